@@ -1,0 +1,33 @@
+"""Separate a genome's haplotypes, at any ploidy, on graphs.
+
+The names in `__all__` are the public API and are kept for good. Each is imported on first use, so that
+`import graphphase` costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from graphphase._version import __version__
+
+_EXPORTS = {
+    "GraphphaseError": "errors",
+    "Graph": "graph.base",
+    "AssemblyGraph": "graph.assembly",
+    "Counts": "graph.counts",
+    "Phasing": "graph.result",
+    "Problem": "graph.problem",
+    "Result": "graph.result",
+}
+
+__all__ = ["__version__"]
+__all__ += _EXPORTS
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module 'graphphase' has no attribute {name!r}")
+    return getattr(import_module(f"graphphase.{_EXPORTS[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

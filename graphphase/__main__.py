@@ -1,0 +1,5 @@
+import sys
+
+from graphphase.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The command line: one small module per command, which translates arguments and nothing else."""

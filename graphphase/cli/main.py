@@ -1,0 +1,88 @@
+"""The entry point: picks a command, and turns errors into a message and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from graphphase._log import log
+from graphphase._version import __version__
+from graphphase.cli.arguments import positive_int
+from graphphase.errors import GraphphaseError, UsageError
+
+# Each is a module of this package with `configure(parser)` and `run(args)`, loaded only when chosen.
+COMMANDS = {
+    "phase": "phase an assembly graph with the reads of offspring",
+    "family": "phase a diploid assembly graph with parental marker counts",
+    "markers": "find the k-mers that mark each node (a step of phase)",
+    "count": "count markers in samples (a step of phase)",
+    "dosage": "call how many haplotypes hold each node",
+    "demo": "simulate a small tetraploid cross and phase it",
+    "simulate": "write a simulated cross: graph, reads and truth",
+    "solvers": "list the installed solvers and their options",
+}
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="graphphase", description="Separate a genome's haplotypes, at any ploidy, on graphs.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"graphphase {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # No abbreviations: a later flag would make one ambiguous and break the scripts that use it.
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"graphphase.cli.{name}")
+            module.configure(command)
+            command.add_argument("-t", "--threads", type=positive_int, metavar="N", help="default: every usable core")
+            command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _run(args: argparse.Namespace) -> tuple[int, str]:
+    try:
+        args.run(args)
+    except GraphphaseError as error:
+        return 2 if isinstance(error, UsageError) else 1, str(error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1, ""
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes | os.PathLike) else ""
+        return 1, f"{place}{error.strerror or error}; check the path, its permissions and the free space"
+    except MemoryError:
+        return 1, "out of memory; use a larger machine or fewer threads"
+    except KeyboardInterrupt:
+        return 130, "interrupted"
+    return 0, ""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = build_parser(words[0] if words else None).parse_args(words)
+    # Our own pool does the threading; idle BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    handler, level = _Stderr(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.WARNING if args.quiet else logging.INFO)
+    try:
+        status, message = _run(args)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    if message:
+        print(f"graphphase {args.command}: {message}", file=sys.stderr)
+    return status

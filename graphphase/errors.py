@@ -1,0 +1,42 @@
+"""Errors that a user can mend. Each says what is wrong and what to do; only the CLI turns one into a status."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+
+class GraphphaseError(Exception):
+    """Input that cannot give a result."""
+
+    def __init__(self, problem: str, hint: str = "") -> None:
+        super().__init__(problem, hint)
+        self.problem = problem
+        self.hint = hint
+
+    def __str__(self) -> str:
+        return f"{self.problem}; {self.hint}" if self.hint else self.problem
+
+
+class UsageError(GraphphaseError):
+    """Arguments that are out of range or contradict each other."""
+
+
+class EvidenceError(GraphphaseError):
+    """Well-formed evidence that is too little, or belongs to something else."""
+
+
+class FormatError(GraphphaseError):
+    """A file that cannot be read as what it should be."""
+
+    def __init__(self, path: str | os.PathLike[str], problem: str, hint: str = "", line: int | None = None) -> None:
+        super().__init__(problem, hint)
+        self.path = os.fspath(path)
+        self.line = line
+
+    def __str__(self) -> str:
+        place = self.path if self.line is None else f"{self.path}, line {self.line}"
+        return f"{place}: {super().__str__()}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path, self.problem, self.hint, self.line)

@@ -1,0 +1,1 @@
+"""Measurements that become columns of a graph."""

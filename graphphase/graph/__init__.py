@@ -1,0 +1,1 @@
+"""The graph store, and the questions and answers that solvers exchange."""

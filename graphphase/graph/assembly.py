@@ -1,0 +1,129 @@
+"""The assembly graph: unitigs with two strands each, joined by overlaps and jumps."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from graphphase.errors import EvidenceError
+from graphphase.graph.base import Graph
+from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.counts import Counts
+
+UNKNOWN = -1
+
+
+def flip(vertex: Any) -> Any:
+    """The same node on its other strand. A vertex is `2 * node + strand`, and strand 0 is `+`."""
+    return vertex ^ 1
+
+
+class AssemblyGraph(Graph):
+    """Nodes are segments; an edge leads from the end of vertex `source` to the start of vertex `target`.
+
+    A link and its mirror image are one edge.
+
+    Node columns: `name`, `length`, and optionally `sequence` (`Strings`; empty where unknown), `depth` (NaN where
+    unmeasured), `dosage` (-1 where unknown), `dosage_cost`, `flags` and `markers`.
+    Edge columns: `source`, `target`, and optionally `overlap` (bases) and `jump`.
+    Readers add columns and tables of their own, so that a file survives a round trip.
+    """
+
+    kind: ClassVar[str] = "assembly_graph"
+    strands: ClassVar[int] = 2
+
+    def _validate(self) -> None:
+        super()._validate()
+        if "name" not in self.nodes or "length" not in self.nodes or not isinstance(self.names, Strings):
+            raise ValueError("the nodes of an assembly graph need a 'name' and a 'length'")
+        if (self.lengths < 0).any():
+            raise ValueError("a node's length is negative")
+
+    @property
+    def names(self) -> Strings:
+        return self.nodes["name"]
+
+    @property
+    def lengths(self) -> Array:
+        return self.nodes["length"]
+
+    @property
+    def sequences(self) -> Strings:
+        return self.nodes["sequence"] if "sequence" in self.nodes else Strings.empty(len(self))
+
+    @property
+    def has_sequence(self) -> bool:
+        return self.sequences.values.size > 0
+
+    @property
+    def depth(self) -> Array:
+        return self.nodes.get("depth", np.nan)
+
+    @property
+    def dosage(self) -> Array:
+        return self.nodes.get("dosage", UNKNOWN)
+
+    @property
+    def flags(self) -> Array:
+        return self.nodes.get("flags", 0)
+
+    @property
+    def overlaps(self) -> Array:
+        """Per edge, never more than the shorter of its nodes."""
+        shorter = np.minimum(self.lengths[self.edges["source"] >> 1], self.lengths[self.edges["target"] >> 1])
+        return np.clip(self.edges.get("overlap", 0), 0, shorter)
+
+    @property
+    def jumps(self) -> Array:
+        """Per edge, whether it spans a gap (a J line) rather than an overlap."""
+        return self.edges.get("jump", False)
+
+    def end_overlaps(self) -> Array:
+        """Per vertex, the longest overlap at its end."""
+        longest = np.zeros(2 * len(self), np.int64)
+        np.maximum.at(longest, self.successors.rows, self.overlaps[self.successor_edges.values])
+        return longest
+
+    def own_lengths(self) -> Array:
+        """Per node, the bases that lie in no overlap."""
+        return np.maximum(0, self.lengths - self.end_overlaps().reshape(-1, 2).sum(1))
+
+    @property
+    def counts(self) -> Counts | None:
+        """The counts attached by `with_counts`, with this graph's node numbers."""
+        if "windows" not in self.tables:
+            return None
+        nodes = Table({"name": self.names, "length": self.lengths})
+        return Counts(nodes, self.tables["windows"], self.tables["samples"], self.attributes.get("counts", {}))
+
+    def with_counts(self, counts: Counts) -> Self:
+        """This graph with marker counts. Nodes that the counts leave out have no markers."""
+        node = self._match(counts.nodes)[counts.windows["node"]]
+        windows = counts.windows.with_columns(node=node)
+        if (np.diff(node) < 0).any():
+            windows = windows.take(np.argsort(node, kind="stable"))
+        markers = np.bincount(windows["node"], windows["markers"] * ~windows["shared"], len(self)).astype(np.int64)
+        graph = self.with_nodes(markers=markers).with_tables(windows=windows, samples=counts.samples)
+        return graph.with_attributes(counts=dict(counts.attributes))
+
+    def _match(self, nodes: Table) -> Array:
+        names = nodes["name"]
+        rows = self.names.find(names)
+        hint = "they were made for another graph: use that graph, or count again with this one"
+        if (rows < 0).any():
+            ours = np.setdiff1d(np.arange(len(self)), rows)
+            example = f" (the graph has {self.names[ours[0] if ours.size else 0]!r})" if len(self) else ""
+            raise EvidenceError(
+                f"{(rows < 0).sum()} of the counts' {len(rows)} nodes are not in the graph, "
+                f"such as {names[int(np.argmin(rows))]!r}{example}",
+                hint,
+            )
+        if "length" in nodes and (differs := np.flatnonzero(nodes["length"] != self.lengths[rows])).size:
+            row = differs[0]
+            raise EvidenceError(
+                f"node {names[row]!r} has {nodes['length'][row]} bases in the counts "
+                f"but {self.lengths[rows[row]]} in the graph",
+                hint,
+            )
+        return rows

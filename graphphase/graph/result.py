@@ -1,0 +1,88 @@
+"""The answer that every solver gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from graphphase.graph.columns import Array, Table, frozen, same_column
+
+
+@dataclass(frozen=True, eq=False)
+class Phasing:
+    """One sample's haplotypes over the items of a graph.
+
+    `values` is items x haplotypes: copies of a unitig or the allele at a variant, -1 where unknown.
+    `blocks` has the same shape: haplotype numbers can be compared only within a block; -1 is none. In an assembly
+    graph a block is a chromosome.
+    `quality` is the Phred-scaled chance that an item's row is wrong, NaN where there is none.
+    `items` holds whatever else was learnt per item, such as `cm` and `flags`.
+    """
+
+    values: Array
+    blocks: Array
+    quality: Array
+    items: Table = field(default_factory=Table)
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("values", np.int16), ("blocks", np.int32), ("quality", np.float32)):
+            object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+        if self.values.ndim != 2 or self.blocks.shape != self.values.shape or self.quality.shape != (len(self),):
+            raise ValueError("values and blocks must be items x haplotypes, and quality one number per item")
+        object.__setattr__(self, "items", Table(self.items.columns, len(self)))
+
+    @classmethod
+    def from_masks(cls, ploidy: int, block: Array, masks: Array, quality: Array, **items: Any) -> Phasing:
+        """Items that are present once or not at all: bit `h` of a mask is haplotype `h`, and mask 0 is unknown."""
+        masks, block = np.asarray(masks, np.int64), np.asarray(block)
+        known = (masks > 0) & (block >= 0)
+        values = np.where(known[:, None], masks[:, None] >> np.arange(ploidy) & 1, -1)
+        blocks = np.repeat(np.where(known, block, -1)[:, None], ploidy, axis=1)
+        return cls(values, blocks, np.where(known, quality, np.nan), Table(items, len(masks)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def ploidy(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def masks(self) -> Array:
+        """Per item, the haplotypes that hold it, as bits."""
+        return ((self.values > 0) << np.arange(self.ploidy)).sum(1)
+
+    @property
+    def block(self) -> Array:
+        """Per item, its block where all haplotypes share one, as in an assembly graph."""
+        return self.blocks.max(1).astype(np.int64)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Phasing)
+            and all(same_column(getattr(self, name), getattr(other, name)) for name in ("values", "blocks", "quality"))
+            and self.items == other.items
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    """A phasing per sample, and whatever else the solver learnt."""
+
+    phasings: Mapping[str, Phasing]
+    _: KW_ONLY
+    tables: Mapping[str, Table] = field(default_factory=dict)  # such as `samples`, `crossovers` and `breaks`
+    figures: Mapping[str, Any] = field(default_factory=dict)  # plain JSON values
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def sample(self) -> str:
+        """The first sample, which is the one that was asked for."""
+        return next(iter(self.phasings))
+
+    @property
+    def phasing(self) -> Phasing:
+        return self.phasings[self.sample]

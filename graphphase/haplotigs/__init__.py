@@ -1,0 +1,1 @@
+"""From labelled nodes to paths, scaffolds and sequence."""

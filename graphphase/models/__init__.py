@@ -1,0 +1,1 @@
+"""Mathematics with no file format or kind of graph in it."""

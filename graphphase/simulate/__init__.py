@@ -1,0 +1,1 @@
+"""Simulated genomes, crosses and reads, with their truth."""

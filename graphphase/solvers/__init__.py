@@ -1,0 +1,1 @@
+"""Solver plugins and their registry."""

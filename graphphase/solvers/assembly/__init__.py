@@ -1,0 +1,1 @@
+"""Solvers that give the nodes of an assembly graph their haplotypes."""
