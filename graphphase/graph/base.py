@@ -90,7 +90,7 @@ class Graph:
         return self._adjacency[1]
 
     def _replace(self, **parts: Any) -> Self:
-        kept = {"nodes": self._nodes, "edges": self._edges, "tables": self._tables, "attributes": self._attributes}
+        kept: dict[str, Any] = {name: getattr(self, name) for name in ("nodes", "edges", "tables", "attributes")}
         return type(self)(**(kept | parts))
 
     def with_nodes(self, **columns: Any) -> Self:
