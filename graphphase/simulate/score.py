@@ -1,0 +1,50 @@
+"""How right a phasing of a simulated graph is."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase.graph.result import Phasing
+from graphphase.simulate.cross import Cross
+
+
+class Score(NamedTuple):
+    """`right` and `wrong` are shares of the true haplotypes' bases, in which a node counts once per haplotype."""
+
+    right: float
+    wrong: float
+    chromosomes: int  # blocks in the phasing
+
+
+def score_phasing(cross: Cross, phasing: Phasing) -> Score:
+    """Score under the naming of chromosomes and haplotypes that suits the phasing best.
+
+    A chromosome earns `right` from one block only. Its further blocks are not right, but are wrong only where they
+    contradict the truth, since a chromosome in two pieces makes no false claim. Misjoined nodes have no true place and
+    are left out.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    truth, ploidy = cross.truth.nodes, cross.design.ploidy
+    if phasing.values.shape != (len(truth), ploidy):
+        raise ValueError("the phasing must have a row per node of the cross's graph and a column per haplotype")
+    weight = cross.graph.lengths * (truth["misjoin"] < 0)
+    true = cross.truth.phasing.values > 0
+    claimed = (phasing.values > 0) & (phasing.blocks >= 0)
+    placed = claimed.any(1)
+    blocks, block = np.unique(phasing.block[placed], return_inverse=True)
+
+    # Per block and chromosome, the bases that each claimed haplotype has in common with each true one.
+    common = np.zeros((len(blocks), cross.design.chromosomes, ploidy, ploidy), np.int64)
+    pairs = (claimed[:, :, None] & true[:, None, :])[placed] * weight[placed, None, None]
+    np.add.at(common, (block, truth["chromosome"][placed]), pairs)
+    agreed = np.zeros(common.shape[:2], np.int64)
+    for pair in zip(*np.nonzero(common.any((2, 3))), strict=True):
+        agreed[pair] = common[pair][linear_sum_assignment(common[pair], maximize=True)].sum()
+
+    right = agreed[linear_sum_assignment(agreed, maximize=True)].sum()
+    wrong = weight @ claimed.sum(1) - agreed.max(1).sum()
+    total = max(1, weight @ true.sum(1))
+    return Score(float(right / total), float(wrong / total), len(blocks))
