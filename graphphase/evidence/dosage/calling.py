@@ -1,0 +1,125 @@
+"""Calls and flags from depth and flow together. After Serra Mari's thesis, section 4.2.3, which rounds depth alone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.evidence.dosage.flow import Flow
+from graphphase.evidence.dosage.likelihood import DepthModel
+from graphphase.evidence.dosage.peaks import LONG, Peak, find_peaks, one_copy_depth
+from graphphase.graph.assembly import UNKNOWN, AssemblyGraph
+from graphphase.graph.columns import Array
+from graphphase.graph.components import components
+from graphphase.graph.flags import Flag
+from graphphase.graph.problem import MAX_PLOIDY, check_ploidy
+
+ROUNDS = 6  # of learning the depth model
+MIN_PROBABILITY = 0.7  # below it a dosage is unknown
+MIN_TIP_PROBABILITY = 0.9  # higher, because a tip is kept out of every haplotig
+MAX_TIP_DEPTH = 0.4  # copies
+COPY_COST = 0.4  # nats per further copy: most nodes have few
+REPEAT_COST = 1.0  # nats, on top of that
+INNER_ERROR_COST = 5.0  # nats against an erroneous node that is long or is linked at both ends
+ORGANELLE_DEPTH = 3.0  # times the depth of all haplotypes together
+ORGANELLE_BASES = (10_000, 5_000_000)  # from an animal's mitochondrion to a plant's
+MIN_COLLAPSED = 30  # nodes with several copies, before their dosages say anything of the ploidy
+TOO_MANY, TOO_FEW = 0.08, 0.005  # shares of those nodes' bases
+
+
+def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
+    """The graph with the node columns `dosage`, `dosage_cost` and `flags`, and the attribute `dosage`.
+
+    `dosage` is -1 where unknown, 0 for an erroneous tip and above the ploidy for a repeat. `dosage_cost` is minus the
+    log-likelihood of the node's depth alone, for an erroneous node, 1 to `ploidy` copies and more; each row's minimum
+    is 0. Nodes flagged as dropped, and their links, are ignored.
+    """
+    check_ploidy(ploidy)
+    dropped = graph.flags & Flag.DROPPED > 0
+    measured = np.isfinite(graph.depth) & (graph.depth > 0) & ~dropped
+    live = graph.without_edges(dropped[graph.edges["source"] >> 1] | dropped[graph.edges["target"] >> 1])
+    live = live.with_nodes(depth=np.where(measured, graph.depth, np.nan).astype(np.float64))
+    flow = Flow(live, ploidy)
+    component = components(len(live), live.edges["source"] >> 1, live.edges["target"] >> 1)
+    may_be_tip = (flow.degrees.min(1) == 0) & (graph.lengths < LONG)
+    prior = _prior(ploidy, measured | (flow.degrees.max(1) > 1), may_be_tip)
+
+    cost = np.zeros_like(prior)
+    one_copy, peaks = np.nan, []
+    if measured.any():
+        depth, lengths = live.depth[measured], graph.lengths[measured]
+        peaks = find_peaks(live.depth, graph.lengths)
+        model = DepthModel.starting(one_copy_depth(live, peaks, component, ploidy))
+        teach = measured & ~may_be_tip  # or the tips, all of one length, would pass for the bias at that length
+        for _ in range(ROUNDS):
+            cost[measured] = model.cost(depth, lengths, ploidy)
+            model = model.refitted(live.depth[teach], graph.lengths[teach], flow.posterior(cost + prior)[teach])
+        cost[measured], one_copy = model.cost(depth, lengths, ploidy), model.one_copy
+    elif len(graph):
+        log.warning("no node has a depth, so dosage is the least that links imply; give the parent's reads as --reads")
+
+    copies = live.depth / one_copy
+    dosage = _call(flow.posterior(cost + prior), copies, may_be_tip)
+    organelle = _organelles(component, graph.lengths, copies, ploidy)
+    dosage[organelle] = np.fmax(dosage[organelle], np.fmax(np.rint(copies[organelle]), ploidy + 1))
+    dosage[dropped] = UNKNOWN
+    found = np.select([organelle, dosage > ploidy, dosage == 0], [Flag.ORGANELLE, Flag.REPEAT, Flag.TIP], 0)
+    _check_ploidy(dosage[measured & ~organelle], graph.lengths[measured & ~organelle], peaks, one_copy, ploidy)
+    graph = graph.with_nodes(dosage=dosage, dosage_cost=cost.astype(np.float32), flags=graph.flags | found)
+    return graph.with_attributes(dosage=_figures(graph, peaks, one_copy, ploidy))
+
+
+def _prior(ploidy: int, informed: Array, may_be_tip: Array) -> Array:
+    """Nodes x dosages, in nats. Summed along a chain of nodes that say nothing, a prior would pass for evidence."""
+    prior = informed[:, None] * COPY_COST * np.arange(-1.0, ploidy + 1)
+    prior[:, 0] = np.where(may_be_tip, 0, INNER_ERROR_COST)
+    prior[:, -1] += REPEAT_COST
+    return prior
+
+
+def _call(posterior: Array, copies: Array, may_be_tip: Array) -> Array:
+    best, repeat = posterior.argmax(1), posterior.shape[1] - 1
+    dosage = np.where((posterior.max(1) >= MIN_PROBABILITY) & (best > 0), best, UNKNOWN)
+    dosage[may_be_tip & (posterior[:, 0] >= MIN_TIP_PROBABILITY) & (copies < MAX_TIP_DEPTH)] = 0
+    return np.where(dosage == repeat, np.fmax(np.rint(copies), repeat), dosage).astype(np.int64)
+
+
+def _organelles(component: Array, lengths: Array, copies: Array, ploidy: int) -> Array:
+    """Nodes of small components that are mostly far deeper than the nucleus."""
+    bases = np.bincount(component, lengths)
+    deep = np.bincount(component, lengths * (copies >= ORGANELLE_DEPTH * ploidy))
+    return ((deep > bases / 2) & (bases >= ORGANELLE_BASES[0]) & (bases <= ORGANELLE_BASES[1]))[component]
+
+
+def _check_ploidy(dosage: Array, lengths: Array, peaks: list[Peak], one_copy: float, ploidy: int) -> None:
+    collapsed = (dosage >= 2) & (dosage <= MAX_PLOIDY)
+    where = f"depth peaks at {', '.join(f'{peak.depth:.3g}' for peak in peaks)} and one copy is {one_copy:.3g}"
+    beyond = [peak for peak in peaks if ploidy + 0.5 < peak.depth / one_copy < MAX_PLOIDY and peak.nodes.size >= 3]
+    enough = collapsed.sum() >= MIN_COLLAPSED
+    bases = np.bincount(dosage[collapsed], lengths[collapsed], MAX_PLOIDY + 1)
+    upper, excess = bases[ploidy // 2 + 1 : ploidy + 1].sum(), bases[ploidy + 1 :].sum()
+    if beyond or (enough and ploidy > 1 and excess > TOO_MANY * bases.sum()):
+        log.warning(
+            "%s, so %d nodes have more than %d copies and are taken for repeats; check whether --ploidy is too low",
+            where, (dosage > ploidy).sum(), ploidy,
+        )  # fmt: skip
+    elif enough and ploidy >= 4 and upper < TOO_FEW * bases.sum() + excess:  # repeats alone explain that many
+        log.warning(
+            "%s, and hardly any node has more than %d copies; check whether --ploidy %d is too high "
+            "(an allopolyploid looks like this too)",
+            where, ploidy // 2, ploidy,
+        )  # fmt: skip
+
+
+def _figures(graph: AssemblyGraph, peaks: list[Peak], one_copy: float, ploidy: int) -> dict[str, Any]:
+    labels = ["unknown", *map(str, range(ploidy + 1)), "more"]
+    state = np.minimum(graph.dosage, ploidy + 1) + 1
+    nodes, bases = (np.bincount(state, weights, len(labels)).astype(np.int64) for weights in (None, graph.lengths))
+    return {
+        "one_copy_depth": round(one_copy, 2) if peaks else None,
+        "peaks": [round(peak.depth, 2) for peak in peaks],
+        "nodes": dict(zip(labels, nodes.tolist(), strict=True)),
+        "bases": dict(zip(labels, bases.tolist(), strict=True)),
+    }
