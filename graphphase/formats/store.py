@@ -1,0 +1,209 @@
+"""The one format on disk: a folder with `meta.json` and a memory-mappable `.npy` file per array.
+
+It holds any `Graph`, and any dataclass of `graphphase.graph` that has a `kind` and whose fields are `Table`s
+and `attributes`.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphphase._version import __version__
+from graphphase.errors import FormatError, GraphphaseError
+from graphphase.formats.output import PathLike, temporary_name
+from graphphase.graph.base import Graph
+from graphphase.graph.columns import Array, Column, Ragged, Strings, Table
+from graphphase.graph.kinds import class_of
+
+FORMAT = "graphphase"
+VERSION = 1  # rises only when an older reader would misread a newer store
+OLDEST_VERSION = 1
+META = "meta.json"
+MAP_BYTES = 1 << 20  # smaller arrays are read, since every map holds a file open
+_SIDE = "tables."  # sets a graph's side tables apart from its nodes and edges
+_AGAIN = "copy it again, or make it anew"
+
+
+class StoreTooNewError(FormatError):
+    """Written in a later format than this release reads."""
+
+
+class StoreTooOldError(FormatError):
+    """Written in a format that this release no longer reads."""
+
+
+class StoreDamagedError(FormatError):
+    """A file of the store is missing, cut short or altered."""
+
+
+class StoreKindError(FormatError):
+    """A sound store of something else."""
+
+
+def _tables(stored: Any) -> dict[str, Table]:
+    if isinstance(stored, Graph):
+        return {"nodes": stored.nodes, "edges": stored.edges} | {_SIDE + n: t for n, t in stored.tables.items()}
+    if dataclasses.is_dataclass(stored) and hasattr(stored, "kind"):
+        return {f.name: getattr(stored, f.name) for f in dataclasses.fields(stored) if f.name != "attributes"}
+    raise TypeError(f"a {type(stored).__name__} cannot be saved: give a graph, a marker index or counts")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise TypeError(f"attributes must be JSON values, not {type(value).__name__}")
+
+
+def _write(stored: Any, folder: Path) -> None:
+    files: dict[str, int] = {}
+
+    def write_array(label: str, array: Array) -> str:
+        # The number keeps names apart that differ only in case or in characters that a file name cannot have.
+        name = f"{len(files):02d}.{re.sub(r'[^A-Za-z0-9_.]', '_', label)[:100]}.npy"
+        np.save(folder / name, array, allow_pickle=False)
+        files[name] = (folder / name).stat().st_size
+        return name
+
+    def write_column(label: str, column: Column) -> dict[str, str]:
+        if not isinstance(column, Ragged):
+            return {"type": "array", "values": write_array(label, column)}
+        return {
+            "type": "strings" if isinstance(column, Strings) else "ragged",
+            "values": write_array(label, column.values),
+            "offsets": write_array(f"{label}.offsets", column.offsets),
+        }
+
+    tables = {
+        name: {"rows": len(table), "columns": {c: write_column(f"{name}.{c}", table[c]) for c in table.columns}}
+        for name, table in _tables(stored).items()
+    }
+    meta = {"format": FORMAT, "version": VERSION, "kind": stored.kind, "written_by": __version__}
+    meta |= {"attributes": stored.attributes, "tables": tables, "files": files}
+    (folder / META).write_text(json.dumps(meta, indent=1, default=_plain) + "\n", encoding="utf-8")
+
+
+def is_store(path: PathLike) -> bool:
+    """Whether `path` is a store's folder, sound or not."""
+    try:
+        with open(Path(path) / META, "rb") as stream:
+            return re.search(rb'"format":\s*"%b"' % FORMAT.encode(), stream.read()) is not None
+    except OSError:
+        return False
+
+
+def check_replaceable(path: PathLike) -> None:
+    """Refuse a place where `save` would destroy something that is not a store. Call it before long work."""
+    path = Path(path)
+    if not path.exists():
+        return
+    if not path.is_dir():
+        raise GraphphaseError(f"{path} is a file, but a folder is to be written", "choose another output")
+    entries = sorted(entry.name for entry in path.iterdir() if entry.name != ".DS_Store")
+    if entries and not is_store(path):
+        raise GraphphaseError(f"{path} exists and is not a graphphase store", "choose a new or empty folder")
+    for name in entries:
+        if name != META and not re.fullmatch(r"\d+\..*\.npy|\.nfs\w+", name):
+            raise GraphphaseError(f"replacing {path} would delete {name}", "move that away, or choose another output")
+
+
+def save(stored: Any, path: PathLike) -> None:
+    """Write a graph, a marker index or counts as the folder `path`. It appears whole, or not at all."""
+    check_replaceable(path)
+    path = Path(path).resolve()
+    new, old = temporary_name(path), temporary_name(path)
+    try:
+        new.mkdir(parents=True)
+        _write(stored, new)
+        if path.exists():
+            path.rename(old)
+        new.rename(path)
+    finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
+        shutil.rmtree(new, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def _read_meta(folder: Path) -> dict[str, Any]:
+    hint = "give a folder that graphphase wrote"
+    if not folder.is_dir():
+        raise FormatError(folder, "this is a file, not a store's folder" if folder.exists() else "no such folder", hint)
+    try:
+        meta = json.loads((folder / META).read_bytes())
+    except FileNotFoundError:
+        if any(folder.glob("00.*.npy")):
+            raise StoreDamagedError(folder, f"the store is incomplete: {META} is missing", _AGAIN) from None
+        raise FormatError(folder, f"not a graphphase store: it has no {META}", hint) from None
+    except OSError as error:
+        raise FormatError(folder, f"{META} cannot be read ({error.strerror})", "check its rights") from None
+    except ValueError:
+        raise StoreDamagedError(folder, f"{META} is cut short or damaged", _AGAIN) from None
+    if not isinstance(meta, dict) or meta.get("format") != FORMAT:
+        raise FormatError(folder, f"not a graphphase store: its {META} is another program's", hint)
+    version = meta.get("version")
+    if not isinstance(version, int) or not isinstance(meta.get("kind"), str):
+        raise StoreDamagedError(folder, f"{META} states no version or kind", _AGAIN)
+    if version > VERSION:
+        problem = f"the store is too new: it has format version {version}, and this release reads up to {VERSION}"
+        raise StoreTooNewError(folder, problem, "upgrade graphphase")
+    if version < OLDEST_VERSION:
+        problem = f"the store is too old: it has format version {version}, and this release reads from {OLDEST_VERSION}"
+        raise StoreTooOldError(folder, problem, "make it anew with this release")
+    return meta
+
+
+def _read_array(folder: Path, name: str, size: int) -> Array:
+    file = folder / Path(name).name
+    if not file.is_file():
+        raise StoreDamagedError(folder, f"the store is incomplete: {name} is missing", _AGAIN)
+    if (found := file.stat().st_size) != size:
+        fault = "cut short" if found < size else "damaged"
+        raise StoreDamagedError(folder, f"the store is {fault}: {name} has {found} bytes, not {size}", _AGAIN)
+    return np.load(file, mmap_mode="r" if size >= MAP_BYTES else None, allow_pickle=False)
+
+
+def _read_table(folder: Path, table: dict[str, Any], files: dict[str, int]) -> Table:
+    columns: dict[str, Column] = {}
+    for name, column in table["columns"].items():
+        values = _read_array(folder, column["values"], files[column["values"]])
+        if column["type"] == "array":
+            columns[name] = values
+        else:
+            offsets = _read_array(folder, column["offsets"], files[column["offsets"]])
+            columns[name] = {"strings": Strings, "ragged": Ragged}[column["type"]](values, offsets)
+    return Table(columns, table["rows"])
+
+
+def load(path: PathLike, *, kind: str | None = None) -> Any:
+    """Open what `save` wrote; large columns are mapped, not read. With `kind`, anything else is refused."""
+    folder = Path(path)
+    meta = _read_meta(folder)
+    if kind is not None and meta["kind"] != kind:
+        found, wanted = (name.replace("_", " ") for name in (meta["kind"], kind))
+        raise StoreKindError(folder, f"this store's kind is '{found}', not '{wanted}'", "check the order of the inputs")
+    if (cls := class_of(meta["kind"])) is None:
+        raise StoreTooNewError(folder, f"this release knows no store of kind {meta['kind']!r}", "upgrade graphphase")
+    try:
+        tables = {name: _read_table(folder, table, meta["files"]) for name, table in meta["tables"].items()}
+        if issubclass(cls, Graph):
+            side = {name.removeprefix(_SIDE): table for name, table in tables.items() if name.startswith(_SIDE)}
+            return cls(tables["nodes"], tables["edges"], side, meta["attributes"])
+        known = {field.name for field in dataclasses.fields(cls)}
+        return cls(**{name: table for name, table in tables.items() if name in known}, attributes=meta["attributes"])
+    except (KeyError, TypeError, ValueError, AttributeError, EOFError) as error:
+        raise StoreDamagedError(folder, f"the store is damaged ({error!r})", _AGAIN) from None
+    except OSError as error:
+        raise FormatError(folder, f"the store cannot be read ({error.strerror})", "check its rights") from None

@@ -1,0 +1,269 @@
+"""The one reader and the one writer of tables.
+
+The reader takes a table as people save it: any usual separator and encoding, quotes, titles above the header,
+comments, empty rows, and numbers as spreadsheets spell them.
+"""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import FormatError
+from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.source import open_input, text_blocks
+from graphphase.formats.table_numbers import parse_count, plain_counts
+from graphphase.graph.columns import Array
+
+UNKNOWN = "."
+HEADER_SEARCH_LINES = 200  # not counting comments; a file with no header by then is refused unread
+MAX_LINE_BYTES = 1 << 24
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_BLANK = ' \t,;|"\xa0\ufeff\x1a\n'
+_WRITE_CELLS = 1 << 18  # formatted at a time
+_FORMULA = re.compile(r"\s*(?![+-]?[\d.]+([eE][+-]?\d+)?$|[+-]$)[=+\-@]")
+
+
+def column_key(name: str) -> str:
+    """A header's name without the case and punctuation in which people differ."""
+    return re.sub(r"[\s_-]+", "_", name.strip().lstrip("#").strip().casefold())
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A table's rows, each with tabs between its cells. `columns` gives the position of those that were asked for."""
+
+    path: PathLike
+    header: list[str]
+    columns: Mapping[str, int]
+    rows: list[str]
+    lines: list[int]  # of the file, per row
+    separator: str  # of the header; empty if there is none
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def error(self, row: int, problem: str, hint: str) -> FormatError:
+        return FormatError(self.path, problem, hint, self.lines[row])
+
+    def check_widths(self) -> None:
+        """Refuse a row with more cells than the header: its values may stand under the wrong names."""
+        width = len(self.header)
+        for row, text in enumerate(self.rows):
+            if text.count("\t") >= width and (cells := text.rstrip().count("\t") + 1) > width:
+                hint = "name every column, and quote a cell that holds the separator"
+                raise self.error(row, f"the row has {cells} cells, but the header has {width}", hint)
+
+    def cells(self, row: int) -> list[str]:
+        """At least one per column."""
+        cells = [cell.strip() for cell in self.rows[row].split("\t")]
+        return cells + [""] * (len(self.header) - len(cells))
+
+    def texts(self, column: str | int) -> list[str]:
+        """A column, by the name it was asked for or by position."""
+        at = self.columns[column] if isinstance(column, str) else column
+        return ["".join(row.split("\t", at + 1)[at : at + 1]).strip() for row in self.rows]
+
+    def names(self, column: str) -> list[str]:
+        """A column in which every row has a text of its own."""
+        names = self.texts(column)
+        seen: dict[str, int] = {}
+        for row, name in enumerate(names):
+            if not name:
+                raise self.error(row, f"the row has no {column}", "fill it in, or remove the row")
+            if seen.setdefault(name, row) != row:
+                problem = f"{column} {name!r} is listed twice, first on line {self.lines[seen[name]]}"
+                raise self.error(row, problem, f"keep one row per {column}")
+        return names
+
+    def counts(self, columns: Sequence[str | int]) -> Array:
+        """Rows x `columns` of whole numbers that fit 32 bits."""
+        places = [self.columns[column] if isinstance(column, str) else column for column in columns]
+        values, plain = plain_counts(self.rows, places)
+        parse = lru_cache(1 << 16)(parse_count)
+        for row in np.flatnonzero(~plain).tolist():
+            cells, parsed = self.cells(row), []
+            for place in places:
+                try:
+                    parsed.append(parse(cells[place], self.separator == ";"))
+                except ValueError as error:
+                    problem, hint = error.args
+                    raise self.error(row, f"column {self.header[place]!r} {problem}", hint) from None
+            values[row] = parsed
+        return values
+
+
+def _decode(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")  # what spreadsheets on Windows save
+
+
+def _lines(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
+    pending = b""
+    for block in blocks:
+        *whole, pending = (pending + block).split(b"\n")
+        yield from map(_decode, whole)
+        if len(pending) > MAX_LINE_BYTES:
+            raise FormatError(path, f"a line is longer than {MAX_LINE_BYTES >> 20} MB", "check that this is a table")
+    yield _decode(pending)
+
+
+def _split(line: str, separator: str, following: Iterator[str] | None = None) -> list[str]:
+    """The cells of a line. A quoted cell may run on into the `following` lines."""
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    lines = (f"{text.strip(' ')}\n" for text in chain([line], following or ()))
+    cells = next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=following is not None))
+    return [re.sub(r"[\t\n]", " ", cell) for cell in cells]
+
+
+def _positions(cells: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+    """Per column that is there, the cells with the first of its names that occurs."""
+    keys = [column_key(cell) for cell in cells]
+    found = {}
+    for column, aliases in columns.items():
+        if name := next((name for name in map(column_key, (column, *aliases)) if name in keys), None):
+            found[column] = [at for at, key in enumerate(keys) if key == name]
+    return found
+
+
+def _find_header(
+    head: list[tuple[int, str]], columns: Mapping[str, Sequence[str]], required: Sequence[str]
+) -> tuple[int, str] | None:
+    """The index in `head` and the separator of the line that names the most columns, and all required ones."""
+    best, found = (0, False, False), None
+    for index, (_, line) in enumerate(head):
+        for separator in _SEPARATORS:
+            try:
+                cells = _split(line.lstrip("# "), separator)
+            except csv.Error:
+                continue
+            named = _positions(cells, columns)
+            # A title or a comment may mention the columns, so a line with a real separator goes before it.
+            score = (len(named), separator != " " and len(cells) > 1, not line.startswith("#"))
+            if named and all(name in named for name in required) and score > best:
+                best, found = score, (index, separator)
+    return found
+
+
+def _guess_separator(line: str) -> str:
+    return next((s for s in _SEPARATORS[:3] if s in line and len(line.split(s)[0].split()) <= 1), " ")
+
+
+def _rows(path: PathLike, lines: Iterator[tuple[int, str]], separator: str, least: int) -> Iterator[tuple[int, str]]:
+    following = (line for _, line in lines)
+    for number, line in lines:
+        if not line.strip(_BLANK) or line.lstrip().startswith("#"):
+            continue
+        used = separator or _guess_separator(line)
+        if used not in line and least > 1:  # a row typed by hand under a header that was pasted
+            used = _guess_separator(line)
+        if '"' not in line and used != " ":
+            yield number, line if used == "\t" else line.replace("\t", " ").replace(used, "\t")
+            continue
+        try:
+            yield number, "\t".join(_split(line, used, following))
+        except csv.Error:
+            raise FormatError(path, "a quotation mark is unmatched", "close or remove it", number) from None
+
+
+def read_table(
+    path: PathLike,
+    columns: Mapping[str, Sequence[str]],
+    *,
+    optional: Sequence[str] = (),
+    headerless: bool = False,
+    ragged: bool = False,
+) -> TextTable:
+    """Read a table that has `columns`, each given with the other names that it goes by; it may have more.
+
+    With `headerless`, a file in which no line names the columns has them in the order given. With `ragged`, a row
+    may have more cells than the header.
+    """
+    required = [name for name in columns if name not in optional]
+    with open_input(path) as stream:
+        lines = enumerate(_lines(path, text_blocks(stream, path)), 1)
+        head, left = [], HEADER_SEARCH_LINES
+        for number, line in lines:
+            head.append((number, line))
+            if not (left := left - (bool(line.strip(_BLANK)) and not line.startswith("#"))):
+                break
+        if found := _find_header(head, columns, required):
+            index, separator = found
+            header = [cell.strip() for cell in _split(head[index][1].lstrip("# "), separator)]
+            positions = _positions(header, columns)
+            for name, places in positions.items():
+                if len(places) > 1:
+                    raise FormatError(path, f"two columns are named {name!r}", "rename or remove one", head[index][0])
+            titles = [n for n, line in head[:index] if line.strip(_BLANK) and not line.startswith("#")]
+            if titles:
+                log.info("%s: skipped %d lines above the header on line %d", os.fspath(path), len(titles), index + 1)
+        elif headerless:
+            index, separator, header = -1, "", list(columns)
+            positions = {name: [at] for at, name in enumerate(columns)}
+        else:
+            raise _no_header(path, head, required)
+        repeated = "\t".join(header)  # as where the files of several jobs were joined
+        body = _rows(path, chain(head[index + 1 :], lines), separator, len(required))
+        rows = [(number, row) for number, row in body if row.lstrip("\ufeff") != repeated]
+    first = {name: places[0] for name, places in positions.items()}
+    table = TextTable(path, header, first, [row for _, row in rows], [number for number, _ in rows], separator)
+    if not ragged:
+        table.check_widths()
+    return table
+
+
+def _no_header(path: PathLike, head: list[tuple[int, str]], required: Sequence[str]) -> FormatError:
+    hint = f"the table needs a header with the columns {', '.join(required)}"
+    for number, line in head:
+        if line.strip(_BLANK) and not line.startswith("#"):
+            return FormatError(path, f"no header found: the table begins {' '.join(line[:60].split())!r}", hint, number)
+    return FormatError(path, "the table is empty", hint)
+
+
+def _cell(value: Any, separator: str, first: bool) -> str:
+    if value is None:
+        return UNKNOWN
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating):
+        return UNKNOWN if math.isnan(value) else f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}"
+    text = str(value)
+    # The first column names the row, and other programs must find that name as it is.
+    if separator != "\t" and not first and _FORMULA.match(text):
+        text = f"'{text}"
+    if separator in text or '"' in text or "\n" in text or "\r" in text or (first and text.startswith("#")):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _cells(values: Any, separator: str, first: bool) -> list[str]:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+        return list(map(str, values.tolist()))
+    return [_cell(value, separator, first) for value in values]
+
+
+def write_table(path: PathLike, columns: Mapping[str, Any], *, separator: str = "\t") -> None:
+    """Write columns of one length under a header. None and NaN become `.`, and floats keep six digits."""
+    parts = [column if isinstance(column, np.ndarray) else list(column) for column in columns.values()]
+    if len({len(part) for part in parts}) > 1:
+        raise ValueError("a table's columns must have one length")
+    with atomic_write(path) as stream:
+        stream.write((separator.join(_cell(n, separator, not at) for at, n in enumerate(columns)) + "\n").encode())
+        step = max(1, _WRITE_CELLS // max(1, len(parts)))
+        for start in range(0, len(parts[0]) if parts else 0, step):
+            cells = [_cells(part[start : start + step], separator, not at) for at, part in enumerate(parts)]
+            text = "".join([separator.join(row) + "\n" for row in zip(*cells, strict=True)])
+            stream.write(text.encode(errors="replace"))
