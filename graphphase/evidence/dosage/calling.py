@@ -23,7 +23,7 @@ MAX_TIP_DEPTH = 0.4  # copies
 COPY_COST = 0.4  # nats per further copy: most nodes have few
 REPEAT_COST = 1.0  # nats, on top of that
 INNER_ERROR_COST = 5.0  # nats against an erroneous node that is long or is linked at both ends
-ORGANELLE_DEPTH = 3.0  # times the depth of all haplotypes together
+ORGANELLE_DEPTH = 5.0  # times the depth of all haplotypes together
 ORGANELLE_BASES = (10_000, 5_000_000)  # from an animal's mitochondrion to a plant's
 MIN_COLLAPSED = 30  # nodes with several copies, before their dosages say anything of the ploidy
 TOO_MANY, TOO_FEW = 0.08, 0.005  # shares of those nodes' bases
@@ -62,6 +62,8 @@ def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
 
     copies = live.depth / one_copy
     dosage = _call(flow.posterior(cost + prior), copies, may_be_tip)
+    if measured.any():  # in a tangle, false links alone would make a repeat of a node
+        dosage[(dosage > ploidy) & ~(measured & (cost[:, -1] < 1))] = UNKNOWN
     organelle = _organelles(component, graph.lengths, copies, ploidy)
     dosage[organelle] = np.fmax(dosage[organelle], np.fmax(np.rint(copies[organelle]), ploidy + 1))
     dosage[dropped] = UNKNOWN

@@ -14,8 +14,9 @@ import numpy as np
 from graphphase.graph.columns import Array
 
 FREEDOM = 4  # of the t distribution
-T_PEAK = 0.375  # its density at 0
-OUTLIERS = 0.005  # share of nodes, of any length, whose depth is off by a factor of e or so
+T_PEAK = 0.375  # its density at 0, which more freedom hardly changes
+OUTLIERS = 0.005  # share of nodes whose depth is off by a factor of e or so
+ACCIDENT = 100_000  # bases that one accident, such as a collapsed repeat, spoils; longer nodes have lighter tails
 MIN_SPREAD = 0.06  # of log depth; base composition alone moves the depth of long nodes this much
 MAX_COST = 25.0  # nats
 ERROR_READS = 4.0  # an erroneous node has a depth of about this or less,
@@ -62,8 +63,10 @@ class DepthModel:
         residual, spread = self._standardise(depth, lengths, np.arange(1, ploidy + 2))
         above = np.maximum(residual[:, -1], 0)
         residual[:, -1] -= above
-        density = T_PEAK / spread * (1 + (residual / spread) ** 2 / FREEDOM) ** (-(FREEDOM + 1) / 2)
-        density += OUTLIERS * np.exp(-(residual**2) / 2) / np.sqrt(2 * np.pi)
+        stretches = np.maximum(lengths / ACCIDENT, 1)[:, None]
+        freedom = FREEDOM * np.minimum(np.sqrt(stretches), 4)
+        density = T_PEAK / spread * (1 + (residual / spread) ** 2 / freedom) ** (-(freedom + 1) / 2)
+        density += OUTLIERS / stretches * np.exp(-(residual**2) / 2) / np.sqrt(2 * np.pi)
         # Above the ploidy: the lower half of one more peak, and then a slow decay.
         density[:, -1] *= np.exp(-REPEAT_DECAY * above) / (0.5 + T_PEAK / spread[:, 0] / REPEAT_DECAY)
         excess = np.maximum(np.log(depth / min(ERROR_READS, ERROR_SHARE * self.one_copy)), 0)
