@@ -1,0 +1,91 @@
+"""The k-mers that may become markers, and how often the graph holds each.
+
+Sampled candidates are those below the hash threshold. Extra candidates are the others of marker-poor nodes.
+Neither kind keeps its keys, which are eight bytes each: scanning the graph again gives them in the same order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase.errors import GraphphaseError
+from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, empty_sieve
+from graphphase.evidence.kmers.stream import Probe
+from graphphase.evidence.kmers.table import MOST_KEYS, add_hits, empty_table, insert
+from graphphase.evidence.kmers.windows import Windows
+from graphphase.graph.columns import Array, offsets_of, spans
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Candidates in graph order: those that `selector` chooses or, given `strides`, every so many of the rest."""
+
+    graph: Windows
+    selector: Selector
+    rows: Array  # the windows to take them from
+    strides: Array | None  # per row
+    threads: int | None
+
+    def batches(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Per batch: its windows, their candidates' keys, and how many each window has."""
+        selector = self.selector if self.strides is None else Selector(self.selector.k)
+        for rows, keys, sizes in self.graph.take(self.rows).scan(selector, self.threads):
+            if self.strides is not None:
+                taken = -(-sizes // self.strides[rows])
+                window = np.repeat(np.arange(len(sizes)), taken)
+                keys = keys[offsets_of(sizes)[window] + spans(np.zeros_like(taken), taken) * self.strides[rows][window]]
+                other = keys >= np.uint64(self.selector.threshold)
+                keys, sizes = keys[other], np.bincount(window[other], minlength=len(sizes))
+            yield self.rows[rows], keys, sizes
+
+    def offsets(self) -> Array:
+        """Per window of the graph, the number of its first candidate; then the number of all."""
+        sizes = np.zeros(len(self.graph), np.int64)
+        for rows, _, found in self.batches():
+            sizes[rows] = found
+        return offsets_of(sizes)
+
+    def probe(self, size: int, compressed: bool) -> tuple[Probe, Array]:
+        """A probe for the `size` candidates, and which of them occur once in the whole graph.
+
+        Two k-mers that the table cannot tell apart both count as repeated, so none is wrongly called unique.
+        """
+        if size > MOST_KEYS:
+            raise GraphphaseError(f"the graph has {size:,} k-mers to index, over {MOST_KEYS:,}", "use a larger k")
+        table = empty_table(size)
+        sieve = empty_sieve(0 if self.strides is None else size)
+        unique = np.ones(size, bool)
+        first = 0
+        for _, keys, _ in self.batches():
+            own = np.arange(first, first + len(keys), dtype=np.uint32)
+            stored = own.copy()
+            insert(table, keys, stored)
+            again = stored != own
+            unique[own[again]] = unique[stored[again]] = False
+            first += len(keys)
+            if sieve.size:
+                add_to_sieve(sieve, keys)
+        if self.strides is None:
+            return Probe(self.selector, table, size, compressed), unique
+        # Other copies of an extra candidate need not be candidates themselves.
+        probe = Probe(Selector(self.selector.k, 0, sieve), table, size, compressed)
+        copies = np.zeros(size, np.uint16)
+        for _, keys, _ in self.graph.scan(probe.selector, self.threads):
+            add_hits(copies, probe.numbers(keys))
+        return probe, unique & (copies == 1)
+
+
+def strides_within(sizes: Array, budget: int, longest: int) -> Array:
+    """Strides of at most `longest` that thin the largest `sizes` first, until the sum is within `budget`."""
+
+    def strides(most: int) -> Array:
+        return np.clip(-(-sizes // most), 1, longest)
+
+    low, high = 1, max(1, int(sizes.max(initial=1)))
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if (-(-sizes // strides(middle))).sum() <= budget else (low, middle - 1)
+    return strides(low)

@@ -1,0 +1,130 @@
+"""Count an index's markers in samples, and sum them per window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase._log import log
+from graphphase.errors import EvidenceError
+from graphphase.evidence.kmers.hashing import Selector
+from graphphase.evidence.kmers.spectrum import histogram
+from graphphase.evidence.kmers.stream import Probe, Tally, tally_samples
+from graphphase.formats.output import PathLike
+from graphphase.formats.samples import Sample, Samples, find_samples
+from graphphase.graph.columns import Array, Strings, Table, offsets_of
+from graphphase.graph.counts import Counts
+from graphphase.graph.markers import MarkerIndex
+
+MOST_OVER_TYPICAL = 3.0  # a marker's expected hits over the typical marker's, as copy number alone can make them
+LEAST_HIT_RATE = 0.01  # of the hits per base that the graph's own sequence would get; any relative is far above it
+
+
+class SampleCounts(NamedTuple):
+    reads: int
+    bases: int
+    hits: Array  # per row of the index's windows
+
+
+def index_probe(index: MarkerIndex) -> Probe:
+    selector = Selector(index.k, index.attributes["threshold"], index.sieve["bits"])
+    return Probe(selector, index.buckets["slots"], len(index), index.attributes["compressed"])
+
+
+def outlier_limit(spectrum: Array) -> int:
+    """The most hits that a marker can have by inheritance, from the number of markers with each count."""
+    seen = np.cumsum(spectrum[1:])
+    median = 1 + int(np.searchsorted(seen, seen[-1] / 2))
+    ordinary = spectrum[: 4 * median + 5]
+    count = np.arange(len(ordinary))
+    # For Poisson counts this is the rate of the markers that are hit, however many the sample lacks.
+    rate = (ordinary * count * (count - 1)).sum() / max(1, (ordinary * count).sum())
+    most = MOST_OVER_TYPICAL * rate
+    return int(most + 4 * np.sqrt(most)) + 2
+
+
+@kernel
+def window_hits(hits: Array, offsets: Array, limit: int) -> Array:
+    """Sum each window's hits. A marker over `limit` counts as the mean of the rest, or as `limit` if most are over."""
+    sums = np.empty(len(offsets) - 1, np.uint32)
+    for row in range(len(sums)):
+        markers = hits[offsets[row] : offsets[row + 1]]
+        total = over = 0
+        for at in range(len(markers)):
+            total += markers[at] * (markers[at] <= limit)
+            over += markers[at] > limit
+        rest = len(markers) - over
+        sums[row] = total + (round(over * total / rest) if rest >= max(1, over) else over * limit)
+    return sums
+
+
+def count_samples(
+    index: MarkerIndex,
+    samples: Sequence[Sample],
+    finished: Callable[[int, SampleCounts], None],
+    *,
+    reference: PathLike | None,
+    threads: int | None,
+) -> None:
+    """Call `finished(number, counts)`, from any thread, as soon as a sample is counted."""
+    offsets = offsets_of(index.windows["markers"])
+
+    def summarise(sample: int, tally: Tally) -> None:
+        limit = outlier_limit(histogram(tally.hits, np.zeros(0, np.uint8)))
+        finished(sample, SampleCounts(tally.reads, tally.bases, window_hits(tally.hits, offsets, limit)))
+
+    files = [sample.paths for sample in samples]
+    tally_samples(index_probe(index), files, summarise, label="counting markers", reference=reference, threads=threads)
+
+
+def is_foreign(index: MarkerIndex, hits: float, bases: int) -> bool:
+    """Whether reads with so few hits cannot be of the graph's species."""
+    return bool(hits <= LEAST_HIT_RATE * bases * len(index) / index.nodes["length"].sum())
+
+
+def _check_samples(index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts]) -> None:
+    problems = []
+    for sample, (_, bases, hits) in zip(samples, counted, strict=True):
+        total = int(hits.sum(dtype=np.int64))
+        if not bases:
+            problems.append(f"sample {sample.name!r} is empty: no reads in {', '.join(map(str, sample.paths))}")
+        elif is_foreign(index, total, bases):
+            problems.append(
+                f"sample {sample.name!r} has {total:,} marker hits in {bases:,} bases: "
+                f"its reads are of another species, or shorter than k = {index.k}"
+            )
+    if len(problems) == len(samples):
+        others = f" (none of the {len(samples)} samples has usable reads)" if len(samples) > 1 else ""
+        raise EvidenceError(problems[0] + others, "check that these are the reads of this graph's relatives")
+    for problem in problems:
+        log.warning("%s", problem)
+
+
+def collect_counts(index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts]) -> Counts:
+    """Put samples' counts side by side, and name the samples that are empty or of another species."""
+    _check_samples(index, samples, counted)
+    table = {
+        "name": Strings.of(sample.name for sample in samples),
+        "reads": np.array([one.reads for one in counted], np.int64),
+        "bases": np.array([one.bases for one in counted], np.int64),
+    }
+    kept = ("k", "compressed", "other_parent", "other_depth")
+    attributes = {name: index.attributes[name] for name in kept if name in index.attributes}
+    windows = index.windows.with_columns(hits=np.stack([one.hits for one in counted], 1))
+    return Counts(index.nodes, windows, Table(table), {"index": index.attributes["checksum"], **attributes})
+
+
+def count_markers(
+    index: MarkerIndex, samples: Samples, *, reference: PathLike | None = None, threads: int | None = None
+) -> Counts:
+    """Count the markers of `index` in each sample's reads.
+
+    `samples` is what `find_samples` returns, or anything it takes. `reference` is the FASTA of CRAM files.
+    """
+    found = find_samples(samples)
+    counted: dict[int, SampleCounts] = {}
+    count_samples(index, found, counted.__setitem__, reference=reference, threads=threads)
+    return collect_counts(index, found, [counted[number] for number in range(len(found))])

@@ -1,0 +1,78 @@
+"""Stream the bases of a file of reads, short or long. Its content tells its format, not its name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Generator, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from graphphase.errors import FormatError
+from graphphase.formats.output import PathLike
+from graphphase.formats.reads_aligned import BamParser, htslib_batches
+from graphphase.formats.reads_text import TextParser
+from graphphase.formats.source import Input, open_input, text_blocks
+from graphphase.graph.columns import Array
+
+BATCH_BYTES = 1 << 20  # long enough that Python's share of the time is small, short enough to stay in cache
+
+_STARTS = {
+    "bam": rb"BAM\x01",
+    "cram": rb"CRAM[\x01-\x04]",
+    "sam": rb"@(HD|SQ|RG|PG)\t[A-Z]{2}:",
+    "fastq": rb"\s*@",
+    "fasta": rb"\s*>",
+}
+
+
+class Batch(NamedTuple):
+    """The next bases of a file, with a newline before each read. A read may go on in the next batch."""
+
+    text: Array
+    reads: int  # that start here
+    bases: int
+    file_bytes: int  # that this batch took up in the file, as a measure of progress
+
+
+def _format_of(head: bytes) -> str | None:
+    return next((name for name, start in _STARTS.items() if re.match(start, head)), None)
+
+
+def holds_reads(path: PathLike) -> bool:
+    """Whether a file starts as reads do. It must not be a pipe, which would lose its start."""
+    with open_input(path) as stream:
+        return _format_of(stream.peek(16).removeprefix(b"\xef\xbb\xbf")) is not None
+
+
+def _parsed(stream: Input, path: PathLike, reference: PathLike | None, size: int) -> Iterator[tuple[Array, int]]:
+    kind = _format_of(stream.peek(16))
+    parser: BamParser | TextParser
+    chunks: Iterator[bytes]
+    if kind in ("cram", "sam"):
+        yield from htslib_batches(path, kind == "cram", reference, size)
+        return
+    if kind == "bam":
+        parser, chunks = BamParser(path), iter(lambda: stream.read(size), b"")
+    else:
+        chunks, head = text_blocks(stream, path, size), b""
+        while not head.strip() and (chunk := next(chunks, None)):
+            head += chunk
+        if not head.strip():
+            return
+        if (kind := _format_of(head)) not in ("fastq", "fasta"):
+            problem = f"not a file of reads: it begins {' '.join(head[:40].decode(errors='replace').split())!r}"
+            raise FormatError(path, problem, "give FASTQ, FASTA, BAM or CRAM", 1)
+        parser, chunks = TextParser(path, kind == "fastq"), chain([head], chunks)
+    yield from map(parser.feed, chunks)
+    parser.finish()
+
+
+def read_batches(
+    path: PathLike, *, reference: PathLike | None = None, size: int = BATCH_BYTES
+) -> Generator[Batch, None, None]:
+    """Read FASTQ or FASTA (compressed or not), or the primary records of BAM, SAM or CRAM (with its `reference`)."""
+    with open_input(path) as stream:
+        done = 0
+        for text, reads in _parsed(stream, path, reference, size):
+            before, done = done, stream.consumed
+            yield Batch(text, reads, len(text) - reads, done - before)

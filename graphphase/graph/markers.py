@@ -1,0 +1,62 @@
+"""The k-mers that mark each window of a node, as a hash table that can be memory-mapped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from graphphase.graph.columns import Table
+
+SLOTS = 8  # per bucket: eight fingerprints and eight marker numbers fill one cache line
+
+
+@dataclass(frozen=True)
+class MarkerIndex:
+    """Markers are numbered along `windows`: the first row owns the first `markers` numbers, and so on.
+
+    - `nodes`: `name` and `length`.
+    - `windows`: the columns of `Counts.windows` but `hits`; with an other parent also `other_hits`.
+    - `buckets`: `slots`, a row of `SLOTS` fingerprints (0 is free) and then their markers' numbers.
+    - `sieve`: `bits`, a Bloom filter of the markers that the hash threshold does not select.
+    - `attributes`: `k`, `threshold`, `compressed`, `other_parent` and `checksum`; with an other parent also
+      `other_depth` and `other_threshold`.
+
+    The hash functions (`evidence.kmers.hashing` and `table`) are part of the stored format.
+    """
+
+    kind: ClassVar[str] = "marker_index"
+
+    nodes: Table
+    windows: Table
+    buckets: Table
+    sieve: Table
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        needed: list[tuple[Any, str]] = [(self.nodes, "name"), (self.nodes, "length")]
+        needed += [(self.windows, name) for name in ("node", "start", "end", "markers", "shared")]
+        needed += [(self.buckets, "slots"), (self.sieve, "bits")]
+        needed += [(self.attributes, name) for name in ("k", "threshold", "compressed", "other_parent", "checksum")]
+        for part, name in needed:
+            if name not in part:
+                raise ValueError(f"a marker index needs {name!r}")
+        slots, bits = self.buckets["slots"], self.sieve["bits"]
+        if slots.dtype != np.uint32 or slots.shape[1:] != (2 * SLOTS,) or not slots.flags.c_contiguous:
+            raise ValueError(f"a bucket is {2 * SLOTS} unsigned 32-bit numbers")
+        if bits.dtype != np.uint64 or bits.ndim != 1 or len(bits) & (len(bits) - 1):
+            raise ValueError("the sieve is a power of two of 64-bit words")
+        if (self.windows["markers"] < 0).any() or len(self) >= SLOTS * len(slots):
+            raise ValueError("the windows' markers do not fit the buckets")
+
+    @property
+    def k(self) -> int:
+        return int(self.attributes["k"])
+
+    def __len__(self) -> int:
+        return int(self.windows["markers"].sum())
+
+    def __repr__(self) -> str:
+        return f"MarkerIndex({len(self)} {self.k}-mers, {len(self.nodes)} nodes)"
