@@ -148,3 +148,7 @@ class Design:
     @property
     def other_sequenced(self) -> bool:
         return self.other_depth > 0 and not self.selfed
+
+    def changed(self, group: str) -> list[str]:
+        """The fields of one group that are not at their default."""
+        return [f.name for f in fields(self) if f.metadata["group"] == group and getattr(self, f.name) != f.default]

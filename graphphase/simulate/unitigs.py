@@ -6,6 +6,7 @@ unitig, or two if it is misjoined, or an erroneous tip.
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,7 @@ def lay_out(design: Design, mosaics: list[Mosaic], rng: np.random.Generator) -> 
     # Halves of a misjoin are one-copy and long, so that inheritance can reveal it.
     single = np.flatnonzero(np.bitwise_count(unitigs["mask"]) == 1)
     single = rng.permutation(single[sizes[single] >= np.median(sizes[single])]) if single.size else single
-    head, tail = single[_distant_pairs(design, unitigs["chromosome"][single], unitigs["start"][single], "misjoins")].T
+    head, tail = _distant_pairs(design, unitigs, single, "misjoins").T
     links = rng.permutation(links[~np.isin(links[:, 0], head) & ~np.isin(links[:, 1], tail)])
 
     _check_room("missing_links", design.missing_links, len(links))
@@ -100,17 +101,24 @@ def _check_room(name: str, wanted: int, room: int) -> None:
         raise UsageError(f"{name} is {wanted}, but this graph has room for {room}", hint)
 
 
-def _distant_pairs(design: Design, chromosome: Array, position: Array, name: str) -> Array:
-    """As many disjoint pairs of these loci, taken in order, as the design's field `name` asks for."""
+def _distant_pairs(design: Design, unitigs: Table, candidates: Array, name: str) -> Array:
+    """Disjoint pairs of candidates, as many as the design's field `name` asks for.
+
+    Two loci of one chromosome must also differ in their haplotypes, or inheritance could hardly tell them apart.
+    """
     wanted, lengths = getattr(design, name), design.lengths
+    chromosome, start, mask = (unitigs[column].tolist() for column in ("chromosome", "start", "mask"))
+
+    def distant(a: int, b: int) -> bool:
+        far = abs(start[a] - start[b]) > DISTANT * lengths[chromosome[a]]
+        return chromosome[a] != chromosome[b] or (far and mask[a] != mask[b])
+
     pairs: list[tuple[int, int]] = []
-    waiting: list[int] = []
-    for b in range(len(position)):
+    waiting: deque[int] = deque(maxlen=100)  # bounded, so that a hopeless request is refused in linear time
+    for b in candidates.tolist():
         if len(pairs) == wanted:
             break
-        reach = DISTANT * lengths[chromosome[b]]
-        a = next((a for a in waiting if chromosome[a] != chromosome[b] or abs(position[a] - position[b]) > reach), None)
-        if a is None:
+        if (a := next((a for a in waiting if distant(a, b)), None)) is None:
             waiting.append(b)
         else:
             waiting.remove(a)
@@ -121,9 +129,10 @@ def _distant_pairs(design: Design, chromosome: Array, position: Array, name: str
 
 def _false_links(design: Design, unitigs: Table, links: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Links that leave one junction and arrive at a distant one, and the places of both junctions."""
-    places = np.stack([unitigs["chromosome"][links[:, 1]], unitigs["start"][links[:, 1]]], 1)
+    entered = unitigs.take(links[:, 1])
+    places = np.stack([entered["chromosome"], entered["start"]], 1)
     distinct = rng.permutation(np.unique(places, axis=0, return_index=True)[1])
-    a, b = distinct[_distant_pairs(design, places[distinct, 0], places[distinct, 1], "false_links")].T
+    a, b = _distant_pairs(design, entered, distinct, "false_links").T
     return np.stack([links[a, 0], links[b, 1]], 1), np.hstack([places[a], places[b]])
 
 
