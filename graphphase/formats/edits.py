@@ -52,8 +52,8 @@ def read_edits(path: PathLike, graph: AssemblyGraph, *, ploidy: int = MAX_PLOIDY
                 raise GraphphaseError(f"node {name!r} is both dropped and pinned", "keep one of the two edits")
         except GraphphaseError as error:
             raise table.error(row, error.problem, error.hint) from None
-    node, chromosome, mask = np.array([(n, *pins[n]) for n in sorted(pins)], np.int64).reshape(-1, 3).T
-    return Edits(dropped, cut, Table({"node": node, "chromosome": chromosome, "mask": mask}))
+    pinned, chromosome, mask = np.array([(n, *pins[n]) for n in sorted(pins)], np.int64).reshape(-1, 3).T
+    return Edits(dropped, cut, Table({"node": pinned, "chromosome": chromosome, "mask": mask}))
 
 
 def _words(table: TextTable, row: int) -> list[str]:

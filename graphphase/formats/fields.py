@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from graphphase._jit import kernel
@@ -33,7 +35,7 @@ def gather(data: Array, starts: Array, ends: Array) -> Strings:
 def byte_rows(texts: Strings) -> list[bytes]:
     """The rows as they are stored, whether or not they are UTF-8."""
     data, ends = texts.values.tobytes(), texts.offsets.tolist()
-    return [data[start:end] for start, end in zip(ends, ends[1:], strict=False)]
+    return [data[start:end] for start, end in pairwise(ends)]
 
 
 def from_byte_rows(rows: list[bytes]) -> Strings:

@@ -86,7 +86,7 @@ def read_edges(scan: Scan, node_of: Array, nodes: int) -> Table:
             "overlap": np.where(jump, 0, sizes)[rows],
             "jump": jump[rows],
             "distance": np.where(jump, sizes, 0)[rows],
-            "tags": gather(rest.values, np.minimum(stops + 1, line_ends)[rows], line_ends[rows]),
+            "tags": scan.texts["link_tags"].finish().take(rows),
             "verbatim": gather(rest.values, starts[rows], np.where(plain, starts, stops)[rows]),
             "mirror": gather(rest.values, mirror_starts[rows], mirror_ends[rows]),
         }

@@ -53,7 +53,7 @@ def _parse(line: bytes) -> tuple[bytes, list[bytes], Array, Array, bytes, bytes]
 
 def read_paths(scan: Scan, node_of: Array, graph: AssemblyGraph) -> Table:
     """The paths whose segments all exist. A stored path is no part of the graph, so its faults are only breaches."""
-    kept = []
+    kept: list[tuple[Any, ...]] = []
     node_of = np.append(node_of, -1)
     for number, line in scan.paths:
         if (path := _parse(line)) is None:

@@ -10,6 +10,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from graphphase.graph.columns import Array, Strings
 
 _FIELDS = 6  # of the longest record that is cut up here, the link
 _SEGMENT_HEAD = re.compile(rb"S(?:\t[^\t]+\t| +\S+ +)(?=[A-Za-z])")
-_SPACED = re.compile(rb"[A-Za-z](?: |\t )")
+_SPACED = re.compile(rb"[A-Za-z] ")
 _BASES = re.compile(rb"[ACGTNacgtn]+(\t|$)")
 
 
@@ -51,7 +52,7 @@ class Breaches:
 def _cut_fields(data: Array, breaks: Array, starts: Array, ends: Array) -> None:
     """Fill lines x fields `starts` and `ends` from the positions of tabs and newlines.
 
-    The last field takes the rest of its line, and a field that is missing is empty.
+    The last field takes the rest of its line, a field that is missing is empty, and spaces around a field go.
     """
     line, field, begin, first = 0, 0, 0, 0
     last = starts.shape[1] - 1
@@ -66,6 +67,10 @@ def _cut_fields(data: Array, breaks: Array, starts: Array, ends: Array) -> None:
             for i in range(last + 1):
                 starts[line, i] = min(stop, starts[line, i] if i < field else begin if i == field else at)
                 ends[line, i] = min(stop, ends[line, i] if i < field else at)
+                while starts[line, i] < ends[line, i] and data[starts[line, i]] == SPACE:
+                    starts[line, i] += 1
+                while starts[line, i] < ends[line, i] and data[ends[line, i] - 1] == SPACE:
+                    ends[line, i] -= 1
             line, field, begin, first = line + 1, 0, at + 1, at + 1
 
 
@@ -127,7 +132,7 @@ class Scan:
         self._early_bases = 0  # of the unfinished line, already stored
 
     def column(self, name: str) -> Array:
-        return np.concatenate(self._numbers.pop(name, None) or [np.zeros(0, np.int64)])
+        return np.concatenate(self._numbers.pop(name, []) or [np.zeros(0, np.int64)])
 
     def read(self, blocks: Iterable[bytes]) -> None:
         pending: list[bytes] = []
@@ -167,7 +172,7 @@ class Scan:
     def _read_lines(self, text: bytes) -> None:
         lines = Lines(text)
         odd = (lines.kinds == 0) & (lines.ends[:, -1] > lines.starts[:, 0])
-        if (odd & (lines.data[lines.starts[:, 0]] != ord("#"))).any() or b"\t " in text[:4096]:
+        if (odd & (lines.data[lines.starts[:, 0]] != ord("#"))).any():
             lines = Lines(self._with_tabs(text))
         self._segments(lines, lines.rows(b"Ss"))
         self._links(lines, lines.rows(b"LlJ"))
@@ -184,7 +189,7 @@ class Scan:
                 self.breaches.add("lines with spaces for tabs", f"line {self._line + number}")
         return b"\n".join(rows)
 
-    def _require(self, good: Array, rows: Array, problem: str, hint: str) -> None:
+    def _require(self, good: Any, rows: Array, problem: str, hint: str) -> None:
         if not good.all():
             raise FormatError(self.path, problem, hint, self._line + int(rows[np.argmin(good)]))
 
@@ -224,7 +229,7 @@ class Scan:
             self._require(good, rows, "the link's strand is neither + nor -", hint)
             self._keep(**{column: 2 * self._number(lines.field(rows, field)) + (sign == ord("-"))})
         self._keep(jump=lines.kinds[rows] == ord("J"), link_line=self._line + rows)
-        self._keep(link_rest=lines.rest(rows, 5), link_size=lines.sizes[rows, 5])
+        self._keep(link_rest=lines.rest(rows, 5), link_size=lines.sizes[rows, 5], link_tags=lines.rest(rows, 6))
 
     def _layout(self, lines: Lines, rows: Array) -> None:
         self._keep(layout_node=self._number(lines.field(rows, 1)).astype(np.int32))

@@ -33,6 +33,9 @@ def parse_gfa2(text: bytes, path: PathLike, sequence: bool) -> AssemblyGraph:
     for number, line in enumerate(text.decode(errors="replace").split("\n"), 1):
         if not (line := line.strip()):
             continue
+        if line.startswith("G\t") and line.count("\t") == 4:  # as gfastats writes them
+            line += "\t*"
+            breaches.add("gaps without a variance", f"line {number}")
         try:
             gfa.add_line(line)
         except (gfapy.Error, *_STRAY_ERRORS) as error:
@@ -49,6 +52,10 @@ def _from_lines(lines: Iterator[str], path: PathLike, sequence: bool, breaches: 
         return parse_gfa1([text], path, sequence, breaches)
     except FormatError as error:  # its line number counts the translation's lines, not the user's
         raise FormatError(path, error.problem, error.hint) from None
+
+
+def _quoted(line: Any) -> str:
+    return repr(" ".join(str(line).split())[:40])
 
 
 def _tags(line: Any) -> list[str]:
@@ -74,7 +81,7 @@ def _as_gfa1(gfa: Any, path: PathLike, breaches: Breaches) -> Iterator[str]:
             if edge.is_dovetail() or edge.is_containment():
                 yield _link(edge)
             else:
-                breaches.add("edges that join no segment ends, left out", repr(str(edge)[:60]))
+                breaches.add("edges that join no segment ends, left out", _quoted(edge))
         except (gfapy.Error, *_STRAY_ERRORS) as error:
             raise FormatError(path, f"not valid GFA 2 ({_reason(error)})", "mend or remove the edge") from None
     gaps = set()
@@ -90,7 +97,8 @@ def _as_gfa1(gfa: Any, path: PathLike, breaches: Breaches) -> Iterator[str]:
         except (gfapy.Error, *_STRAY_ERRORS):
             breaches.add("malformed paths, left out", repr(str(group.name)))
     for line in gfa.fragments + gfa.sets + gfa.custom_records:
-        breaches.add("records that GFA 1 lacks, left out", repr(str(line)[:60]))
+        if not line.virtual:
+            breaches.add("records that GFA 1 lacks, left out", _quoted(line))
 
 
 def _link(edge: Any) -> str:

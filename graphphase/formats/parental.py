@@ -26,7 +26,7 @@ def read_parental_counts(path: PathLike) -> Counts:
         raise FormatError(path, "the table has no nodes", hint)
     if table.separator:
         table.check_widths()
-    elif not any(character.isdigit() for character in "".join(table.cells(0)[1:3])) or table.cells(0)[0] == "S":
+    elif not any(cell[:1].isdigit() for cell in table.cells(0)[1:3]) or table.cells(0)[0] == "S":
         begins = " ".join(table.cells(0))[:60]
         raise table.error(0, f"no maternal and paternal counts found: the table begins {begins!r}", hint)
     hits = table.counts(["pat", "mat"])

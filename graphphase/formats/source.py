@@ -55,7 +55,7 @@ class _Layer(io.RawIOBase):
             count = self.stream.readinto(view[held:]) if held < len(view) else 0
         except EOFError:
             raise FormatError(self.path, f"the {self.packing} file is truncated", hint) from None
-        except (OSError, isal_zlib.error, lzma.LZMAError) as error:
+        except (OSError, isal_zlib.error, lzma.LZMAError) as error:  # type: ignore[misc]
             problem = f"the {self.packing} file is corrupt" if self.packing else "the file cannot be read"
             raise FormatError(self.path, f"{problem} ({error})", hint) from None
         self.position += count

@@ -239,7 +239,7 @@ def _cell(value: Any, separator: str, first: bool) -> str:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, float | np.floating):
-        return UNKNOWN if math.isnan(value) else f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}"
+        return UNKNOWN if math.isnan(value) else f"{value:.6g}" if abs(float(value)) < 1e5 else f"{value:.0f}"
     text = str(value)
     # The first column names the row, and other programs must find that name as it is.
     if separator != "\t" and not first and _FORMULA.match(text):

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from graphphase.graph import convert
 from graphphase.graph.columns import Array, Ragged, Table
 
 
@@ -110,6 +111,24 @@ class Graph:
     def without_edges(self, cut: Array) -> Self:
         """This graph less the edges where the mask `cut` is true."""
         return self._replace(edges=self._edges.take(~cut))
+
+    def to_igraph(self) -> Any:
+        """An undirected `igraph.Graph` with a vertex per node; columns become attributes."""
+        return convert.to_igraph(self)
+
+    def to_networkx(self) -> Any:
+        """A `networkx.MultiGraph` whose nodes are the names, or the numbers where there are none."""
+        return convert.to_networkx(self)
+
+    @classmethod
+    def from_igraph(cls, graph: Any) -> Self:
+        """The graph that `to_igraph` was given, or one made from any `igraph.Graph`."""
+        return convert.from_igraph(cls, graph)
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> Self:
+        """The graph that `to_networkx` was given, or one made from any networkx graph."""
+        return convert.from_networkx(cls, graph)
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -12,7 +12,7 @@ import graphphase.graph
 from graphphase.graph.base import Graph
 
 
-def _descendants(cls: type) -> Iterator[type]:
+def _descendants(cls: type[Graph]) -> Iterator[type]:
     yield cls
     for child in cls.__subclasses__():
         yield from _descendants(child)
