@@ -29,3 +29,23 @@ def add_ploidy(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=lambda text: _whole_number(text, 0), default=0, metavar="N", help="default: 0")
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def add_solver_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="an option of the solver"
+    )
+
+
+def add_curation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--min-quality", type=float, default=13.0, metavar="Q", help="less sure nodes stay unknown (Phred); default: 13"
+    )
+    parser.add_argument("--edits", metavar="TSV", help="nodes to drop, links to cut and haplotypes to pin")

@@ -26,6 +26,10 @@ class Solver(ABC):
     def __init__(self, options: Any = None) -> None:
         self.options = self.Options() if options is None else options
 
+    def decline_early(self, problem: Problem) -> str | None:
+        """Like `decline`, but asked before the evidence is gathered, which can take hours."""
+        return None
+
     def decline(self, problem: Problem) -> str | None:
         """Why this problem cannot be solved here, with the remedy; None if it can."""
         return None

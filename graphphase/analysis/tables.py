@@ -1,0 +1,78 @@
+"""Results as the columns that people read: names for numbers, and None for unknown."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.flags import Flag, flag_names
+from graphphase.graph.labels import chromosome_name, mask_name
+from graphphase.graph.result import Phasing
+from graphphase.haplotigs.paths import Haplotigs
+
+
+def _chromosomes(numbers: Array) -> list[str | None]:
+    return [chromosome_name(number) if number >= 0 else None for number in numbers.tolist()]
+
+
+def _haplotypes(masks: Array) -> list[str | None]:
+    return [mask_name(mask) or None for mask in masks.tolist()]
+
+
+def node_flags(graph: AssemblyGraph, phasing: Phasing) -> Array:
+    """A node that evidence has placed is no repeat and no tip, whatever its depth suggested."""
+    by_depth = int(Flag.REPEAT | Flag.ORGANELLE | Flag.TIP)
+    return (graph.flags | phasing.items.get("flags", 0)) & ~((phasing.masks > 0) * by_depth)
+
+
+def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
+    placed, flags = phasing.masks > 0, node_flags(graph, phasing)
+    dosage = np.where(placed, np.bitwise_count(phasing.masks), graph.dosage)
+    reasons = [~placed, flags & Flag.PINNED > 0, phasing.items.get("topology", False)]
+    evidence = np.select(reasons, ["", "pinned", "topology"], "markers")
+    return {
+        "node": graph.names,
+        "length": graph.lengths,
+        "depth": graph.depth.round(2),
+        "dosage": [copies if copies >= 0 else None for copies in dosage.tolist()],
+        "markers": graph.nodes.get("markers", 0),
+        "chromosome": _chromosomes(phasing.block),
+        "haplotypes": _haplotypes(phasing.masks),
+        "cm": np.where(placed, phasing.items.get("cm", np.nan), np.nan).round(2),
+        "quality": np.floor(10 * phasing.quality.astype(float)) / 10,
+        "evidence": [word or None for word in evidence.tolist()],
+        "flags": [",".join(flag_names(bits)) or None for bits in flags.tolist()],
+    }
+
+
+def scaffold_table(haplotigs: Haplotigs) -> dict[str, Any]:
+    return {
+        "scaffold": [piece.scaffold for piece in haplotigs],
+        "haplotig": [piece.name for piece in haplotigs],
+        "length": [piece.length for piece in haplotigs],
+        "cm_start": [round(piece.cm[0], 2) for piece in haplotigs],
+        "cm_end": [round(piece.cm[1], 2) for piece in haplotigs],
+        "order": [piece.follows if piece.piece else None for piece in haplotigs],
+        "orientation": ["map" if piece.oriented else "uncertain" for piece in haplotigs],
+    }
+
+
+def readable(table: Table, graph: AssemblyGraph) -> dict[str, Any]:
+    """A solver's table. Columns that end in `node`, `chromosome` or `mask` hold numbers from 0, or -1 for none."""
+    columns: dict[str, Any] = {}
+    for name in table.columns:
+        column = table[name]
+        if isinstance(column, Strings):
+            columns["sample" if name == "name" else name] = [text or None for text in column]
+        elif name.endswith("node"):
+            columns[name] = [graph.names[node] if node >= 0 else None for node in column.tolist()]
+        elif name.endswith("chromosome"):
+            columns[name] = _chromosomes(column)
+        elif name.endswith("mask"):
+            columns[name.removesuffix("mask") + "haplotypes"] = _haplotypes(column)
+        else:
+            columns[name] = column
+    return columns

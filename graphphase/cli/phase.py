@@ -1,0 +1,45 @@
+"""`graphphase phase`"""
+
+from __future__ import annotations
+
+import argparse
+
+from graphphase.cli.arguments import add_curation, add_graph, add_ploidy, add_seed, add_solver_options, positive_int
+from graphphase.cli.markers import add_reference
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_graph(parser)
+    add_ploidy(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="folder to write")
+    parser.add_argument("--sample", default="parent", metavar="NAME", help="names the sequences; default: parent")
+
+    evidence = parser.add_argument_group("evidence: reads of the offspring, or their counts")
+    many = {"nargs": "+", "action": "extend", "default": []}
+    for flag, metavar, text in (
+        ("--offspring", "FOLDER|FILES|SHEET", "the offspring's reads"),
+        ("--other-parent", "READS", "reads of the other parent, if it was sequenced"),
+        ("--counts", "COUNTS", "the output of `count`, or OUT/counts of an earlier run"),
+        ("--reads", "PARENT_READS", "the parent's reads or their alignments, if the graph's depths are poor"),
+        ("--exclude-samples", "NAME", "offspring to leave out"),
+    ):
+        evidence.add_argument(flag, metavar=metavar, help=text, **many)  # type: ignore[arg-type]
+    evidence.add_argument("--selfed", action="store_true", help="the offspring come from selfing the parent")
+    evidence.add_argument("-k", type=positive_int, metavar="K", help="length of the markers, as in `markers`")
+    add_reference(parser)
+
+    parser.add_argument("--solver", default="inheritance", metavar="S", help="default: inheritance; see `solvers`")
+    parser.add_argument("--chromosomes", type=positive_int, metavar="N", help="their number, as a hint")
+    add_solver_options(parser)
+    add_curation(parser)
+    add_seed(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from graphphase.workflows.phase import phase_files
+
+    names = "ploidy offspring other_parent counts selfed reads edits exclude_samples solver sample chromosomes"
+    names += " min_quality k reference seed threads"
+    phase_files(
+        args.graph, args.output, options=dict(args.set), **{name: getattr(args, name) for name in names.split()}
+    )

@@ -1,0 +1,252 @@
+"""Kernels that find the cheapest labels for the nodes around one node. `topology` states the model.
+
+A label is a chromosome and a mask of haplotypes. Costs are in nats. A node that has no label yet is `OPEN`, and any
+cost that depends on it is left out, so the cost of a partial labelling is a lower bound for its completions.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase.graph.columns import Array
+
+# In place of a chromosome:
+OPEN = -1
+ELSEWHERE = -2  # real sequence, of no chromosome that is known nearby
+ERROR = -3  # not in the genome
+
+LOOSE_END = 2.5  # a haplotype stops although its node has links there: about one link in twelve is missing
+EACH_FURTHER = 0.7  # more haplotypes in the same fault
+IDLE_LINK = 2.0  # a link between homologous nodes that no haplotype takes; a tenth of hifiasm's are
+FOREIGN_LINK = 6.0  # a link between chromosomes
+DOUBLED = 4.0  # one haplotype in two branches of a fork
+FAR = 12.0  # a rival that costs this much more than the best is not searched further
+STEPS = 30_000  # labels tried per node before giving up
+CHROMOSOMES = 3  # considered for a node, besides those that its own evidence names
+
+
+@kernel
+def popcount(mask: int) -> int:
+    count = 0
+    while mask:
+        mask &= mask - 1
+        count += 1
+    return count
+
+
+@kernel(inline="always")
+def _fault(first: float, haplotypes: int) -> float:
+    return first + EACH_FURTHER * (popcount(haplotypes) - 1) if haplotypes else 0.0
+
+
+@kernel(inline="always")
+def _end_cost(vertex: int, starts: Array, heads: Array, chromosome: Array, mask: Array) -> float:
+    """The cost of the haplotypes that reach the end of `vertex` and find no neighbour."""
+    node = vertex >> 1
+    if chromosome[node] < 0 or starts[vertex] == starts[vertex + 1]:
+        return 0.0
+    lost = mask[node]
+    for i in range(starts[vertex], starts[vertex + 1]):
+        other = heads[i] >> 1
+        if chromosome[other] == OPEN:
+            return 0.0
+        if chromosome[other] == chromosome[node]:
+            lost &= ~mask[other]
+    return _fault(LOOSE_END, lost)
+
+
+@kernel
+def added_cost(
+    node: int, starts: Array, heads: Array, fork_starts: Array, forks: Array, chromosome: Array, mask: Array
+) -> float:
+    """What the graph charges for the label that `node` has just been given."""
+    mine, cost = chromosome[node], 0.0
+    for vertex in range(2 * node, 2 * node + 2):
+        cost += _end_cost(vertex, starts, heads, chromosome, mask)
+        for i in range(starts[vertex], starts[vertex + 1]):
+            other = heads[i] >> 1
+            theirs = chromosome[other]
+            if theirs == OPEN:
+                continue
+            cost += _end_cost(heads[i] ^ 1, starts, heads, chromosome, mask)
+            if mine == ERROR or theirs == ERROR:
+                continue
+            if mine != theirs:
+                cost += FOREIGN_LINK
+            elif mine >= 0 and not mask[node] & mask[other]:
+                cost += IDLE_LINK
+    if mine >= 0:
+        for i in range(fork_starts[node], fork_starts[node + 1]):
+            if chromosome[forks[i]] == mine:
+                cost += _fault(DOUBLED, mask[node] & mask[forks[i]])
+    return cost
+
+
+@kernel
+def _region(
+    root: int, size: int, starts: Array, heads: Array, fork_starts: Array, forks: Array, chromosome: Array, free: Array
+) -> tuple[list[int], list[int]]:
+    """The nearest free nodes, `root` first, and the chromosomes that border on them."""
+    region, near = [root], [root][:0]
+    done = 0
+    while done < len(region):
+        node = region[done]
+        done += 1
+        linked = starts[2 * node + 2] - starts[2 * node]
+        for i in range(linked + fork_starts[node + 1] - fork_starts[node]):
+            other = heads[starts[2 * node] + i] >> 1 if i < linked else forks[fork_starts[node] + i - linked]
+            if free[other]:
+                if len(region) < size and other not in region:
+                    region.append(other)
+            elif chromosome[other] >= 0 and len(near) < CHROMOSOMES and chromosome[other] not in near:
+                near.append(chromosome[other])
+    return region, near
+
+
+@kernel
+def _candidates(
+    node: int,
+    near: list[int],
+    own: tuple[Array, Array, Array, Array, Array],
+    by_dosage: Array,
+    out: Array,
+    costs: Array,
+) -> int:
+    """Fill `out` with the labels worth trying for `node` and `costs` with what its own evidence makes of them."""
+    own_starts, own_chromosome, own_mask, own_cost, unlisted = own
+    ploidy = by_dosage.shape[1] - 2
+    real = np.inf
+    for dosage in range(1, ploidy + 2):
+        real = min(real, by_dosage[node, dosage])
+    out[0, 0], out[0, 1], costs[0] = ELSEWHERE, 0, real
+    out[1, 0], out[1, 1], costs[1] = ERROR, 0, by_dosage[node, 0]
+    count = 2
+    for home in near:
+        for mask in range(1, 1 << ploidy):
+            out[count, 0], out[count, 1] = home, mask
+            costs[count] = unlisted[node] + by_dosage[node, popcount(mask)]
+            count += 1
+    for i in range(own_starts[node], own_starts[node + 1]):
+        slot = count
+        for j in range(len(near)):
+            if near[j] == own_chromosome[i]:
+                slot = 2 + j * ((1 << ploidy) - 1) + own_mask[i] - 1
+        out[slot, 0], out[slot, 1] = own_chromosome[i], own_mask[i]
+        costs[slot] = own_cost[i] + by_dosage[node, popcount(own_mask[i])]
+        count = max(count, slot + 1)
+    least, kept = np.inf, 0
+    for i in range(count):
+        least = min(least, costs[i])
+    for i in range(count):
+        if costs[i] - least < 2 * FAR:
+            out[kept, 0], out[kept, 1], costs[kept] = out[i, 0], out[i, 1], costs[i] - least
+            kept += 1
+    return kept
+
+
+@kernel
+def best_label(
+    root: int,
+    size: int,
+    links: tuple[Array, Array, Array, Array],
+    own: tuple[Array, Array, Array, Array, Array],
+    by_dosage: Array,
+    chromosome: Array,
+    mask: Array,
+    free: Array,
+) -> tuple[int, int, float]:
+    """Branch and bound over the `size` free nodes nearest to `root`.
+
+    Returns the chromosome and mask of `root` in the cheapest labelling, and their log-odds against the cheapest
+    labelling under each other label; NaN if the search gave up.
+    """
+    starts, heads, fork_starts, forks = links
+    region, near = _region(root, size, starts, heads, fork_starts, forks, chromosome, free)
+    depths, listed = len(region), 0
+    for node in region:
+        listed = max(listed, own[0][node + 1] - own[0][node])
+    width = 2 + listed + (len(near) << (by_dosage.shape[1] - 2))
+    labels, prices = np.empty((depths, width, 2), np.int64), np.empty((depths, width))
+    counts = np.empty(depths, np.int64)
+    for depth in range(depths):
+        counts[depth] = _candidates(region[depth], near, own, by_dosage, labels[depth], prices[depth])
+
+    totals = np.empty((depths, width))  # cost so far under each untried label; infinite once tried
+    cheapest = np.full(counts[0], np.inf)  # per label of the root
+    best, winner, first, steps = np.inf, 0, 0, 0
+    depth, spent, entering = 0, 0.0, True
+    while depth >= 0 and steps < STEPS:
+        node = region[depth]
+        bound = best + FAR if depth == 0 else min(best + FAR, cheapest[first] - 1e-9)
+        if entering:
+            for i in range(counts[depth]):
+                totals[depth, i] = spent + prices[depth, i]
+                if totals[depth, i] < bound:
+                    chromosome[node], mask[node] = labels[depth, i, 0], labels[depth, i, 1]
+                    totals[depth, i] += added_cost(node, starts, heads, fork_starts, forks, chromosome, mask)
+                    steps += 1
+        pick = 0
+        for i in range(counts[depth]):
+            if totals[depth, i] < totals[depth, pick]:
+                pick = i
+        spent, entering = totals[depth, pick], False
+        if spent >= bound:
+            chromosome[node], mask[node] = OPEN, 0
+            depth -= 1
+            continue
+        totals[depth, pick] = np.inf
+        chromosome[node], mask[node] = labels[depth, pick, 0], labels[depth, pick, 1]
+        if depth == 0:
+            first = pick
+        if depth + 1 < depths:
+            depth, entering = depth + 1, True
+        else:
+            cheapest[first] = spent
+            if spent < best:
+                best, winner = spent, first
+    for node in region:
+        chromosome[node], mask[node] = OPEN, 0
+    if depth >= 0:
+        return OPEN, 0, np.nan
+    rivals = np.exp(-FAR)
+    for i in range(counts[0]):
+        if i != winner:
+            rivals += np.exp(best - cheapest[i])
+    return labels[0, winner, 0], labels[0, winner, 1], -np.log(rivals)
+
+
+@kernel
+def label_free_nodes(
+    sizes: Array,
+    settled: float,
+    links: tuple[Array, Array, Array, Array],
+    own: tuple[Array, Array, Array, Array, Array],
+    by_dosage: Array,
+    chromosome: Array,
+    mask: Array,
+    free: Array,
+    found: Array,
+    odds: Array,
+) -> None:
+    """Write each free node's best label to `found` and its log-odds to `odds`, searching ever wider regions.
+
+    A label with log-odds of `settled` becomes a fact for the other nodes, and those near it are tried again.
+    """
+    starts, heads, fork_starts, forks = links
+    for size in sizes:
+        waiting = free.copy()
+        while waiting.any():
+            for node in range(len(free)):
+                if not waiting[node]:
+                    continue
+                waiting[node] = False
+                home, held, margin = best_label(node, size, links, own, by_dosage, chromosome, mask, free)
+                if np.isnan(margin):
+                    continue
+                found[node, 0], found[node, 1], odds[node] = home, held, margin
+                if margin >= settled and home != ELSEWHERE:
+                    region, _ = _region(node, 2 * size + 6, starts, heads, fork_starts, forks, chromosome, free)
+                    for other in region[1:]:
+                        waiting[other] = True
+                    chromosome[node], mask[node], free[node] = home, held, False

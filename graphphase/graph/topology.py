@@ -1,0 +1,145 @@
+"""What the links of an assembly graph say about the haplotypes of its nodes.
+
+A haplotype that enters a node leaves it by one link, so a node's label follows from its neighbours', its depth and
+whatever evidence it has of its own. Links go missing and repeats add false ones, so each breach of that rule has a
+price rather than being forbidden (see `label_search`). A node gets its cheapest label, with the odds against the
+cheapest labelling of its surroundings under any other. Two branches that nothing tells apart tie, and stay unknown.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase.graph import label_search
+from graphphase.graph.assembly import AssemblyGraph, flip
+from graphphase.graph.columns import Array, Ragged, offsets_of, spans
+from graphphase.graph.flags import Flag
+from graphphase.graph.result import Phasing
+
+REGION_SIZES = (1, 4, 10)  # nodes labelled together; most are settled by the cheap, small searches
+SETTLED = 9.0  # log-odds at which a label is taken as a fact for its neighbours
+HUB = 8  # links at one end; more mean a repeat, whose branches are not homologous
+NOT_IN_GENOME = 2.0  # nats: the prior price of calling a node erroneous
+OTHER_DOSAGE = 8.0  # nats, where a dosage is given without a likelihood
+MAX_QUALITY = 60.0
+
+
+@dataclass(frozen=True)
+class LabelEvidence:
+    """Nodes' own evidence, as costs in nats relative to belonging to no known place.
+
+    The first four arrays list labels, sorted by node. `unlisted` gives each node's cost for any other label.
+    """
+
+    node: Array
+    chromosome: Array
+    mask: Array
+    cost: Array
+    unlisted: Array
+
+    @classmethod
+    def none(cls, nodes: int) -> LabelEvidence:
+        empty = np.zeros(0, np.int64)
+        return cls(empty, empty, empty, np.zeros(0), np.zeros(nodes))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Per node: a chromosome (negative if none), a mask of haplotypes, and the log-odds that both are right."""
+
+    chromosome: Array
+    mask: Array
+    odds: Array
+
+    @property
+    def quality(self) -> Array:
+        return np.minimum(MAX_QUALITY, 10 / np.log(10) * np.logaddexp(0, self.odds))
+
+
+def dosage_costs(graph: AssemblyGraph, ploidy: int) -> Array:
+    """Nodes x (ploidy + 2): the price of being erroneous, of each dosage, and of being a repeat."""
+    if "dosage_cost" in graph.nodes and graph.nodes["dosage_cost"].shape[1] == ploidy + 2:
+        costs = graph.nodes["dosage_cost"].astype(np.float64)
+    else:
+        dosage = np.minimum(graph.dosage, ploidy + 1)[:, None]
+        costs = OTHER_DOSAGE * ((dosage >= 0) & (dosage != np.arange(ploidy + 2)))
+    costs[:, 0] += NOT_IN_GENOME
+    return costs
+
+
+def links_among(graph: AssemblyGraph, kept: Array) -> Ragged:
+    """Per vertex, its distinct successors, among the nodes where `kept` is true and without loops."""
+    tail, head = graph.successors.rows, graph.successors.values
+    usable = kept[tail >> 1] & kept[head >> 1] & (tail >> 1 != head >> 1)
+    vertices = 2 * len(graph)
+    tail, head = np.divmod(np.unique(tail[usable] * vertices + head[usable]), max(1, vertices))
+    return Ragged(head, offsets_of(np.bincount(tail, minlength=vertices)))
+
+
+def fork_mates(links: Ragged, trusted: Array) -> Ragged:
+    """Per node, the other branches of the forks that it is a branch of. Only `trusted` nodes count as forks."""
+    nodes, tail = len(links) // 2, links.rows
+    fork = (trusted[tail >> 1]) & (links.sizes[tail] <= HUB)
+    sizes = links.sizes[tail[fork]]
+    mine = np.repeat(links.values[fork] >> 1, sizes)
+    theirs = links.values[spans(links.offsets[tail[fork]], sizes)] >> 1
+    # Branches that are linked to each other follow one another; the fork merely skips the first.
+    pairs = np.setdiff1d((mine * nodes + theirs)[mine != theirs], (tail >> 1) * nodes + (flip(links.values) >> 1))
+    mine, theirs = np.divmod(pairs, max(1, nodes))
+    return Ragged(theirs, offsets_of(np.bincount(mine, minlength=nodes)))
+
+
+def infer_labels(
+    graph: AssemblyGraph, ploidy: int, known: Labels, evidence: LabelEvidence | None = None, skip: Array | None = None
+) -> Labels:
+    """Label the nodes that `known` leaves without a chromosome. Nodes in the mask `skip` neither get nor give one."""
+    evidence = evidence or LabelEvidence.none(len(graph))
+    placed = known.chromosome >= 0
+    anywhere = ~placed & (graph.flags & (Flag.REPEAT | Flag.ORGANELLE) > 0)
+    if skip is not None:
+        anywhere |= skip & ~placed
+    absent = ~placed & (graph.flags & (Flag.TIP | Flag.DROPPED) > 0)
+    links = links_among(graph, ~absent)
+    forks = fork_mates(links, ~anywhere)
+
+    chromosome = np.where(placed, known.chromosome, label_search.OPEN).astype(np.int64)
+    mask = np.where(placed, known.mask, 0).astype(np.int64)
+    found, odds = np.stack([chromosome, mask], axis=1), np.where(placed, known.odds, -np.inf)
+    own = (
+        offsets_of(np.bincount(evidence.node, minlength=len(graph))),
+        *(np.array(column, np.int64) for column in (evidence.chromosome, evidence.mask)),
+        *(np.array(column, np.float64) for column in (evidence.cost, evidence.unlisted)),
+    )
+    label_search.label_free_nodes(
+        np.array(REGION_SIZES),
+        SETTLED,
+        (links.offsets, links.values, forks.offsets, forks.values),
+        own,  # type: ignore[arg-type]
+        dosage_costs(graph, ploidy),
+        chromosome,
+        mask,
+        ~(placed | anywhere | absent),
+        found,
+        odds,
+    )
+    return Labels(found[:, 0], found[:, 1], odds)
+
+
+def complete(graph: AssemblyGraph, phasing: Phasing, min_quality: float, leave: Array | bool = False) -> Phasing:
+    """`phasing` with the labels that the topology forces, and an item column `topology` that tells them.
+
+    Nodes in the mask `leave` are not labelled.
+    """
+    before = phasing.masks > 0
+    known = Labels(np.where(before, phasing.block, -1), phasing.masks, np.zeros(len(graph)))
+    labels = infer_labels(graph, phasing.ploidy, known, skip=leave | (phasing.items.get("flags", 0) & Flag.MISJOIN > 0))
+    quality = np.where(before, phasing.quality, labels.quality)
+    # A forced label is no surer than the labels that force it.
+    tail, head = graph.successors.rows >> 1, graph.successors.values >> 1
+    forcing = ~before[tail] & before[head] & (labels.chromosome[tail] == labels.chromosome[head])
+    np.fmin.at(quality, tail[forcing], phasing.quality[head[forcing]])
+    added = ~before & (labels.chromosome >= 0) & (quality >= min_quality)
+    items = phasing.items.columns | {"topology": added | phasing.items.get("topology", False)}
+    return Phasing.from_masks(phasing.ploidy, labels.chromosome, labels.mask * (before | added), quality, **items)

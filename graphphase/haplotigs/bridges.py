@@ -1,0 +1,64 @@
+"""Joining the pieces of a haplotype where a link is missing.
+
+The homologous haplotypes continue where one has a gap. Measured along them, two open ends that face each other at
+the same place are each other's continuation.
+"""
+
+from __future__ import annotations
+
+from itertools import islice
+
+from graphphase.graph.assembly import flip
+from graphphase.haplotigs.paths import MIN_GAP, Step
+from graphphase.haplotigs.pieces import Pieces
+from graphphase.haplotigs.terrain import Sighting
+
+MAX_BRIDGE = 150_000  # bases; a wider gap may hide another piece, and is left to the scaffold
+MAX_SIGHTINGS = 1500
+LENGTH_DRIFT = 0.05  # by how much homologous stretches differ in length
+MAX_SIDE_BRANCH = 100_000
+
+
+def drop_side_branches(pieces: Pieces) -> None:
+    """Remove short pieces that branch off the inside of a longer one: they spell its sequence a second time."""
+    terrain = pieces.terrain
+    for key, length in sorted(pieces.lengths.items(), key=lambda item: item[1]):
+        if length > MAX_SIDE_BRANCH:
+            break
+        for end in pieces.ends(key):
+            facing = [flip(step.vertex) for step in terrain.steps[end]]
+            if any(
+                pieces.length_at(e) > length and not pieces.is_open(e) and not terrain.far_apart(end, e) for e in facing
+            ):
+                pieces.remove(key)
+                break
+
+
+def _facing_end(pieces: Pieces, end: int) -> Sighting | None:
+    terrain, best = pieces.terrain, None
+    for seen in islice(terrain.survey(end), MAX_SIGHTINGS):
+        if seen.forward or not pieces.is_open(seen.vertex) or pieces.owner[seen.vertex >> 1] == pieces.owner[end >> 1]:
+            continue
+        slack = terrain.longest_overlap + LENGTH_DRIFT * seen.detour
+        overlap = min(slack, pieces.length_at(end), pieces.length_at(seen.vertex))
+        fits = -overlap <= seen.position <= MAX_BRIDGE and not terrain.far_apart(end, seen.vertex)
+        if fits and (
+            best is None or _distance(seen, terrain.longest_overlap) < _distance(best, terrain.longest_overlap)
+        ):
+            best = seen
+            if not _distance(best, terrain.longest_overlap):
+                break
+    return best
+
+
+def _distance(seen: Sighting, overlap: int) -> int:
+    """How far two ends are from meeting, which they do at any overlap that the graph's links have."""
+    return max(seen.position, -seen.position - overlap, 0)
+
+
+def bridge_missing_links(pieces: Pieces) -> None:
+    ends = [end for end in pieces.open_ends() if not pieces.terrain.sealed[end]]
+    facing = {end: seen for end in ends if (seen := _facing_end(pieces, end))}
+    for end, seen in facing.items():
+        if end < seen.vertex and seen.vertex in facing and facing[seen.vertex].vertex == end:
+            pieces.join(end, [Step(flip(seen.vertex), 0, max(MIN_GAP, seen.position), True)])

@@ -1,0 +1,101 @@
+"""Ordering and orienting the pieces of a chromosome.
+
+Within an island (a connected part of the chromosome's graph) the homologous haplotypes give the order in bases.
+The genetic map orients each island and orders islands against each other.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase.graph.assembly import flip
+from graphphase.graph.columns import Array
+from graphphase.haplotigs.paths import Walk, reverse
+from graphphase.haplotigs.terrain import Terrain
+
+RESOLVED_CM = 5.0  # a smaller difference on the map decides nothing
+
+
+@dataclass(frozen=True)
+class Island:
+    position: dict[int, int]  # of the end of each vertex, rising with the map
+    bases: Array  # the map as a rising curve; empty without one
+    cm: Array
+    oriented: bool
+
+    def cm_at(self, position: float) -> float:
+        return float(np.interp(position, self.bases, self.cm)) if self.cm.size else float("nan")
+
+
+@dataclass(frozen=True)
+class Placement:
+    walk: Walk
+    island: int
+    middle: float
+    cm: tuple[float, float]
+    oriented: bool
+
+
+def _island(terrain: Terrain, node: int) -> Island:
+    from scipy.optimize import isotonic_regression
+
+    position: dict[int, int] = {}
+    for seen in terrain.survey(2 * node):
+        if seen.vertex not in position:  # both ends at once, so that a node keeps its length in a ring
+            position[seen.vertex] = seen.position
+            position[flip(seen.vertex)] = seen.position - (1 if seen.forward else -1) * terrain.length[seen.vertex >> 1]
+    points = np.array([(at, terrain.cm[end], terrain.length[end >> 1] + 1) for end, at in position.items()])
+    bases, cm, weight = points[~np.isnan(points[:, 1])].T
+    if not cm.size:
+        return Island(position, bases, cm, False)
+    if np.dot(weight * (bases - np.average(bases, weights=weight)), cm) < 0:
+        position, bases = {end: -at for end, at in position.items()}, -bases
+    order = np.argsort(bases, kind="stable")
+    curve = isotonic_regression(cm[order], weights=weight[order]).x
+    return Island(position, bases[order], curve, bool(curve[-1] - curve[0] >= RESOLVED_CM))
+
+
+class ChromosomeLayout:
+    def __init__(self, terrain: Terrain, nodes: list[int]) -> None:
+        self.terrain = terrain
+        self.islands: list[Island] = []
+        self.home: dict[int, int] = {}
+        for node in sorted(nodes, key=lambda node: -terrain.length[node]):
+            if node not in self.home:
+                self.islands.append(_island(terrain, node))
+                for end in self.islands[-1].position:
+                    self.home.setdefault(end >> 1, len(self.islands) - 1)
+
+    def _place(self, walk: Walk) -> Placement:
+        weights: Counter[int] = Counter()
+        for step in walk:
+            if step.vertex >> 1 in self.home:
+                weights[self.home[step.vertex >> 1]] += self.terrain.length[step.vertex >> 1]
+        index = weights.most_common(1)[0][0]
+        island = self.islands[index]
+        vertices = [step.vertex for step in walk if self.home.get(step.vertex >> 1) == index]
+        spans = np.array([(island.position[flip(vertex)], island.position[vertex]) for vertex in vertices])
+        if np.diff(spans).sum() < 0:
+            walk = reverse(walk)
+        cm = island.cm_at(spans.min()), island.cm_at(spans.max())
+        return Placement(walk, index, (spans.min() + spans.max()) / 2, cm, island.oriented)
+
+    def arrange(self, walks: list[Walk]) -> list[tuple[Placement, str]]:
+        """One haplotype's pieces in order, each with what puts it after the one before."""
+
+        def key(piece: Placement) -> tuple[float, int, float]:
+            return (
+                float(np.nan_to_num(self.islands[piece.island].cm_at(piece.middle), nan=np.inf)),
+                piece.island,
+                piece.middle,
+            )
+
+        ordered = sorted(map(self._place, walks), key=key)
+        arranged = [(piece, "uncertain") for piece in ordered[:1]]
+        for before, piece in zip(ordered, ordered[1:], strict=False):
+            apart = sum(piece.cm) - sum(before.cm) >= 2 * RESOLVED_CM and piece.cm[0] > before.cm[1] - RESOLVED_CM
+            arranged.append((piece, "graph" if piece.island == before.island else "map" if apart else "uncertain"))
+        return arranged

@@ -1,0 +1,160 @@
+"""Joining the pieces of a haplotype along links, directly or through nodes without a label."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from itertools import pairwise
+
+from graphphase.graph.assembly import flip
+from graphphase.haplotigs.paths import MIN_GAP, Step, Walk
+from graphphase.haplotigs.pieces import Pieces
+from graphphase.haplotigs.terrain import Terrain
+
+# Round by round, pieces shorter than this no longer stand in the way: they are passed through or passed by.
+ANCHOR_LENGTHS = (0, 0, 30_000, 100_000, 300_000, 1_000_000, 3_000_000)
+MAX_EXPLORED = 1000  # vertices; a larger tangle is not crossed
+
+Passable = Callable[[int], bool]
+
+
+def explore(terrain: Terrain, end: int, passable: Passable) -> tuple[set[int], set[int]]:
+    """The vertices passed from `end` on, and those at which the search was stopped."""
+    passed: set[int] = set()
+    stops: set[int] = set()
+    queue = [end]
+    for vertex in queue:
+        for step in terrain.steps[vertex] if len(passed) < MAX_EXPLORED else ():
+            if not passable(step.vertex):
+                stops.add(step.vertex)
+            elif step.vertex not in passed:
+                passed.add(step.vertex)
+                queue.append(step.vertex)
+    return passed, stops
+
+
+def _nearest(pieces: Pieces, end: int, entries: set[int]) -> set[int]:
+    """Those of `entries` that do not lie beyond another one."""
+    terrain = pieces.terrain
+
+    def beyond(entry: int) -> set[int]:
+        def passable(vertex: int) -> bool:
+            node = vertex >> 1
+            return vertex not in entries and node != end >> 1 and (node in pieces.members or not terrain.mask[node])
+
+        return explore(terrain, entry, passable)[1] & entries - {entry}
+
+    return entries.difference(*map(beyond, entries)) or entries if 1 < len(entries) <= 8 else entries
+
+
+def _choices(pieces: Pieces, end: int, passable: Passable) -> set[int]:
+    """The open ends that `end` may continue into."""
+    terrain = pieces.terrain
+
+    def fitting(entries: set[int]) -> set[int]:
+        return {
+            entry
+            for entry in entries
+            if not passable(entry)
+            and pieces.is_open(flip(entry))
+            and pieces.owner[entry >> 1] != pieces.owner[end >> 1]
+            and not terrain.far_apart(end, flip(entry))
+        }
+
+    passed, stops = explore(terrain, end, passable)
+    entries = fitting({step.vertex for step in terrain.steps[end]})
+    if not entries and len(passed) < MAX_EXPLORED:
+        entries = fitting(stops)
+    return {flip(entry) for entry in _nearest(pieces, end, entries)}
+
+
+def _pairs(choices: dict[int, set[int]]) -> list[tuple[int, int]]:
+    """Ends that choose each other alone, once choices that would strand two other ends are struck out."""
+    mutual = {end: {other for other in others if end in choices.get(other, ())} for end, others in choices.items()}
+    claimed = {end: {other for other in others if len(mutual[other]) == 1} for end, others in mutual.items()}
+    left = {
+        end: {other for other in others if not (claimed[end] - {other} and claimed[other] - {end})}
+        for end, others in mutual.items()
+    }
+    return [(end, other) for end in left for other in left[end] if end < other and len(left[end] | left[other]) == 2]
+
+
+def _cheapest_path(pieces: Pieces, end: int, entry: int, between: set[int]) -> Walk:
+    """The way that spells the least sequence not known to be this haplotype's, and the surest of such ways."""
+    terrain = pieces.terrain
+    queue: list[tuple[float, Step, int]] = [(0.0, Step(end), end)]
+    reached: dict[int, tuple[Step, int]] = {}
+    while entry not in reached:
+        cost, step, before = heapq.heappop(queue)
+        if step.vertex in reached:
+            continue
+        reached[step.vertex] = step, before
+        for onward in terrain.steps[step.vertex]:
+            node = onward.vertex >> 1
+            if onward.vertex == entry or onward.vertex in between:
+                price = 1 / (2 + terrain.quality[node]) if node in pieces.members else terrain.length[node]
+                heapq.heappush(queue, (cost + price, onward, step.vertex))
+    path, vertex = [], entry
+    while vertex != end:
+        step, vertex = reached[vertex]
+        path.append(step)
+    return path[::-1]
+
+
+def _route(pieces: Pieces, end: int, entry: int, passable: Passable) -> Walk | None:
+    """The steps from `end` to `entry`, with a gap in place of every stretch that is in doubt."""
+    terrain = pieces.terrain
+    ahead, stops = explore(terrain, end, passable)
+    if entry not in stops:
+        return None
+    between = ahead & {flip(vertex) for vertex in explore(terrain, flip(entry), passable)[0]}
+    path = _cheapest_path(pieces, end, entry, between)
+    travellers = (terrain.mask[end >> 1] & terrain.mask[entry >> 1]).bit_count()
+    if not between:
+        return path
+
+    def certain(vertex: int) -> bool:
+        if vertex >> 1 in pieces.members:
+            return True
+        others = between - {vertex}
+        return terrain.room[vertex >> 1] >= travellers and entry not in explore(terrain, end, others.__contains__)[1]
+
+    route, skipped = [], None
+    for before, step in pairwise([Step(end), *path]):
+        distance = (skipped or 0) + step.gap - step.overlap
+        if not certain(step.vertex):
+            skipped = distance + terrain.length[step.vertex >> 1]
+        elif skipped is not None or _hides_a_branch(pieces, before.vertex, step.vertex, between, travellers):
+            route.append(Step(step.vertex, 0, max(MIN_GAP, distance), True))
+            skipped = None
+        else:
+            route.append(step)
+    return route
+
+
+def _hides_a_branch(pieces: Pieces, tail: int, head: int, between: set[int], travellers: int) -> bool:
+    """Whether the haplotype may take a loop or an insertion rather than the link from `tail` to `head`."""
+    terrain = pieces.terrain
+    passed, stops = explore(terrain, tail, (between - {tail, head}).__contains__)
+    if tail in stops:
+        return True
+    inserted = any(step.vertex == head for vertex in passed for step in terrain.steps[vertex])
+    return inserted and travellers > 1 and not any(step.overlap for step in terrain.steps[tail] if step.vertex == head)
+
+
+def _join_round(pieces: Pieces, anchor_length: int) -> None:
+    terrain = pieces.terrain
+
+    def passable(vertex: int) -> bool:
+        node = vertex >> 1
+        return pieces.length_at(vertex) < anchor_length if node in pieces.members else not terrain.mask[node]
+
+    choices = {end: _choices(pieces, end, passable) for end in pieces.open_ends(anchor_length)}
+    for end, other_end in _pairs(choices):
+        if route := _route(pieces, end, flip(other_end), passable):
+            pieces.join(end, route)
+
+
+def join_along_links(pieces: Pieces) -> None:
+    for anchor_length in ANCHOR_LENGTHS:
+        _join_round(pieces, anchor_length)

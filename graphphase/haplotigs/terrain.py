@@ -1,0 +1,102 @@
+"""A labelled graph in the form that walking it node by node needs."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase.graph.assembly import AssemblyGraph, flip
+from graphphase.graph.columns import Array
+from graphphase.graph.flags import Flag
+from graphphase.graph.result import Phasing
+from graphphase.haplotigs.paths import MIN_GAP, Step, Walk
+
+MAP_SLACK = 30.0  # cM between the facing ends of two nodes, beyond which they are not neighbours
+LINK_TOLL = 100  # bases added to the length of a detour for each link, so that fewer links are preferred
+
+
+class Sighting(NamedTuple):
+    """Where the end of a vertex lies, seen from the end of another."""
+
+    vertex: int
+    position: int  # bases ahead
+    forward: bool  # whether it points the same way
+    detour: int  # bases walked to get there; the position's error grows with it
+
+
+@dataclass(frozen=True)
+class Terrain:
+    steps: list[list[Step]]  # per vertex, the ways on
+    length: list[int]
+    chromosome: list[int]
+    mask: list[int]
+    quality: list[float]
+    room: list[int]  # haplotypes that may pass through an unlabelled node
+    repeat: list[bool]
+    cm: list[float]  # at the end of each vertex; NaN where unknown
+    sealed: list[bool]  # per vertex, whether its end was cut from a misjoined node
+    longest_overlap: int
+
+    @classmethod
+    def of(cls, graph: AssemblyGraph, phasing: Phasing, sealed: Array) -> Terrain:
+        flags = graph.flags | phasing.items.get("flags", 0)
+        masks = phasing.masks
+        barred = (masks == 0) & (flags & (Flag.TIP | Flag.DROPPED | Flag.ORGANELLE | Flag.MISJOIN) > 0)
+        tail, head, edge = graph.successors.rows, graph.successors.values, graph.successor_edges.values
+        usable = ~barred[tail >> 1] & ~barred[head >> 1]
+        gaps = np.where(graph.jumps, np.maximum(MIN_GAP, np.nan_to_num(graph.edges.get("distance", 0))), 0)
+        columns = (tail, head, graph.overlaps[edge], gaps.astype(np.int64)[edge], graph.jumps[edge])
+        steps: list[list[Step]] = [[] for _ in range(2 * len(graph))]
+        for source, target, overlap, gap, jump in zip(*(column[usable].tolist() for column in columns), strict=True):
+            if not steps[source] or steps[source][-1].vertex != target:
+                steps[source].append(Step(target, overlap, gap, jump))
+        repeat = flags & Flag.REPEAT > 0
+        span = np.nan_to_num(phasing.items.get("cm_span", 0.0))
+        cm = phasing.items.get("cm", np.nan)[:, None] + span[:, None] * [0.5, -0.5]
+        return cls(
+            steps,
+            graph.lengths.tolist(),
+            phasing.block.tolist(),
+            masks.tolist(),
+            np.nan_to_num(phasing.quality).tolist(),
+            np.where(repeat, phasing.ploidy, np.maximum(graph.dosage, 1)).tolist(),
+            repeat.tolist(),
+            cm.reshape(-1).tolist(),
+            sealed.tolist(),
+            int(graph.overlaps.max(initial=0)),
+        )
+
+    def walk_length(self, walk: Walk) -> int:
+        return sum(self.length[step.vertex >> 1] - step.overlap + step.gap for step in walk)
+
+    def far_apart(self, end: int, other_end: int) -> bool:
+        """Whether the genetic map rules out that these two ends meet."""
+        return abs(self.cm[end] - self.cm[other_end]) > MAP_SLACK
+
+    def _homologous(self, end: int, other_end: int, chromosome: int) -> bool:
+        a, b = end >> 1, other_end >> 1
+        if self.mask[b] == 0:
+            return not self.repeat[b]
+        shared = self.mask[a] == 0 or self.mask[a] & self.mask[b] > 0
+        return self.chromosome[b] == chromosome and shared and not self.far_apart(end, other_end)
+
+    def survey(self, origin: int) -> Iterator[Sighting]:
+        """Lay out the chromosome around the end of `origin`, along any haplotype, shortest detour first."""
+        chromosome = self.chromosome[origin >> 1]
+        queue, seen = [(0, origin, 0, 1)], set()
+        while queue:
+            detour, end, position, direction = heapq.heappop(queue)
+            if end in seen:
+                continue
+            seen.add(end)
+            yield Sighting(end, position, direction > 0, detour)
+            length = self.length[end >> 1]
+            heapq.heappush(queue, (detour + length, flip(end), position - direction * length, -direction))
+            for step in self.steps[end]:
+                if flip(step.vertex) not in seen and self._homologous(end, flip(step.vertex), chromosome):
+                    reached = position + direction * (step.gap - step.overlap)
+                    heapq.heappush(queue, (detour + LINK_TOLL, flip(step.vertex), reached, -direction))

@@ -1,0 +1,58 @@
+"""A phasing as Bandage shows it: colours and labels on the graph, and a path per haplotig."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.analysis.tables import node_table
+from graphphase.formats.gfa_links import with_jumps
+from graphphase.formats.gfa_paths import with_paths
+from graphphase.formats.gfa_tags import with_tags
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.labels import chromosome_name, mask_name
+from graphphase.graph.result import Phasing
+from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
+from graphphase.report.colours import mask_colour
+
+
+def bandage_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
+    table = node_table(graph, phasing)
+    labels = {name: table[name] for name in ("chromosome", "haplotypes", "dosage", "cm", "quality", "flags")}
+    return {"node": graph.names, "colour": list(map(mask_colour, phasing.masks.tolist())), **labels}
+
+
+def _warn_of_clashes(graph: AssemblyGraph, path: str) -> None:
+    rows = graph.names.find(path[:size] for size in range(1, len(path) + 1))
+    if (rows >= 0).any():
+        name = graph.names[int(rows.max())]
+        log.warning("BandageNG refuses paths that start with a node's name, as %r does; choose another --sample", name)
+
+
+def phased_graph(
+    original: AssemblyGraph, graph: AssemblyGraph, phasing: Phasing, haplotigs: Haplotigs
+) -> AssemblyGraph:
+    """`original` with the depths of `graph`, and the tags that both Bandage and BandageNG read."""
+    masks, blocks = phasing.masks.tolist(), phasing.block.tolist()
+    colours = list(map(mask_colour, masks))
+    labels = [f"{chromosome_name(b)}:{mask_name(m)}" if m else None for b, m in zip(blocks, masks, strict=True)]
+    phased = with_tags(original, {"DP:f": graph.depth, "CL:Z": colours, "CB:Z": colours, "LB:Z": labels})
+    jumps = [
+        (before.vertex, step.vertex, np.nan if step.gap == MIN_GAP else step.gap - step.overlap)
+        for haplotig in haplotigs
+        for before, step in pairwise(haplotig.steps)
+        if step.jump
+    ]
+    if jumps:
+        phased = with_jumps(phased, *zip(*jumps, strict=True))
+    if len(haplotigs):
+        _warn_of_clashes(graph, haplotigs[0].name)
+    return with_paths(
+        phased,
+        [haplotig.name for haplotig in haplotigs],
+        [[step.vertex for step in haplotig.steps] for haplotig in haplotigs],
+        [[step.jump for step in haplotig.steps] for haplotig in haplotigs],
+    )

@@ -1,0 +1,15 @@
+"""One colour per haplotype, everywhere."""
+
+from __future__ import annotations
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness; then Paul Tol's.
+HAPLOTYPES = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"),
+    *("#332288", "#882255", "#999933", "#44AA99", "#AA4499"),
+)
+SHARED = "#303030"
+UNKNOWN = "#CCCCCC"
+
+
+def mask_colour(mask: int) -> str:
+    return UNKNOWN if not mask else SHARED if mask & (mask - 1) else HAPLOTYPES[int(mask).bit_length() - 1]

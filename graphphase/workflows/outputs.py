@@ -1,0 +1,132 @@
+"""The folder that `phase` and `family` write."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from graphphase._log import log
+from graphphase.analysis.summary import summarise, versions
+from graphphase.analysis.tables import node_table, readable, scaffold_table
+from graphphase.errors import GraphphaseError
+from graphphase.formats.agp import Component, write_agp
+from graphphase.formats.counts import write_counts
+from graphphase.formats.fasta import write_records
+from graphphase.formats.gfa import write_gfa
+from graphphase.formats.output import PathLike, atomic_write, protect_inputs
+from graphphase.formats.table import write_table
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.counts import Counts
+from graphphase.graph.result import Result
+from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
+from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
+from graphphase.report.bandage import bandage_table, phased_graph
+
+COUNTS = "counts.tsv"
+SOLVER_TABLES = {
+    "samples": "samples.tsv",
+    "crossovers": "crossovers.tsv",
+    "misjoins": "misjoins.tsv",
+    "aneuploids": "aneuploids.tsv",
+    "distortion": "distortion.tsv",
+}
+SEQUENCE_FILES = {"haplotigs.fa": haplotig_records, "scaffolds.fa": scaffold_records, "unplaced.fa": unplaced_records}
+FILES = (
+    *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", "summary.json", "report.html"),
+    *(COUNTS, *SOLVER_TABLES.values(), *SEQUENCE_FILES),
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a finished run has to say."""
+
+    command: str
+    parameters: dict[str, Any]
+    original: AssemblyGraph  # as it was read
+    graph: AssemblyGraph  # after edits, with dosage and counts
+    result: Result
+    haplotigs: Haplotigs
+    counts: Counts
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    files: tuple[str, ...]  # the names that this run may write or remove
+
+
+def prepare_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[PathLike]) -> Folder:
+    """Check, before any long work, that `out` can be written. A rerun from the folder's own counts leaves them be."""
+    path = Path(out)
+    if path.exists() and not path.is_dir():
+        raise GraphphaseError(f"{path} is a file", "give a folder for the output")
+    own_counts = (path / COUNTS).exists() and any(os.path.exists(c) and (path / COUNTS).samefile(c) for c in counts)
+    files = tuple(name for name in FILES if name != COUNTS or not own_counts)
+    protect_inputs([path / name for name in files], [*inputs, *counts])
+    path.mkdir(parents=True, exist_ok=True)
+    if not os.access(path, os.W_OK):
+        raise GraphphaseError(f"{path} cannot be written", "choose another folder for the output")
+    return Folder(path, files)
+
+
+def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False) -> None:
+    """Write haplotigs, or with `scaffolds` one record per chromosome and haplotype."""
+    write_records(path, (scaffold_records if scaffolds else haplotig_records)(haplotigs))
+
+
+def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
+    scaffolds = {
+        name: [Component(piece.name, piece.length, piece.oriented, piece.follows != "uncertain") for piece in pieces]
+        for name, pieces in haplotigs.scaffolds()
+    }
+    write_agp(path, scaffolds, MIN_GAP)
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    with atomic_write(path) as stream:
+        stream.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def write_outputs(folder: Folder, run: Run) -> None:
+    """Write every file, the summary last, and remove those that only an earlier run had."""
+    graph, result, haplotigs = run.graph, run.result, run.haplotigs
+    phased = phased_graph(run.original, graph, result.phasing, haplotigs)
+    writers: dict[str, Callable[[Path], None]] = {
+        "nodes.tsv": partial(write_table, columns=node_table(graph, result.phasing)),
+        "phased.gfa": partial(write_gfa, phased, reads=False),
+        "bandage.csv": partial(write_table, columns=bandage_table(graph, result.phasing), separator=","),
+        "scaffolds.agp": partial(_write_agp, haplotigs=haplotigs),
+        "scaffolds.tsv": partial(write_table, columns=scaffold_table(haplotigs)),
+        COUNTS: partial(write_counts, run.counts),
+    }
+    for table, name in SOLVER_TABLES.items():
+        if table in result.tables:
+            writers[name] = partial(write_table, columns=readable(result.tables[table], graph))
+    if graph.has_sequence:
+        writers |= {name: partial(write_records, records=spell(haplotigs)) for name, spell in SEQUENCE_FILES.items()}
+    else:
+        log.info("the graph has no sequence, so no FASTA is written")
+
+    figures = summarise(graph, result, haplotigs)
+    if not len(haplotigs):
+        log.warning("no node could be placed")
+    summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
+    writers["summary.json"] = partial(_write_json, content=summary | {"warnings": run.warnings})
+
+    (folder.path / "summary.json").unlink(missing_ok=True)  # its presence says that the other files are one run's
+    for name in set(folder.files) - set(writers):
+        (folder.path / name).unlink(missing_ok=True)
+    for name, write in writers.items():
+        if name in folder.files:
+            write(folder.path / name)
+    log.info(
+        "placed %.1f%% of the bases on %d chromosomes, in %d haplotigs with an N50 of %s; see %s",
+        100 * figures["placed_share"], figures["chromosomes"], len(haplotigs), f"{figures['haplotig_n50']:,}", folder.path,
+    )  # fmt: skip

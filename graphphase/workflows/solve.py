@@ -1,0 +1,116 @@
+"""Phasing an assembly graph in memory: dosage, a solver, the user's pins, and the labels that topology forces."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import collect_warnings, log
+from graphphase.errors import EvidenceError, UsageError
+from graphphase.evidence.dosage import estimate_dosage
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Table
+from graphphase.graph.flags import Flag
+from graphphase.graph.labels import chromosome_name, mask_name, renumber
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.topology import MAX_QUALITY, complete
+from graphphase.solvers.base import Solver
+from graphphase.solvers.registry import make_solver, run_solver
+
+DEFAULT_SOLVER = "inheritance"
+MIN_QUALITY = 13.0  # Phred: one chance in twenty of being wrong
+
+
+def check_min_quality(min_quality: float) -> None:
+    if not 0 <= min_quality <= MAX_QUALITY:
+        raise UsageError(f"a quality of {min_quality} is out of range", f"give one from 0 to {MAX_QUALITY:.0f}")
+
+
+def with_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
+    """The graph as it is if it has a dosage that suits this ploidy, else with an estimate."""
+    suits = "dosage_cost" not in graph.nodes or graph.nodes["dosage_cost"].shape[1] == ploidy + 2
+    return graph if "dosage" in graph.nodes and suits else estimate_dosage(graph, ploidy)
+
+
+def _relabelled(phasing: Phasing, block: Any, masks: Any, quality: Any, **items: Any) -> Phasing:
+    return Phasing.from_masks(phasing.ploidy, block, masks, quality, **(phasing.items.columns | items))
+
+
+def _confident(graph: AssemblyGraph, result: Result, min_quality: float) -> Result:
+    phasing, tables = result.phasing, dict(result.tables)
+    kept = ~(phasing.quality < min_quality) & (graph.flags & Flag.DROPPED == 0)
+    phasing = _relabelled(phasing, phasing.block, phasing.masks * kept, phasing.quality)
+    if "parts" in tables:
+        tables["parts"] = tables["parts"].take(tables["parts"]["quality"] >= min_quality)
+    return replace(result, phasings={**result.phasings, result.sample: phasing}, tables=tables)
+
+
+def _pinned(graph: AssemblyGraph, phasing: Phasing, pins: Table) -> Phasing:
+    block, masks, quality = phasing.block, phasing.masks, phasing.quality.copy()
+    node = pins["node"]
+    for row in np.flatnonzero(
+        (masks[node] > 0) & ((block[node] != pins["chromosome"]) | (masks[node] != pins["mask"]))
+    ):
+        found = f"{chromosome_name(block[node[row]])} {mask_name(masks[node[row]])}"
+        log.warning("%s is pinned, although the evidence puts it on %s", graph.names[node[row]], found)
+    block[node], masks[node], quality[node] = pins["chromosome"], pins["mask"], MAX_QUALITY
+    flags = phasing.items.get("flags", 0) | np.isin(np.arange(len(graph)), node) * int(Flag.PINNED)
+    return _relabelled(phasing, block, masks, quality, flags=flags)
+
+
+def solve_assembly(
+    problem: Problem, solver: Solver, *, min_quality: float = MIN_QUALITY, pins: Table | None = None
+) -> Result:
+    """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share."""
+    graph = problem.graph
+    assert isinstance(graph, AssemblyGraph)
+    check_min_quality(min_quality)
+    with collect_warnings() as warnings:
+        result = run_solver(solver, problem)
+        for warning in result.warnings:
+            if warning not in warnings:
+                log.warning("%s", warning)
+        result = _confident(graph, result, min_quality)
+        result = renumber(result, graph.lengths, haplotypes=not result.figures.get("haplotypes_named"))
+        phasing = result.phasing
+        weighed_links = "topology" in phasing.items
+        if pins is not None and len(pins):
+            phasing = _pinned(graph, phasing, pins)
+        if phasing is not result.phasing or not weighed_links:
+            # Where a solver has weighed links against markers and stayed unsure, links alone must not overrule it.
+            phasing = complete(graph, phasing, min_quality, weighed_links & (graph.nodes.get("markers", 0) > 0))
+    return replace(result, phasings={**result.phasings, result.sample: phasing}, warnings=tuple(warnings))
+
+
+def phase(
+    graph: AssemblyGraph,
+    ploidy: int,
+    *,
+    solver: str | Solver = DEFAULT_SOLVER,
+    options: Mapping[str, Any] | None = None,
+    sample: str = "parent",
+    selfed: bool = False,
+    chromosomes: int | None = None,
+    min_quality: float = MIN_QUALITY,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Result:
+    """Give the nodes of an assembly graph their chromosomes and haplotypes.
+
+    The graph carries the evidence (`graph.with_counts`). Dosage is estimated unless the graph has it. `options` are
+    those of the named solver. A node whose Phred quality is under `min_quality` stays unknown.
+    """
+    if not isinstance(graph, AssemblyGraph) or not len(graph):
+        raise EvidenceError("there is no assembly graph with nodes to phase", "load one with read_gfa")
+    if isinstance(solver, str):
+        solver = make_solver("assembly", solver, options)
+    with collect_warnings() as warnings:
+        problem = Problem(
+            graph, ploidy, sample=sample, selfed=selfed, chromosomes=chromosomes, seed=seed, threads=threads
+        )
+        result = solve_assembly(replace(problem, graph=with_dosage(graph, ploidy)), solver, min_quality=min_quality)
+    return replace(result, warnings=tuple(warnings))
