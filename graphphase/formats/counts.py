@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +16,13 @@ from graphphase.errors import FormatError, GraphphaseError
 from graphphase.formats.output import PathLike
 from graphphase.formats.store import META, is_store, load
 from graphphase.formats.table import TextTable, column_key, read_table, write_table
+from graphphase.graph.columns import Array
 from graphphase.graph.counts import Counts
 
 NODE_NAMES = ("nodes", "node_name", "node_id", "segment", "unitig", "contig", "name")
 _COLUMNS = {"node": NODE_NAMES, "markers": ("marker",)}
+_SUMS = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
+_NUMBER = re.compile(r"['+-]?\d")
 
 
 def read_counts(path: PathLike) -> Counts:
@@ -29,15 +35,28 @@ def read_counts(path: PathLike) -> Counts:
             return read_counts(folder / "counts.tsv")
         return load(folder, kind=Counts.kind)
     table = read_table(path, _COLUMNS)
-    samples = _sample_columns(table)
     if not len(table):
         raise FormatError(path, "the table has a header but no nodes", "give one row per node")
-    values = table.counts(["markers", *samples])
-    nodes, markers, hits = table.names("node"), values[:, 0], values[:, 1:]
+    samples = _sample_columns(table)
+    nodes, values = node_counts(table, ["markers", *samples])
+    markers, hits = values[:, 0], values[:, 1:]
     if (stray := np.flatnonzero((markers == 0) & hits.any(1))).size:
         message = "%s: ignored the hits of %d nodes that have no markers, first on line %d"
         log.warning(message, os.fspath(path), stray.size, table.lines[stray[0]])
     return Counts.from_totals(nodes, markers, [table.header[at] for at in samples], hits)
+
+
+def node_counts(table: TextTable, columns: Sequence[str | int]) -> tuple[list[str], Array]:
+    """The nodes and their counts, without the row of sums that a spreadsheet may have put below them."""
+    if len(table) > 1 and _SUMS.fullmatch(table.cells(-1)[table.columns["node"]]):
+        log.info("%s: skipped the row of sums on line %d", os.fspath(table.path), table.lines[-1])
+        table = replace(table, rows=table.rows[:-1], lines=table.lines[:-1])
+    values = table.counts(columns)
+    return table.names("node"), values
+
+
+def _holds_numbers(table: TextTable, column: int) -> bool:
+    return bool(_NUMBER.match(table.cells(0)[column])) or any(map(_NUMBER.match, table.texts(column)))
 
 
 def _sample_columns(table: TextTable) -> list[int]:
@@ -47,6 +66,10 @@ def _sample_columns(table: TextTable) -> list[int]:
         if not table.header[at] and at > table.columns["node"] and any(table.texts(at)):
             raise FormatError(table.path, f"column {at + 1} has no name", "give its sample's name in the header")
     samples = [at for at in others if table.header[at]]
+    if notes := [at for at in samples if not _holds_numbers(table, at)]:
+        names = ", ".join(repr(table.header[at]) for at in notes)
+        log.warning("%s: left out columns that hold no number: %s", os.fspath(table.path), names)
+        samples = [at for at in samples if at not in notes]
     if not samples:
         raise FormatError(table.path, "the table has no samples", "add a column of hits per sample")
     name, times = Counter(table.header[at] for at in samples).most_common(1)[0]

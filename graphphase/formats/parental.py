@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.errors import FormatError
-from graphphase.formats.counts import NODE_NAMES
+from graphphase.formats.counts import NODE_NAMES, node_counts
 from graphphase.formats.output import PathLike
 from graphphase.formats.table import read_table
 from graphphase.graph.counts import Counts
@@ -29,5 +29,5 @@ def read_parental_counts(path: PathLike) -> Counts:
     elif not any(cell[:1].isdigit() for cell in table.cells(0)[1:3]) or table.cells(0)[0] == "S":
         begins = " ".join(table.cells(0))[:60]
         raise table.error(0, f"no maternal and paternal counts found: the table begins {begins!r}", hint)
-    hits = table.counts(["pat", "mat"])
-    return Counts.from_totals(table.names("node"), hits.sum(1, np.int64), ["paternal", "maternal"], hits)
+    nodes, hits = node_counts(table, ["pat", "mat"])
+    return Counts.from_totals(nodes, hits.sum(1, np.int64), ["paternal", "maternal"], hits)

@@ -168,7 +168,8 @@ def _rows(path: PathLike, lines: Iterator[tuple[int, str]], separator: str, leas
         if not line.strip(_BLANK) or line.lstrip().startswith("#"):
             continue
         used = separator or _guess_separator(line)
-        if used not in line and least > 1:  # a row typed by hand under a header that was pasted
+        # A row may have been typed by hand under a header that was pasted.
+        if used not in line and least > 1 and line.count('"') % 2 == 0:
             used = _guess_separator(line)
         if '"' not in line and used != " ":
             yield number, line if used == "\t" else line.replace("\t", " ").replace(used, "\t")

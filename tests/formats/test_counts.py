@@ -24,6 +24,12 @@ def test_counts_come_back_from_text_a_store_and_an_output_folder(tmp_path):
     assert read_counts(tmp_path / "counts") == read_counts(tmp_path) == native
 
 
+def test_a_spreadsheets_notes_and_sums_are_left_out(tmp_path, caplog):
+    text = "node,markers,F1,F 2,Notes\na,5,1,9,odd\nb,0,0,0,\nc,2,3,0,\nTotal,7,4,9,\n"
+    assert read_counts(saved(tmp_path, text)) == COUNTS
+    assert "'Notes'" in caplog.text
+
+
 def test_row_numbers_from_a_data_frame_are_no_sample(tmp_path):
     assert read_counts(saved(tmp_path, ",Node,F1,Markers,F 2\n0,a,1,5,9\n1,b,0,0,0\n2,c,3.0,2,0\n")) == COUNTS
 

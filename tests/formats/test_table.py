@@ -67,6 +67,10 @@ def test_grouped_digits_are_one_number(cell):
     assert parse_count(cell, False) == parse_count(cell, True) == 1_234_000
 
 
+def test_a_quoted_first_cell_may_span_lines(tmp_path):
+    assert read(tmp_path, 'node\thits\n"a\nb"\t1\n').cells(0) == ["a b", "1"]
+
+
 CELLS = st.text("0019 .x", max_size=4) | st.integers(0, 10**11).map(str)
 
 
