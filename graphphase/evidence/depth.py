@@ -69,7 +69,7 @@ def alignment_depth(graph: AssemblyGraph, paths: Sequence[PathLike], *, threads:
         bases = sum(ordered_map(covered, range(len(paths)), threads), np.zeros(len(graph)))
     if not bases.any():
         raise EvidenceError(
-            f"no alignment in {', '.join(map(str, paths))} has mapping quality {MIN_MAPPING_QUALITY} outside an overlap",
+            f"no read in {', '.join(map(str, paths))} has mapping quality {MIN_MAPPING_QUALITY} outside an overlap",
             _ALIGN,
         )
     return np.where(bases > 0, bases / np.maximum(own_end - own_start, 1), np.nan)

@@ -22,6 +22,8 @@ MIN_TIP_PROBABILITY = 0.9  # higher, because a tip is kept out of every haplotig
 MAX_TIP_DEPTH = 0.4  # copies
 COPY_COST = 0.4  # nats per further copy: most nodes have few
 REPEAT_COST = 1.0  # nats, on top of that
+UNMEASURED_REPEAT_COST = 3.0  # a repeat agrees with any flow, so without depth it needs a higher price
+SURE_REPEAT = 4.0  # nats by which depth alone must favour a repeat where flow leaves the dosage open
 INNER_ERROR_COST = 5.0  # nats against an erroneous node that is long or is linked at both ends
 ORGANELLE_DEPTH = 5.0  # times the depth of all haplotypes together
 ORGANELLE_BASES = (10_000, 5_000_000)  # from an animal's mitochondrion to a plant's
@@ -44,7 +46,7 @@ def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
     flow = Flow(live, ploidy)
     component = components(len(live), live.edges["source"] >> 1, live.edges["target"] >> 1)
     may_be_tip = (flow.degrees.min(1) == 0) & (graph.lengths < LONG)
-    prior = _prior(ploidy, measured | (flow.degrees.max(1) > 1), may_be_tip)
+    prior = _prior(ploidy, measured, flow.degrees.max(1) > 1, may_be_tip)
 
     cost = np.zeros_like(prior)
     one_copy, peaks = np.nan, []
@@ -62,10 +64,12 @@ def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
 
     copies = live.depth / one_copy
     dosage = _call(flow.posterior(cost + prior), copies, may_be_tip)
-    if measured.any():  # in a tangle, false links alone would make a repeat of a node
+    if measured.any():  # in a tangle the links are too unreliable to make a repeat of a node, or to hide one
+        dosage[(dosage == UNKNOWN) & (cost[:, :-1].min(1) >= SURE_REPEAT)] = ploidy + 1
         dosage[(dosage > ploidy) & ~(measured & (cost[:, -1] < 1))] = UNKNOWN
     organelle = _organelles(component, graph.lengths, copies, ploidy)
-    dosage[organelle] = np.fmax(dosage[organelle], np.fmax(np.rint(copies[organelle]), ploidy + 1))
+    many = organelle | (dosage > ploidy)
+    dosage[many] = np.fmax(np.rint(copies[many]), ploidy + 1)
     dosage[dropped] = UNKNOWN
     found = np.select([organelle, dosage > ploidy, dosage == 0], [Flag.ORGANELLE, Flag.REPEAT, Flag.TIP], 0)
     _check_ploidy(dosage[measured & ~organelle], graph.lengths[measured & ~organelle], peaks, one_copy, ploidy)
@@ -73,19 +77,19 @@ def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
     return graph.with_attributes(dosage=_figures(graph, peaks, one_copy, ploidy))
 
 
-def _prior(ploidy: int, informed: Array, may_be_tip: Array) -> Array:
+def _prior(ploidy: int, measured: Array, forks: Array, may_be_tip: Array) -> Array:
     """Nodes x dosages, in nats. Summed along a chain of nodes that say nothing, a prior would pass for evidence."""
-    prior = informed[:, None] * COPY_COST * np.arange(-1.0, ploidy + 1)
+    prior = (measured | forks)[:, None] * COPY_COST * np.arange(-1.0, ploidy + 1)
     prior[:, 0] = np.where(may_be_tip, 0, INNER_ERROR_COST)
-    prior[:, -1] += REPEAT_COST
+    prior[:, -1] += np.where(measured, REPEAT_COST, UNMEASURED_REPEAT_COST)
     return prior
 
 
 def _call(posterior: Array, copies: Array, may_be_tip: Array) -> Array:
-    best, repeat = posterior.argmax(1), posterior.shape[1] - 1
+    best = posterior.argmax(1)
     dosage = np.where((posterior.max(1) >= MIN_PROBABILITY) & (best > 0), best, UNKNOWN)
     dosage[may_be_tip & (posterior[:, 0] >= MIN_TIP_PROBABILITY) & (copies < MAX_TIP_DEPTH)] = 0
-    return np.where(dosage == repeat, np.fmax(np.rint(copies), repeat), dosage).astype(np.int64)
+    return dosage
 
 
 def _organelles(component: Array, lengths: Array, copies: Array, ploidy: int) -> Array:

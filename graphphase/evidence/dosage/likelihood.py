@@ -56,7 +56,10 @@ class DepthModel:
         """Nodes x copies: log depth less its expectation. And each node's spread, as a column."""
         at = np.log(np.maximum(lengths, 1))
         offset = np.log(depth) - np.interp(at, self.log_lengths, self.centres)
-        return offset[:, None] - np.log(copies), np.interp(at, self.log_lengths, self.spreads)[:, None]
+        spread = np.interp(at, self.log_lengths, self.spreads)
+        # Nothing was learnt of nodes shorter than the first bin, except that they are no better.
+        spread *= np.maximum(starting_spread(lengths) / starting_spread(np.exp(self.log_lengths[0])), 1)
+        return offset[:, None] - np.log(copies), spread[:, None]
 
     def cost(self, depth: Array, lengths: Array, ploidy: int) -> Array:
         """Nodes x (erroneous, 1 to ploidy, more): minus log-likelihood, with a row minimum of 0."""

@@ -95,7 +95,7 @@ class CorrelationSolver(Solver):
         if not depths.any():
             raise EvidenceError(
                 "no sample has a hit on any marker",
-                "check that the samples are offspring of the assembled parent, and that the other parent is another one",
+                "check that the samples are offspring of the assembled parent, and that the parents are not swapped",
             )
         used = depths > self.options.min_sample_depth * np.median(depths[depths > 0])
         if used.sum() < MIN_OFFSPRING:
