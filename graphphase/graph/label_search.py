@@ -16,11 +16,13 @@ OPEN = -1
 ELSEWHERE = -2  # real sequence, of no chromosome that is known nearby
 ERROR = -3  # not in the genome
 
-LOOSE_END = 2.5  # a haplotype stops although its node has links there: about one link in twelve is missing
-EACH_FURTHER = 0.7  # more haplotypes in the same fault
-IDLE_LINK = 2.0  # a link between homologous nodes that no haplotype takes; a tenth of hifiasm's are
-FOREIGN_LINK = 6.0  # a link between chromosomes
-DOUBLED = 4.0  # one haplotype in two branches of a fork
+# The faults, as indices of their prices:
+LOOSE_END = 0  # a haplotype stops although its node has links there
+IDLE_LINK = 1  # a link between homologous nodes that no haplotype takes
+FOREIGN_LINK = 2  # a link between chromosomes
+DOUBLED = 3  # one haplotype in two branches of a fork
+
+EACH_FURTHER = 0.7  # for more haplotypes in the same fault
 FAR = 12.0  # a rival that costs this much more than the best is not searched further
 STEPS = 30_000  # labels tried per node before giving up
 CHROMOSOMES = 3  # considered for a node, besides those that its own evidence names
@@ -41,7 +43,7 @@ def _fault(first: float, haplotypes: int) -> float:
 
 
 @kernel(inline="always")
-def _end_cost(vertex: int, starts: Array, heads: Array, chromosome: Array, mask: Array) -> float:
+def _end_cost(vertex: int, starts: Array, heads: Array, price: float, chromosome: Array, mask: Array) -> float:
     """The cost of the haplotypes that reach the end of `vertex` and find no neighbour."""
     node = vertex >> 1
     if chromosome[node] < 0 or starts[vertex] == starts[vertex + 1]:
@@ -53,33 +55,33 @@ def _end_cost(vertex: int, starts: Array, heads: Array, chromosome: Array, mask:
             return 0.0
         if chromosome[other] == chromosome[node]:
             lost &= ~mask[other]
-    return _fault(LOOSE_END, lost)
+    return _fault(price, lost)
 
 
-@kernel
+@kernel(inline="always")
 def added_cost(
-    node: int, starts: Array, heads: Array, fork_starts: Array, forks: Array, chromosome: Array, mask: Array
+    node: int, starts: Array, heads: Array, fork_starts: Array, forks: Array, price: Array, chromosome: Array, mask: Array
 ) -> float:
     """What the graph charges for the label that `node` has just been given."""
     mine, cost = chromosome[node], 0.0
     for vertex in range(2 * node, 2 * node + 2):
-        cost += _end_cost(vertex, starts, heads, chromosome, mask)
+        cost += _end_cost(vertex, starts, heads, price[LOOSE_END], chromosome, mask)
         for i in range(starts[vertex], starts[vertex + 1]):
             other = heads[i] >> 1
             theirs = chromosome[other]
             if theirs == OPEN:
                 continue
-            cost += _end_cost(heads[i] ^ 1, starts, heads, chromosome, mask)
+            cost += _end_cost(heads[i] ^ 1, starts, heads, price[LOOSE_END], chromosome, mask)
             if mine == ERROR or theirs == ERROR:
                 continue
             if mine != theirs:
-                cost += FOREIGN_LINK
+                cost += price[FOREIGN_LINK]
             elif mine >= 0 and not mask[node] & mask[other]:
-                cost += IDLE_LINK
+                cost += price[IDLE_LINK]
     if mine >= 0:
         for i in range(fork_starts[node], fork_starts[node + 1]):
             if chromosome[forks[i]] == mine:
-                cost += _fault(DOUBLED, mask[node] & mask[forks[i]])
+                cost += _fault(price[DOUBLED], mask[node] & mask[forks[i]])
     return cost
 
 
@@ -149,7 +151,7 @@ def _candidates(
 def best_label(
     root: int,
     size: int,
-    links: tuple[Array, Array, Array, Array],
+    links: tuple[Array, Array, Array, Array, Array],
     own: tuple[Array, Array, Array, Array, Array],
     by_dosage: Array,
     chromosome: Array,
@@ -161,7 +163,7 @@ def best_label(
     Returns the chromosome and mask of `root` in the cheapest labelling, and their log-odds against the cheapest
     labelling under each other label; NaN if the search gave up.
     """
-    starts, heads, fork_starts, forks = links
+    starts, heads, fork_starts, forks, price = links
     region, near = _region(root, size, starts, heads, fork_starts, forks, chromosome, free)
     depths, listed = len(region), 0
     for node in region:
@@ -184,7 +186,7 @@ def best_label(
                 totals[depth, i] = spent + prices[depth, i]
                 if totals[depth, i] < bound:
                     chromosome[node], mask[node] = labels[depth, i, 0], labels[depth, i, 1]
-                    totals[depth, i] += added_cost(node, starts, heads, fork_starts, forks, chromosome, mask)
+                    totals[depth, i] += added_cost(node, starts, heads, fork_starts, forks, price, chromosome, mask)
                     steps += 1
         pick = 0
         for i in range(counts[depth]):
@@ -220,7 +222,7 @@ def best_label(
 def label_free_nodes(
     sizes: Array,
     settled: float,
-    links: tuple[Array, Array, Array, Array],
+    links: tuple[Array, Array, Array, Array, Array],
     own: tuple[Array, Array, Array, Array, Array],
     by_dosage: Array,
     chromosome: Array,
@@ -233,7 +235,7 @@ def label_free_nodes(
 
     A label with log-odds of `settled` becomes a fact for the other nodes, and those near it are tried again.
     """
-    starts, heads, fork_starts, forks = links
+    starts, heads, fork_starts, forks, _ = links
     for size in sizes:
         waiting = free.copy()
         while waiting.any():

@@ -2,7 +2,7 @@
 
 A haplotype that enters a node leaves it by one link, so a node's label follows from its neighbours', its depth and
 whatever evidence it has of its own. Links go missing and repeats add false ones, so each breach of that rule has a
-price rather than being forbidden (see `label_search`). A node gets its cheapest label, with the odds against the
+price, learnt from this graph, rather than being forbidden. A node gets its cheapest label, with the odds against the
 cheapest labelling of its surroundings under any other. Two branches that nothing tells apart tie, and stay unknown.
 """
 
@@ -18,12 +18,16 @@ from graphphase.graph.columns import Array, Ragged, offsets_of, spans
 from graphphase.graph.flags import Flag
 from graphphase.graph.result import Phasing
 
-REGION_SIZES = (1, 4, 10)  # nodes labelled together; most are settled by the cheap, small searches
-SETTLED = 9.0  # log-odds at which a label is taken as a fact for its neighbours
+REGION_SIZES = (1, 4, 8)  # nodes labelled together; most are settled by the cheap, small searches
+SETTLED = 8.0  # log-odds at which a label is taken as a fact for its neighbours
 HUB = 8  # links at one end; more mean a repeat, whose branches are not homologous
 NOT_IN_GENOME = 2.0  # nats: the prior price of calling a node erroneous
 OTHER_DOSAGE = 8.0  # nats, where a dosage is given without a likelihood
 MAX_QUALITY = 60.0
+# How often each fault of `label_search` occurs in hifiasm's graphs, and how many observations that belief is worth.
+USUAL_RATES = (0.05, 0.1, 0.005, 0.02)
+USUAL_WEIGHT = 40
+MIN_RATE = 0.001
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,27 @@ def fork_mates(links: Ragged, trusted: Array) -> Ragged:
     return Ragged(theirs, offsets_of(np.bincount(mine, minlength=nodes)))
 
 
+def fault_prices(links: Ragged, forks: Ragged, chromosome: Array, mask: Array) -> Array:
+    """The price of each fault, from how often the nodes that already have a label commit it."""
+    tail, head = links.rows >> 1, links.values >> 1
+    both = (chromosome[tail] >= 0) & (chromosome[head] >= 0)
+    homologous = both & (chromosome[tail] == chromosome[head])
+    carried = np.zeros(len(links), np.int64)
+    np.bitwise_or.at(carried, links.rows, mask[head] * homologous)
+    closed = (links.sizes > 0) & (np.bincount(links.rows, ~both, len(links)) == 0)
+    mates = (chromosome[forks.rows] >= 0) & (chromosome[forks.rows] == chromosome[forks.values])
+    observed = (
+        (mask.repeat(2) & ~carried)[closed] > 0,
+        (mask[tail] & mask[head])[homologous] == 0,
+        ~homologous[both],
+        (mask[forks.rows] & mask[forks.values])[mates] > 0,
+    )
+    faults, trials = np.array([(faulty.sum(), faulty.size) for faulty in observed]).T
+    rates = (faults + USUAL_WEIGHT * np.array(USUAL_RATES)) / (trials + USUAL_WEIGHT)
+    rates = rates.clip(MIN_RATE, 0.3)
+    return np.log((1 - rates) / rates)
+
+
 def infer_labels(
     graph: AssemblyGraph, ploidy: int, known: Labels, evidence: LabelEvidence | None = None, skip: Array | None = None
 ) -> Labels:
@@ -115,7 +140,7 @@ def infer_labels(
     label_search.label_free_nodes(
         np.array(REGION_SIZES),
         SETTLED,
-        (links.offsets, links.values, forks.offsets, forks.values),
+        (links.offsets, links.values, forks.offsets, forks.values, fault_prices(links, forks, chromosome, mask)),
         own,  # type: ignore[arg-type]
         dosage_costs(graph, ploidy),
         chromosome,

@@ -35,7 +35,7 @@ class Terrain:
     chromosome: list[int]
     mask: list[int]
     quality: list[float]
-    room: list[int]  # haplotypes that may pass through an unlabelled node
+    room: list[int]  # haplotypes that an unlabelled node is sure to have room for
     repeat: list[bool]
     cm: list[float]  # at the end of each vertex; NaN where unknown
     sealed: list[bool]  # per vertex, whether its end was cut from a misjoined node
@@ -63,7 +63,7 @@ class Terrain:
             phasing.block.tolist(),
             masks.tolist(),
             np.nan_to_num(phasing.quality).tolist(),
-            np.where(repeat, phasing.ploidy, np.maximum(graph.dosage, 1)).tolist(),
+            (phasing.ploidy * (repeat | (graph.dosage == phasing.ploidy))).tolist(),
             repeat.tolist(),
             cm.reshape(-1).tolist(),
             sealed.tolist(),
