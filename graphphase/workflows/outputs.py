@@ -26,6 +26,7 @@ from graphphase.graph.result import Result
 from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
 from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
 from graphphase.report.bandage import bandage_table, phased_graph
+from graphphase.workflows.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
 
 COUNTS = "counts.tsv"
 SOLVER_TABLES = {
@@ -38,7 +39,7 @@ SOLVER_TABLES = {
 SEQUENCE_FILES = {"haplotigs.fa": haplotig_records, "scaffolds.fa": scaffold_records, "unplaced.fa": unplaced_records}
 FILES = (
     *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", "summary.json", "report.html"),
-    *(COUNTS, *SOLVER_TABLES.values(), *SEQUENCE_FILES),
+    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES),
 )
 
 
@@ -113,6 +114,14 @@ def write_outputs(folder: Folder, run: Run) -> None:
         writers |= {name: partial(write_records, records=spell(haplotigs)) for name, spell in SEQUENCE_FILES.items()}
     else:
         log.info("the graph has no sequence, so no FASTA is written")
+    if is_compressed_graph(run.original):
+        log.warning(
+            "the graph is homopolymer-compressed, so sequence spelled from it is not real sequence and lengths are "
+            "too short; give %s to `verkko --paths` for the real haplotigs",
+            VERKKO_PATHS,
+        )
+        parental = bool(result.figures.get("haplotypes_named"))
+        writers[VERKKO_PATHS] = partial(write_verkko_paths, haplotigs=haplotigs, parental=parental)
 
     figures = summarise(graph, result, haplotigs)
     if not len(haplotigs):

@@ -4,29 +4,23 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from graphphase._log import collect_warnings, log
+from graphphase._log import collect_warnings
 from graphphase.errors import EvidenceError, UsageError
-from graphphase.evidence.depth import with_read_depth
 from graphphase.formats.counts import read_counts
-from graphphase.formats.gfa import read_gfa
 from graphphase.formats.output import PathLike
 from graphphase.graph.columns import Strings, Table
 from graphphase.graph.counts import Counts
 from graphphase.graph.merge import merge_counts
-from graphphase.graph.problem import Problem
 from graphphase.graph.result import Result
-from graphphase.haplotigs.trace import check_sample_name, trace_haplotigs
-from graphphase.solvers.registry import make_solver
 from graphphase.workflows.count import offspring_counts
-from graphphase.workflows.curate import curated
-from graphphase.workflows.outputs import Run, prepare_folder, write_outputs
-from graphphase.workflows.solve import DEFAULT_SOLVER, MIN_QUALITY, check_min_quality, solve_assembly, with_dosage
+from graphphase.workflows.job import Job
+from graphphase.workflows.solve import DEFAULT_SOLVER, MIN_QUALITY
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -99,34 +93,21 @@ def phase_files(
 ) -> Result:
     """What `graphphase phase` does; each argument is the flag of the same name, and `options` is `--set`."""
     offspring, other_parent, counts, reads = map(as_paths, (offspring, other_parent, counts, reads))
-    inputs = {"graph": os.fspath(graph), "offspring": offspring, "other_parent": other_parent, "counts": counts}
-    inputs |= {"reads": reads, "edits": as_paths(edits)}
+    inputs = {"offspring": offspring, "other_parent": other_parent, "counts": counts, "reads": reads}
+    inputs |= {"edits": as_paths(edits)}
     _check_evidence(offspring, other_parent, counts, selfed)
-    check_sample_name(sample)
-    check_min_quality(min_quality)
-    plugin = make_solver("assembly", solver, options)
     settings: dict[str, Any] = {"sample": sample, "selfed": selfed, "chromosomes": chromosomes, "seed": seed}
+    settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}
 
     with collect_warnings() as warnings:
-        assembly = read_gfa(graph)
-        problem = Problem(assembly, ploidy, threads=threads, **settings)
-        if reason := plugin.decline_early(problem):
-            raise EvidenceError(reason)
-        folder = prepare_folder(out, [graph, *offspring, *other_parent, *reads, *as_paths(edits)], counts)
-        log.info("%s: %s nodes, %s bases", graph, f"{len(assembly):,}", f"{assembly.lengths.sum():,}")
-        working, pins = curated(assembly, edits, ploidy)
-        working = with_dosage(with_read_depth(working, reads, threads=threads) if reads else working, ploidy)
+        job = Job.start(os.fspath(graph), out, inputs, ploidy=ploidy, **settings)
         if counts:
             counted = merge_counts([read_counts(path) for path in counts])
         else:
             counted = offspring_counts(
-                assembly, Path(out), offspring, other_parent=other_parent, k=k, reference=reference, threads=threads
+                job.original, Path(out), offspring, other_parent=other_parent, k=k, reference=reference, threads=threads
             )
-        working = working.with_counts(_without_samples(counted, exclude_samples))
-        result = solve_assembly(replace(problem, graph=working), plugin, min_quality=min_quality, pins=pins)
-        result = _listing_all_samples(result, counted, exclude_samples)
-        parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
-        parameters |= {"min_quality": min_quality, "exclude_samples": list(exclude_samples), "inputs": inputs}
-        run = Run("phase", parameters, assembly, working, result, trace_haplotigs(working, result), counted, warnings)
-        write_outputs(folder, run)
+        job = job.with_counts(_without_samples(counted, exclude_samples))
+        result = _listing_all_samples(job.solve(), counted, exclude_samples)
+        job.write("phase", result, counted, warnings, exclude_samples=list(exclude_samples))
     return replace(result, warnings=tuple(warnings))

@@ -1,0 +1,81 @@
+"""What `phase` and `family` do before and after they gather their counts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from graphphase._log import log
+from graphphase.errors import EvidenceError
+from graphphase.evidence.depth import with_read_depth
+from graphphase.formats.gfa import read_gfa
+from graphphase.formats.output import PathLike
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Table
+from graphphase.graph.counts import Counts
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Result
+from graphphase.haplotigs.trace import check_sample_name, trace_haplotigs
+from graphphase.solvers.base import Solver
+from graphphase.solvers.registry import make_solver
+from graphphase.workflows.curate import curated
+from graphphase.workflows.outputs import Folder, Run, prepare_folder, write_outputs
+from graphphase.workflows.solve import check_min_quality, solve_assembly, with_dosage
+
+
+@dataclass(frozen=True)
+class Job:
+    """A graph that is read, edited and has its dosage, and a folder that is known to be writable."""
+
+    original: AssemblyGraph
+    graph: AssemblyGraph
+    problem: Problem
+    solver: Solver
+    pins: Table | None
+    folder: Folder
+    parameters: dict[str, Any]
+
+    @classmethod
+    def start(
+        cls,
+        graph: str,
+        out: PathLike,
+        inputs: dict[str, list[str]],
+        *,
+        ploidy: int,
+        solver: str,
+        options: Mapping[str, Any] | None,
+        min_quality: float,
+        threads: int | None,
+        **settings: Any,
+    ) -> Job:
+        """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`."""
+        check_sample_name(settings["sample"])
+        check_min_quality(min_quality)
+        plugin = make_solver("assembly", solver, options)
+        original = read_gfa(graph)
+        problem = Problem(original, ploidy, threads=threads, **settings)
+        if reason := plugin.decline_early(problem):
+            raise EvidenceError(reason)
+        others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
+        folder = prepare_folder(out, [graph, *others], inputs["counts"])
+        log.info("%s: %s nodes, %s bases", graph, f"{len(original):,}", f"{original.lengths.sum():,}")
+        working, pins = curated(original, next(iter(inputs["edits"]), None), ploidy)
+        if inputs["reads"]:
+            working = with_read_depth(working, inputs["reads"], threads=threads)
+        parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
+        parameters |= {"min_quality": min_quality, "inputs": {"graph": graph, **inputs}}
+        return cls(original, with_dosage(working, ploidy), problem, plugin, pins, folder, parameters)
+
+    def with_counts(self, counts: Counts) -> Job:
+        return replace(self, graph=self.graph.with_counts(counts))
+
+    def solve(self) -> Result:
+        problem = replace(self.problem, graph=self.graph)
+        return solve_assembly(problem, self.solver, min_quality=self.parameters["min_quality"], pins=self.pins)
+
+    def write(self, command: str, result: Result, counts: Counts, warnings: list[str], **parameters: Any) -> None:
+        haplotigs = trace_haplotigs(self.graph, result)
+        run = Run(command, self.parameters | parameters, self.original, self.graph, result, haplotigs, counts, warnings)
+        write_outputs(self.folder, run)
