@@ -46,8 +46,8 @@ class MarkerIndex:
         slots, bits = self.buckets["slots"], self.sieve["bits"]
         if slots.dtype != np.uint32 or slots.shape[1:] != (2 * SLOTS,) or not slots.flags.c_contiguous:
             raise ValueError(f"a bucket is {2 * SLOTS} unsigned 32-bit numbers")
-        if bits.dtype != np.uint64 or bits.ndim != 1 or len(bits) & (len(bits) - 1):
-            raise ValueError("the sieve is a power of two of 64-bit words")
+        if bits.dtype != np.uint32 or bits.ndim != 1:
+            raise ValueError("the sieve is a row of unsigned 32-bit words")
         if (self.windows["markers"] < 0).any() or len(self) >= SLOTS * len(slots):
             raise ValueError("the windows' markers do not fit the buckets")
 

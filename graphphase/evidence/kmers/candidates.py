@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphphase.errors import GraphphaseError
-from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, empty_sieve
+from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, below, empty_sieve
 from graphphase.evidence.kmers.stream import Probe
 from graphphase.evidence.kmers.table import MOST_KEYS, add_hits, empty_table, insert
 from graphphase.evidence.kmers.windows import Windows
@@ -37,7 +37,7 @@ class Source:
                 taken = -(-sizes // self.strides[rows])
                 window = np.repeat(np.arange(len(sizes)), taken)
                 keys = keys[offsets_of(sizes)[window] + spans(np.zeros_like(taken), taken) * self.strides[rows][window]]
-                other = keys >= np.uint64(self.selector.threshold)
+                other = ~below(keys, self.selector.threshold)
                 keys, sizes = keys[other], np.bincount(window[other], minlength=len(sizes))
             yield self.rows[rows], keys, sizes
 

@@ -19,6 +19,7 @@ MOST_COPIES = 8  # the highest ploidy that is phased; k-mers with more copies ar
 _SPREADS = (0.03, 0.1, 0.2)  # coefficients of variation of depth along a genome
 _ERROR_HITS = (0.01, 0.04)  # mean hits on an absent k-mer, over one copy's: for accurate and for noisy reads
 _LEAST_ONE_COPY_SHARE = 0.05  # of the k-mers present; half the true depth fits as well, but leaves its first peak empty
+_CAUTION = 5  # a shared k-mer taken for private gives false hits; the reverse only gives a noisier marker
 _TOLERANCE = 0.001  # log-likelihood per k-mer present, within which the larger depth is the simpler account
 
 
@@ -91,5 +92,5 @@ def fit_spectrum(spectrum: Array) -> Spectrum:
     best = int(np.where(close & (depths > depths[close].max() / 1.1), fit, -np.inf).argmax())
 
     joint = weights[best, 0, :, None] * chances[best]
-    likely = (joint[absent:].sum(0) > joint[:absent].sum(0)) | (borders >= depths[best] / 2)
+    likely = (_CAUTION * joint[absent:].sum(0) > joint[:absent].sum(0)) | (borders >= depths[best] / 2)
     return Spectrum(float(depths[best]), int(borders[1:][likely[1:]][0]))

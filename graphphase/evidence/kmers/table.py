@@ -6,67 +6,35 @@ a member about once in a billion look-ups. A full bucket overflows into the next
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from graphphase._jit import kernel
+from graphphase.evidence.kmers.machine import flagged, place_in_row, prefetch_row
 from graphphase.graph.columns import Array
 from graphphase.graph.markers import SLOTS
 
 KEYS_PER_BUCKET = 4.8  # one bucket in eight is then full
 MOST_KEYS = 2**32 - 1
+ABSENT = np.uint32(MOST_KEYS)
 MOST_HITS = 2**16 - 1  # where a marker's count stops
 
-_AHEAD = 32  # look-ups between a prefetch and its use: about the misses that a core keeps in flight
+_AHEAD = 64  # look-ups between a prefetch and its use: enough to wait out a trip to memory
 _MIXER = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _ONE = np.uint64(1)
+_WIDTH = np.uint64(SLOTS)
 
 
-def _bucket_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(table.data, [builder.mul(arguments[1], arguments[1].type(2 * SLOTS))])
-
-
-@intrinsic
-def _prefetch(_: Any, table: Any, bucket: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.bitcast(_bucket_address(context, builder, signature, arguments), cgutils.voidptr_t)
-        flag = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [address, flag(0), flag(3), flag(1)])  # to read, in every cache, as data
-        return context.get_dummy_value()
-
-    return types.void(table, types.uint64), generate
-
-
-@intrinsic
-def _slot_of(_: Any, table: Any, bucket: Any, fingerprint: Any) -> Any:
-    """The first slot of a bucket with this fingerprint, or `SLOTS`: one vector comparison."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lane = ir.IntType(32)
-        vector = ir.VectorType(lane, SLOTS)
-        address = builder.bitcast(_bucket_address(context, builder, signature, arguments), vector.as_pointer())
-        wanted = builder.insert_element(vector(None), arguments[2], lane(0))
-        wanted = builder.shuffle_vector(wanted, wanted, vector(None))
-        equal = builder.bitcast(builder.icmp_unsigned("==", builder.load(address, align=4), wanted), ir.IntType(SLOTS))
-        return builder.zext(builder.cttz(equal, cgutils.false_bit), ir.IntType(64))
-
-    return types.uint64(table, types.uint64, types.uint32), generate
-
-
-@kernel(inline="always")
-def _place(key: np.uint64, buckets: np.uint64) -> tuple[np.uint64, np.uint32]:
-    mixed = (key ^ (key >> _HALF)) * _MIXER
-    high = mixed >> _HALF
-    return (high * buckets) >> _HALF, max(np.uint32(mixed ^ high), np.uint32(1))
+@kernel
+def _places(keys: Array, size: int) -> tuple[Array, Array]:
+    """Each key's bucket and fingerprint. The buckets run on by `_AHEAD`, for the last prefetches."""
+    buckets, fingerprints = np.zeros(len(keys) + _AHEAD, np.uint32), np.empty(len(keys), np.uint32)
+    for at in range(len(keys)):
+        mixed = (keys[at] ^ keys[at] >> _HALF) * _MIXER
+        high = mixed >> _HALF
+        buckets[at] = high * np.uint64(size) >> _HALF
+        fingerprints[at] = max(np.uint32(mixed ^ high), np.uint32(1))
+    return buckets, fingerprints
 
 
 def empty_table(keys: int) -> Array:
@@ -80,54 +48,55 @@ def empty_table(keys: int) -> Array:
 @kernel
 def insert(table: Array, keys: Array, numbers: Array) -> None:
     """Store each key with its number. For a key that is there already, `numbers` receives the stored one."""
-    buckets = np.uint64(len(table))
+    buckets, fingerprints = _places(keys, len(table))
     for at in range(len(keys)):
-        if at + _AHEAD < len(keys):
-            _prefetch(table, _place(keys[at + _AHEAD], buckets)[0])
-        bucket, fingerprint = _place(keys[at], buckets)
+        prefetch_row(table, np.uint64(buckets[at + _AHEAD]))
+        bucket = np.uint64(buckets[at])
         while True:
-            slot = _slot_of(table, bucket, fingerprint)
-            if slot < SLOTS:
-                numbers[at] = table[bucket, slot + np.uint64(SLOTS)]
+            slot = place_in_row(table, bucket, fingerprints[at])
+            if slot < _WIDTH:
+                numbers[at] = table[bucket, _WIDTH + slot]
                 break
-            slot = _slot_of(table, bucket, np.uint32(0))
-            if slot < SLOTS:
-                table[bucket, slot] = fingerprint
-                table[bucket, slot + np.uint64(SLOTS)] = numbers[at]
+            slot = place_in_row(table, bucket, np.uint32(0))
+            if slot < _WIDTH:
+                table[bucket, slot], table[bucket, _WIDTH + slot] = fingerprints[at], numbers[at]
                 break
-            bucket = (bucket + _ONE) % buckets
+            bucket = (bucket + _ONE) % np.uint64(len(table))
 
 
 @kernel
 def look_up(table: Array, keys: Array) -> Array:
-    """The numbers of those keys that are in the table. `keys` is used up as scratch space."""
-    numbers = np.empty(len(keys) + 1, np.uint32)
-    buckets, width = np.uint64(len(table)), np.uint64(SLOTS)
-    found = np.uint64(0)
-    waiting = len(keys)
-    # Keys that meet a full bucket wait for the next round, so that no branch hangs on a cache miss.
-    for step in range(len(table)):
-        count, waiting = waiting, 0
-        for at in range(count):
-            if at + _AHEAD < count:
-                _prefetch(table, _place(keys[at + _AHEAD], buckets)[0] + np.uint64(step))
-            key = keys[at]
-            bucket, fingerprint = _place(key, buckets)
-            bucket += np.uint64(step)
-            if bucket >= buckets:
-                bucket -= buckets
-            slot = _slot_of(table, bucket, fingerprint)
-            numbers[found] = table[bucket, width + slot % width]
-            found += np.uint64(slot < width)
-            keys[np.uint64(waiting)] = key
-            waiting += (slot == width) & (table[bucket, SLOTS - 1] != 0)
-        if not waiting:
-            break
-    return numbers[: np.int64(found)]
+    """The number of each key, or `ABSENT`."""
+    buckets, fingerprints = _places(keys, len(table))
+    numbers, overflowed = np.empty(len(keys), np.uint32), np.empty(len(keys), np.uint8)
+    # The first bucket settles most keys, and is searched without a branch that would be mispredicted.
+    for at in range(len(keys)):
+        prefetch_row(table, np.uint64(buckets[at + _AHEAD]))
+        bucket = np.uint64(buckets[at])
+        slot = place_in_row(table, bucket, fingerprints[at])
+        numbers[at] = table[bucket, _WIDTH + slot % _WIDTH] | np.uint32(-np.int64(slot // _WIDTH))
+        overflowed[at] = (slot == _WIDTH) & (table[bucket, SLOTS - 1] != 0)
+    rest = np.empty(len(keys), np.uint32)
+    rest = rest[: flagged(overflowed, rest)]
+    for at in rest:
+        prefetch_row(table, np.uint64(buckets[at]) + _ONE)
+    for at in rest:
+        bucket = np.uint64(buckets[at])
+        for _ in range(len(table)):
+            bucket = (bucket + _ONE) % np.uint64(len(table))
+            slot = place_in_row(table, bucket, fingerprints[at])
+            if slot < _WIDTH:
+                numbers[at] = table[bucket, _WIDTH + slot]
+            if slot < _WIDTH or table[bucket, SLOTS - 1] == 0:
+                break
+    return numbers
 
 
 @kernel
 def add_hits(hits: Array, numbers: Array) -> None:
-    for number in numbers:
-        if number < len(hits):  # a damaged index file must not write outside the array
+    """Count each number that `hits` has a place for."""
+    for at in range(len(numbers)):
+        prefetch_row(hits, np.uint64(min(numbers[np.uint64(min(at + 2 * _AHEAD, len(numbers) - 1))], len(hits))))
+        number = numbers[at]
+        if number < len(hits):
             hits[number] = min(hits[number] + 1, MOST_HITS)

@@ -1,0 +1,44 @@
+"""Made-up sequence and reads, and a stopwatch, for the k-mer benchmarks."""
+
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+READ = 150
+LETTERS = np.frombuffer(b"ACGT", np.uint8)
+GRAPHPHASE = [sys.executable, "-m", "graphphase"]
+
+
+class Cost(NamedTuple):
+    cpu: float
+    wall: float
+    peak: int  # resident bytes
+
+
+def measure(*command):
+    start = time.perf_counter()
+    # Through a shell that forks, since a direct child would inherit this process's peak memory.
+    child = subprocess.Popen(["sh", "-c", '"$@"; exit', "sh", *map(str, command)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(map(str, command))}")
+    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss * 1024)
+
+
+def mutated(codes, rate, rng):
+    """A copy of bases coded 0 to 3, with substitutions."""
+    copy = codes.copy()
+    places = rng.integers(0, copy.size, rng.binomial(copy.size, rate))
+    copy.flat[places] = (copy.flat[places] + rng.integers(1, 4, places.size)) % 4
+    return copy
+
+
+def draw_reads(codes, count, error_rate, rng):
+    """Reads x bases, as letters, from both strands."""
+    reads = np.lib.stride_tricks.sliding_window_view(codes, READ)[rng.integers(0, len(codes) - READ, count)]
+    reads[::2] = 3 - reads[::2, ::-1]
+    return LETTERS[mutated(reads, error_rate, rng)]

@@ -1,0 +1,103 @@
+"""Counting gzipped reads against a large index: CPU time against KMC and against inflating alone, and two threads.
+
+python benchmarks/count_kmers.py FOLDER [--graph-bases 420000000] [--read-bases 1200000000] [--no-kmc]
+
+Every figure is of a whole process, start-up included. The two-thread figure needs two idle cores.
+Inputs are kept in FOLDER for the next run.
+"""
+
+import argparse
+import gzip
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+from _kmers import GRAPHPHASE, LETTERS, READ, draw_reads, measure
+
+from graphphase._threads import ordered_map
+from graphphase.formats.store import load
+
+FILES = 4
+INFLATE = """
+import sys
+from isal import igzip
+for path in sys.argv[1:]:
+    with igzip.open(path) as stream:
+        while stream.read(1 << 20):
+            pass
+"""
+
+
+def fastq(genome, count, seed):
+    """As a NovaSeq writes it: long names and four levels of quality. Such files inflate fastest per base."""
+    rng = np.random.default_rng(seed)
+    qualities = np.frombuffer(b"F" * 236 + b":" * 12 + b"," * 7 + b"#", np.uint8)
+    rows = [draw_reads(genome, count, 0.002, rng), qualities[rng.integers(0, 256, (count, READ), np.uint8)]]
+    record = b"@A00123:45:HXXXXDSXY:1:1101:%d:%d 1:N:0:ACGTACGT+TGCATGCA\n%b\n+\n%b\n"
+    places = rng.integers(1000, 33000, count)
+    text = b"".join(
+        record % (x, i // 50, a.tobytes(), b.tobytes()) for i, (x, a, b) in enumerate(zip(places, *rows, strict=True))
+    )
+    return gzip.compress(text, 4)
+
+
+def write_inputs(folder, graph_bases, read_bases):
+    """Unrelated nodes, so that every k-mer is unique; enough of them short to fill the second filter."""
+    genome = np.random.default_rng(1).integers(0, 4, graph_bases, np.uint8)
+    short = graph_bases // 200
+    starts = [*range(0, short, 1000), *range(short, graph_bases, 200_000)]
+    with open(folder / "graph.gfa", "wb") as out:
+        for node, piece in enumerate(np.split(genome, starts[1:])):
+            out.write(b"S\tn%d\t%b\n" % (node, LETTERS[piece].tobytes()))
+    (folder / "reads").mkdir(exist_ok=True)
+    for file in range(FILES):
+        seeds = [(file, part) for part in range(-(-read_bases // (FILES * READ * 100_000)))]
+        with open(folder / "reads" / f"plant{file // 2}_R{file % 2 + 1}.fq.gz", "wb") as out:
+            out.writelines(ordered_map(lambda seed: fastq(genome, 100_000, seed), seeds, None))
+
+
+def count(folder, threads):
+    shutil.rmtree(folder / "counts", ignore_errors=True)
+    return measure(*GRAPHPHASE, "count", folder / "index", folder / "reads", "-o", folder / "counts", "-qt", threads)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--graph-bases", type=int, default=420_000_000)
+    parser.add_argument("--read-bases", type=int, default=1_200_000_000)
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest is reported")
+    parser.add_argument("--no-kmc", action="store_true")
+    args = parser.parse_args()
+    folder = args.folder / f"count-{args.graph_bases}-{args.read_bases}"
+    if not (folder / "index").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_inputs(folder, args.graph_bases, args.read_bases)
+    measure(*GRAPHPHASE, "markers", folder / "graph.gfa", "-o", folder / "index", "-q")
+    files = sorted((folder / "reads").iterdir())
+
+    runs = [
+        (measure(sys.executable, "-c", INFLATE, *files), count(folder, 1), count(folder, 2))
+        for _ in range(args.repeats)
+    ]
+    inflate, one, two = (min(costs) for costs in zip(*runs, strict=True))
+    walls = [min(run[threads].wall for run in runs) for threads in (1, 2)]
+    counts = load(folder / "counts")
+    bases = counts.samples["bases"].sum()
+    print(f"{len(load(folder / 'index')):,} markers, {bases:,} bases in {FILES} files, {counts.hits.sum():,} hits")
+    print(f"graphphase count  {one.cpu:6.2f} CPU s, {1e9 * one.cpu / bases:.2f} ns a base")
+    print(f"isal alone        {inflate.cpu:6.2f} CPU s; counting takes {one.cpu / inflate.cpu:.2f} times as long")
+    print(
+        f"two threads       {two.cpu:6.2f} CPU s, {walls[1]:.2f} s against {walls[0]:.2f} s: {walls[0] / walls[1]:.2f} times as fast"
+    )
+    if not args.no_kmc:
+        (folder / "kmc").mkdir(exist_ok=True)
+        (folder / "kmc" / "list").write_text("".join(f"{file}\n" for file in files))
+        kmc = measure("kmc", "-k31", "-hp", f"@{folder / 'kmc' / 'list'}", folder / "kmc" / "out", folder / "kmc")
+        shutil.rmtree(folder / "kmc")
+        print(f"kmc -k31          {kmc.cpu:6.2f} CPU s; counting takes 1/{kmc.cpu / one.cpu:.1f} of that")
+
+
+if __name__ == "__main__":
+    main()
