@@ -91,7 +91,7 @@ def test_tips_repeats_and_organelles_are_flagged_and_a_needed_dead_end_is_not():
     nodes, links, true = bubbles(TETRAPLOID, LONG, LONG)
     last = len(nodes) - 1
     tip, loose, repeat, plastid, inverted, wide, needed = range(last + 1, last + 8)
-    nodes += [(15_000, 2), (15_000, 1), (40_000, 160), (90_000, 2000), (25_000, 4000), (LONG, 60), (15_000, 6)]
+    nodes += [(15_000, 2), (15_000, 1), (80_000, 240), (90_000, 2000), (25_000, 4000), (LONG, 60), (15_000, 6)]
     links += [
         (0, tip),
         (1, repeat),
@@ -103,7 +103,7 @@ def test_tips_repeats_and_organelles_are_flagged_and_a_needed_dead_end_is_not():
     ]
     links += [(node, repeat) for node in (6, 13, 20)] + [(repeat, node) for node in (26, 33, 40)]
     graph = estimate_dosage(build(nodes, links), 4)
-    assert graph.dosage[[tip, loose, repeat, wide, needed]].tolist() == [0, 0, 8, 3, 1]
+    assert graph.dosage[[tip, loose, repeat, wide, needed]].tolist() == [0, 0, 12, 3, 1]
     assert graph.flags[tip:].tolist() == [Flag.TIP, Flag.TIP, Flag.REPEAT, Flag.ORGANELLE, Flag.ORGANELLE, 0, 0]
     assert graph.dosage[:tip].tolist() == true
 
