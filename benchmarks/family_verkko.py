@@ -38,7 +38,7 @@ def _reaches(links: dict[str, dict[str, int]], tail: str, head: str) -> bool:
 
 
 def figures(out: Path, chromosomes: Path | None = None) -> dict[str, Any]:
-    """Lengths count each step's node less its overlap, and no gap."""
+    """Lengths count each step's node less its overlap, and no gap; rukki's figures are sums of whole nodes."""
     nodes, counts = _rows(out / "nodes.tsv"), _rows(out / "counts.tsv")
     length = {name: int(row["length"]) for name, row in nodes.items()}
     named = {name: re.sub("[pq]$", "", row["chr"]) for name, row in (_rows(chromosomes) if chromosomes else {}).items()}
@@ -50,10 +50,11 @@ def figures(out: Path, chromosomes: Path | None = None) -> dict[str, Any]:
 
     found: dict[str, Any] = {}
     for haplotype, own, other in (("1", "paternal", "maternal"), ("2", "maternal", "paternal")):
-        whole, connected, linked = [], [], []
+        whole, connected, linked, summed = [], [], [], []
         faults = dict.fromkeys(("jumps", "unconnected_jumps", "steps_without_link", "opposed_nodes", "mixed_paths"), 0)
         for path in (line[2] for line in lines if line[0] == "P" and line[1].split("#")[1] == haplotype):
             steps, before = re.findall("([,;]?)([^,;]+)", path), ""
+            summed.append(sum(length[vertex[:-1]] for _, vertex in steps))
             for separator, vertex in steps:
                 node = vertex[:-1]
                 apart = separator == ";" and not _reaches(links, before, vertex)
@@ -71,7 +72,7 @@ def figures(out: Path, chromosomes: Path | None = None) -> dict[str, Any]:
                     faults["opposed_nodes"] += int(counts[node][other]) >= 10 * max(1, int(counts[node][own]))
                 before = vertex
             faults["mixed_paths"] += len({named[vertex[:-1]] for _, vertex in steps if vertex[:-1] in named}) > 1
-        sizes = {"total": sum(whole), "longest": max(whole), "n50": n50(whole)}
+        sizes = {"total": sum(whole), "longest": max(whole), "n50": n50(whole), "n50_of_node_sums": n50(summed)}
         sizes |= {"n50_connected": n50(connected), "n50_without_jumps": n50(linked)}
         found[own] = (
             {f"{name}_mb": round(size / 1e6, 1) for name, size in sizes.items()} | {"paths": len(whole)} | faults

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from graphphase.graph.assembly import flip
 from graphphase.haplotigs.paths import Step, Walk, reverse
 from graphphase.haplotigs.terrain import Terrain
 
 
 class Pieces:
-    """Walks that hold each node of the haplotype once. An open end is the last vertex of a walk or of its reverse."""
+    """Walks that share out the nodes of a haplotype; only a tandem loop repeats one.
+
+    An open end is the last vertex of a walk or of its reverse.
+    """
 
     def __init__(self, terrain: Terrain, members: list[int]) -> None:
         self.terrain = terrain
@@ -38,6 +43,10 @@ class Pieces:
         """The length of the piece that holds this vertex; 0 if none does."""
         return self.lengths.get(self.owner.get(vertex >> 1, 0), 0)
 
+    def is_alone(self, node: int) -> bool:
+        """Whether this member is still a piece by itself."""
+        return len(self.walks.get(self.owner[node], ())) == 1
+
     def ends(self, key: int) -> tuple[int, int]:
         walk = self.walks[key]
         return flip(walk[0].vertex), walk[-1].vertex
@@ -47,15 +56,15 @@ class Pieces:
 
     def is_open(self, end: int) -> bool:
         key = self.owner.get(end >> 1)
-        return key in self.walks and end in self.ends(key)  # type: ignore[arg-type]
+        return key in self.walks and end in self.ends(key)
 
     def _take_out(self, node: int) -> None:
         """Free a node from its piece, and keep what was on either side of it."""
         if self.owner[node] not in self.walks:
             return
         walk = self.remove(self.owner.pop(node))
-        at = next(i for i, step in enumerate(walk) if step.vertex >> 1 == node)
-        for part in (walk[:at], walk[at + 1 :]):
+        cuts = [i for i, step in enumerate(walk) if step.vertex >> 1 == node]
+        for part in (walk[start + 1 : stop] for start, stop in pairwise([-1, *cuts, len(walk)])):
             held = [i for i, step in enumerate(part) if step.vertex >> 1 in self.members]
             if held:
                 self._add(part[held[0] : held[-1] + 1])

@@ -27,7 +27,7 @@ def write_verkko_paths(path: PathLike, haplotigs: Haplotigs, *, parental: bool) 
         stream.write(b"name\tpath\tassignment\n")
         for haplotig in haplotigs:
             steps = haplotig.steps[bool(haplotig.trim[0]) : len(haplotig.steps) - bool(haplotig.trim[1])]
-            words = []
+            words: list[str] = []
             for step in steps:
                 if words and step.jump:
                     words.append(f"[N{step.gap or MIN_GAP}N]")

@@ -27,10 +27,14 @@ from graphphase.solvers.base import Solver
 PARENTS = ["paternal", "maternal"]  # the samples, in the order of the haplotypes
 MASKS = np.array([1, 2, 3])  # paternal, maternal, homozygous: the columns of every table of costs
 SHAPE = 0.3  # of both negative binomials; under 1, so that zero and huge counts are both ordinary
+NOISE_SPAN = 250_000  # bases over which stray markers come together; along a longer node they average out
 MIN_NOISE = 0.002  # share of markers on the wrong side, however clean the counts look
+BACKGROUND = 0.3  # stray markers on a node without any of its own, relative to those on an ordinary node
 NO_SIGNAL = 0.25  # a typical marker's node has this share from the other parent
+SURE = 3.0  # nats, or twenty to one: from which a label shapes chromosomes, or is credited to markers
 DECISIVE = 10.0  # nats from markers, which neither depth nor links overrule
-DUPLICATED = 4.0  # nats against a haplotype that holds a node more than once
+AGAINST_FLOW = 2.0  # nats against a label whose size is not the dosage, which also knows the neighbours' depths
+DUPLICATED = 10.0  # nats against a haplotype that holds a node more than once
 AT_HOME = 12.0  # nats against "of no known chromosome": at this stage the genome is one chromosome
 VETO_RATIO = 10
 LOW_SHARE = 0.5  # of the bases; a warning says why when less is placed
@@ -79,17 +83,20 @@ class MarkerModel:
 
     def stray(self, hits: Array, lengths: Array) -> Array:
         """Nodes x parents: the markers expected of a parent from whom the node does not come."""
-        return self.noise * (self.density.mean() * lengths[:, None] + hits[:, ::-1])
+        return self.noise * (BACKGROUND * self.density.mean() * lengths[:, None] + hits[:, ::-1])
 
     def costs(self, hits: Array, lengths: Array, clump: float) -> Array:
         """Nodes x `MASKS`, in nats above each node's best."""
+        from scipy.special import gammaln
 
-        def log_likelihood(mean: Array) -> Array:  # without the terms that no mean changes
-            odds = mean / clump / SHAPE
-            return -hits / clump * np.log1p(1 / odds) - SHAPE * np.log1p(odds)
+        clumps, bases = hits / clump, lengths[:, None]
+
+        def log_likelihood(mean: Array, shape: Array | float) -> Array:  # without the term that is the count's alone
+            odds = mean / clump / shape
+            return gammaln(clumps + shape) - gammaln(shape) - clumps * np.log1p(1 / odds) - shape * np.log1p(odds)
 
         stray = self.stray(hits, lengths)
-        signal = log_likelihood(stray + self.density * lengths[:, None]) - log_likelihood(stray)
+        signal = log_likelihood(stray + self.density * bases, SHAPE) - log_likelihood(stray, SHAPE + bases / NOISE_SPAN)
         gains = np.column_stack([signal, np.zeros(len(hits))])
         return gains.max(1, keepdims=True) - gains
 
@@ -129,10 +136,10 @@ class FamilySolver(Solver):
         mixed = (excess >= options.mixed_share * hits.sum(1)) & (hits.min(1) >= options.mixed_markers)
         labels = _label(graph, costs, mixed)
         masks = np.where(labels.chromosome >= 0, labels.mask, 0) & ~(opposed @ MASKS[:2])
-        by_markers = (masks > 0) & (np.sort(costs)[:, 1] >= 3) & (MASKS[costs.argmin(1)] == masks)
+        by_markers = (masks > 0) & (np.sort(costs)[:, 1] >= SURE) & (MASKS[costs.argmin(1)] == masks)
         # Haplotypes that collapse into one node may leave the markers of both in it.
         misjoined = mixed & (graph.dosage < 2)
-        chromosome = chromosomes_by_links(graph, masks * (labels.odds >= 3), masks, misjoined)
+        chromosome = chromosomes_by_links(graph, masks * (labels.odds >= SURE), masks, misjoined)
         anchored = np.isin(chromosome, chromosome[by_markers])
 
         items = {"topology": ~by_markers, "flags": misjoined * int(Flag.MISJOIN)}
@@ -143,7 +150,7 @@ class FamilySolver(Solver):
             "markers_per_kb": dict(zip(PARENTS, (1000 * model.density).round(3).tolist(), strict=True)),
             "marker_noise": round(model.noise, 5),
         }
-        warnings = _warnings(graph, hits, (phasing.masks > 0) & (labels.odds >= 3), misjoined)
+        warnings = _warnings(graph, hits, (phasing.masks > 0) & (labels.odds >= SURE), misjoined)
         return Result({problem.sample: phasing}, figures=figures, warnings=tuple(warnings))
 
 
@@ -167,15 +174,22 @@ def _label(graph: AssemblyGraph, costs: Array, mixed: Array) -> Labels:
     count = len(graph)
     margin = np.sort(costs)[:, 1]
     decided = (margin >= DECISIVE) & ~mixed & (graph.flags & (Flag.TIP | Flag.DROPPED | Flag.ORGANELLE) == 0)
-    known = Labels(np.where(decided, 0, -1), MASKS[costs.argmin(1)], margin)
 
     by_depth = dosage_costs(graph, 2)
     for dosage in (2, 1):
         by_depth[:, dosage] = np.minimum(by_depth[:, dosage], by_depth[:, dosage + 1] + DUPLICATED)
-    by_depth[:, 0] += costs.min(1) - AT_HOME
+    by_depth[:, 1:3] += AGAINST_FLOW * (graph.dosage[:, None] == [2, 1])
+    by_depth[decided] = 0
+    by_depth[:, 0] += margin * decided - AT_HOME
+    graph = graph.with_nodes(dosage_cost=by_depth, flags=graph.flags & ~(decided * int(Flag.REPEAT)))
     node = np.arange(count).repeat(MASKS.size)
     evidence = LabelEvidence(node, np.zeros_like(node), np.tile(MASKS, count), costs.ravel() - AT_HOME, np.zeros(count))
-    return infer_labels(graph.with_nodes(dosage_cost=by_depth), 2, known, evidence, skip=mixed)
+    # No label is passed as known, or faults would be priced on them: nodes with markers are mostly linked to each
+    # other where the graph is at fault, since homozygous nodes lie between them elsewhere.
+    nothing = Labels(np.full(count, -1), np.zeros(count, np.int64), np.zeros(count))
+    found = infer_labels(graph, 2, nothing, evidence, skip=mixed)
+    mask, odds = np.where(decided, MASKS[costs.argmin(1)], found.mask), np.where(decided, margin, found.odds)
+    return Labels(np.where(decided, 0, found.chromosome), mask, odds)
 
 
 def _warnings(graph: AssemblyGraph, hits: Array, placed: Array, misjoined: Array) -> list[str]:

@@ -15,8 +15,11 @@ from graphphase.graph.components import components
 from graphphase.graph.flags import Flag
 from graphphase.graph.topology import links_among
 
-# Round by round, groups with fewer bases than this become part of the junctions.
-GROUP_LENGTHS = (0, 30_000, 100_000, 300_000, 1_000_000, 3_000_000, 10_000_000)
+# Round by round, nodes shorter than this become part of the junctions.
+ANCHOR_LENGTHS = (0, 30_000, 100_000, 300_000, 1_000_000, 3_000_000)
+MIN_IMBALANCE = 3_000_000  # bases by which homologues differ anyway
+IMBALANCE = 0.25  # share of a group's bases by which it may widen that difference
+GUESS_STEPS = 3  # links over which a node of unsure haplotype takes its neighbours' chromosome
 
 
 def _across_plain_junctions(tail: Array, head: Array, masks: Array, held: Array) -> tuple[Array, Array]:
@@ -44,21 +47,55 @@ def _across_plain_junctions(tail: Array, head: Array, masks: Array, held: Array)
 
 
 def chromosomes_by_links(graph: AssemblyGraph, masks: Array, guesses: Array, barred: Array) -> Array:
-    """A number per node, shared by those that plain junctions connect.
+    """A number per node, shared by those that plain junctions connect; -1 for none.
 
     `masks` has the sure haplotypes and `guesses` the others too. No junction is crossed through a `barred` node.
     """
     count = len(graph)
     links = links_among(graph, ~barred & ((guesses > 0) | (graph.flags & (Flag.TIP | Flag.DROPPED) == 0)))
     tail, head = links.rows, links.values
-    everything = (1 << int(guesses.max(initial=0)).bit_length()) - 1
-    views = [1 << haplotype for haplotype in range(everything.bit_length())] + [everything]
+    ploidy = int(guesses.max(initial=0)).bit_length()
+
+    def pairs(view: int) -> tuple[Array, Array]:
+        """Across the junctions that the haplotypes in the mask `view` see."""
+        visible = (masks & view > 0) | (masks == 0)
+        among = visible[tail >> 1] & visible[head >> 1]
+        rounds = [
+            _across_plain_junctions(tail[among], head[among], masks & view, (masks > 0) & (graph.lengths >= least))
+            for least in ANCHOR_LENGTHS
+        ]
+        return np.concatenate([first for first, _ in rounds]), np.concatenate([second for _, second in rounds])
+
     group = np.arange(count)
-    for least in GROUP_LENGTHS:
-        for view in views:
-            visible = (masks & view > 0) | (masks == 0)
-            among = visible[tail >> 1] & visible[head >> 1]
-            held = (masks > 0) & (graph.lengths >= least)
-            first, second = _across_plain_junctions(tail[among], head[among], masks & view, held)
-            group = components(count, group[first], group[second])[group]
+    for haplotype in range(ploidy):
+        first, second = pairs(1 << haplotype)
+        group = components(count, group[first], group[second])[group]
+    first, second = pairs((1 << ploidy) - 1)
+    bases = np.zeros((count, ploidy))
+    np.add.at(bases, group, graph.lengths[:, None] * (masks[:, None] >> np.arange(ploidy) & 1))
+    group = np.where(masks > 0, _merged_if_balanced(bases, group[first], group[second])[group], -1)
+    for _ in range(GUESS_STEPS):
+        offers = (group[tail >> 1] < 0) & (guesses[tail >> 1] > 0) & (group[head >> 1] >= 0)
+        taker, offered = np.unique([tail[offers] >> 1, group[head[offers] >> 1]], axis=1)
+        alone = np.bincount(taker)[taker] == 1
+        group[taker[alone]] = offered[alone]
     return group
+
+
+def _merged_if_balanced(bases: Array, first: Array, second: Array) -> Array:
+    """Merge pairs of groups, the largest first, unless one haplotype would far outgrow another.
+
+    Only a link from one haplotype into another ties such a pair. That is a broken haplotype meeting its homologue
+    if the chromosome lacks those bases, and else a satellite that two chromosomes share.
+    """
+    root = np.arange(len(bases))
+    ties = np.unique(np.sort(np.column_stack([first, second])[first != second]), axis=0)
+    ties = ties[np.argsort(-bases.sum(1)[ties].min(1), kind="stable")]
+    for tie in (*ties, *ties):  # one that was refused may fit once the others are in
+        while (root[tie] != tie).any():
+            tie = root[tie]
+        smaller, larger = tie[np.argsort(bases[tie].sum(1), kind="stable")]
+        both, slack = bases[tie].sum(0), max(MIN_IMBALANCE, IMBALANCE * bases[smaller].sum())
+        if smaller != larger and np.ptp(both) <= np.ptp(bases[larger]) + slack:
+            root[smaller], bases[larger] = larger, both
+    return components(len(bases), np.arange(len(bases)), root)
