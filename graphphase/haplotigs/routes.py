@@ -212,7 +212,8 @@ def _join_round(pieces: Pieces, anchor_length: int, looping: set[int]) -> None:
 def _beside_homologue(pieces: Pieces, end: int) -> dict[int, int]:
     """The vertices of members that follow `end` through other haplotypes of its chromosome, with their distances."""
     terrain = pieces.terrain
-    queue, seen = [(0, end)], set()
+    queue = [(0, end)]
+    seen: set[int] = set()
     found: dict[int, int] = {}
     while queue and len(seen) < MAX_EXPLORED:
         distance, vertex = heapq.heappop(queue)
