@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -172,3 +172,15 @@ class Table:
 
     def __repr__(self) -> str:
         return f"Table({self._rows} rows: {', '.join(self._columns)})"
+
+
+def concatenate(tables: Sequence[Table]) -> Table:
+    """The rows of one or more tables that have the same columns."""
+
+    def joined(parts: list[Any]) -> Column:
+        if not isinstance(parts[0], Ragged):
+            return np.concatenate(parts)
+        sizes = np.concatenate([part.sizes for part in parts])
+        return type(parts[0])(np.concatenate([part.values for part in parts]), offsets_of(sizes))
+
+    return Table({name: joined([table[name] for table in tables]) for name in tables[0].columns})

@@ -59,7 +59,12 @@ class Labels:
 
     @property
     def quality(self) -> Array:
-        return np.minimum(MAX_QUALITY, 10 / np.log(10) * np.logaddexp(0, self.odds))
+        return phred(self.odds)
+
+
+def phred(odds: Array) -> Array:
+    """Log-odds of being right, as a quality."""
+    return np.minimum(MAX_QUALITY, 10 / np.log(10) * np.logaddexp(0, odds))
 
 
 def dosage_costs(graph: AssemblyGraph, ploidy: int) -> Array:

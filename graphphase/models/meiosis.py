@@ -1,0 +1,247 @@
+"""Meiosis as a hidden Markov chain along a chromosome.
+
+The state is how many copies of each of the parent's haplotypes an offspring carries at a locus: half the ploidy in
+all, or the full ploidy after selfing. A crossover swaps one copy for a copy of another haplotype. Rates are chosen so
+that the chain is reversible and each chromatid crosses over once per Morgan. There is no interference.
+
+Arrays keep the offspring on their last axis, along which the kernels are vectorised.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations_with_replacement, permutations
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase.graph.columns import Array
+
+DOUBLE_REDUCTION = 0.05  # prior share of gametes that hold one haplotype twice
+ANY_CHANGE = 1e-9  # per step; keeps an offspring that fits no path, such as an aneuploid, from underflowing
+
+State = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Meiosis:
+    states: Array  # states x haplotypes: copies
+    prior: Array
+    source: Array  # the crossovers: from a state, to a state, per cM
+    target: Array
+    rate: Array
+
+    @property
+    def ploidy(self) -> int:
+        return self.states.shape[1]
+
+    @property
+    def chromatids(self) -> int:
+        return int(self.states[0].sum())
+
+    @cached_property
+    def copies(self) -> Array:
+        """Masks x states: the copies inherited of something that the haplotypes in the mask hold."""
+        return (np.arange(1 << self.ploidy)[:, None] >> np.arange(self.ploidy) & 1) @ self.states.T
+
+    @cached_property
+    def copies_prior(self) -> Array:
+        """Dosage x copies: how often something is inherited that often."""
+        masks = (1 << np.arange(self.ploidy + 1)) - 1
+        return np.array([np.bincount(self.copies[mask], self.prior, self.chromatids + 1) for mask in masks])
+
+    def relabelled(self, order: Array) -> Array:
+        """Per state, the state that it becomes when haplotype `h` is renamed `order[h]`."""
+        weights = (self.chromatids + 1) ** np.arange(self.ploidy)
+        codes = self.states @ weights
+        ranking = np.argsort(codes)
+        return ranking[np.searchsorted(codes[ranking], self.states @ weights[order])]
+
+    def transition(self, cm: float) -> Array:
+        """States x states, over any distance."""
+        from scipy.linalg import expm
+
+        rates = np.zeros((len(self.prior),) * 2)
+        rates[self.source, self.target] = self.rate
+        return np.maximum(expm((rates - np.diag(rates.sum(1))) * cm), 0)
+
+
+def _gametes(ploidy: int, double_reduction: float) -> tuple[Counter[State], Counter[tuple[State, State]]]:
+    """The probability of each gamete, and the flux between gametes in arbitrary units."""
+    half = ploidy // 2
+    states = [tuple(map(chosen.count, range(ploidy))) for chosen in combinations_with_replacement(range(ploidy), half)]
+    prior: Counter[State] = Counter()
+    for distinct, share in ((half, 1 - double_reduction), (half - 1, double_reduction)):
+        alike = [state for state in states if ploidy - state.count(0) == distinct and share]
+        prior.update({state: share / len(alike) for state in alike})
+    flux: Counter[tuple[State, State]] = Counter()
+    for state in prior:
+        for lost, gained in permutations(range(ploidy), 2):
+            after = tuple(n - (h == lost) + (h == gained) for h, n in enumerate(state))
+            if after in prior:
+                flux[state, after] = (prior[state] * prior[after]) ** 0.5
+    return prior, flux
+
+
+@cache
+def meiosis(ploidy: int, selfed: bool = False) -> Meiosis:
+    """The chain for an even ploidy. Two gametes of a hexaploid or octoploid leave out double reduction, for speed."""
+    prior, flux = _gametes(ploidy, 0 if selfed and ploidy > 4 else DOUBLE_REDUCTION)
+    if selfed:
+        gametes, single, prior, flux = prior, flux, Counter[State](), Counter[tuple[State, State]]()
+        for other, chance in gametes.items():
+            joined = {state: tuple(a + b for a, b in zip(state, other, strict=True)) for state in gametes}
+            prior.update({joined[state]: chance * share for state, share in gametes.items()})
+            flux.update({(joined[a], joined[b]): chance * amount for (a, b), amount in single.items()})
+    index = {state: i for i, state in enumerate(prior)}
+    states, shares = np.array(list(prior)), np.array(list(prior.values()), float)
+    shares /= shares.sum()
+    source, target = np.array([(index[a], index[b]) for a, b in flux]).T.copy()
+    amounts = np.array(list(flux.values()), float)
+    return Meiosis(states, shares, source, target, amounts / amounts.sum() / shares[source] * states[0].sum() / 100)
+
+
+@kernel(fastmath=True)
+def _step_chances(source: Array, rate: Array, cm: float, stay: Array, move: Array) -> None:
+    """At most one crossover per step, which is close to exact for a few cM."""
+    leaving = np.zeros(len(stay))
+    for i in range(len(source)):
+        leaving[source[i]] += rate[i]
+    for state in range(len(stay)):
+        stay[state] = np.exp(-leaving[state] * cm)
+    for i in range(len(source)):
+        move[i] = (1 - stay[source[i]]) * rate[i] / leaving[source[i]]
+
+
+@kernel(fastmath=True)
+def _sweep(
+    emission: Array, gaps: Array, prior: Array, source: Array, target: Array, rate: Array, out: Array, log_scale: Array
+) -> None:
+    """`out[l]` becomes the distribution at locus `l` given the loci before it; `log_scale` sums their likelihoods."""
+    loci, states, offspring = emission.shape
+    stay, move = np.empty(states, np.float32), np.empty(len(source), np.float32)
+    here, total = np.empty((states, offspring), np.float32), np.empty(offspring, np.float32)
+    for state in range(states):
+        out[0, state, :] = prior[state]
+    for locus in range(loci):
+        total[:] = 0
+        for state in range(states):
+            for o in range(offspring):
+                here[state, o] = out[locus, state, o] * emission[locus, state, o]
+                total[o] += here[state, o]
+        for o in range(offspring):
+            log_scale[o] += np.log(total[o])
+            total[o] = 1 / total[o]
+        if locus + 1 == loci:
+            break
+        _step_chances(source, rate, gaps[locus], stay, move)
+        for state in range(states):
+            for o in range(offspring):
+                here[state, o] *= total[o]
+                out[locus + 1, state, o] = here[state, o] * stay[state] + np.float32(ANY_CHANGE)
+        for i in range(len(source)):
+            onto, start, chance = out[locus + 1, target[i]], here[source[i]], move[i]
+            for o in range(offspring):
+                onto[o] += start[o] * chance
+
+
+def _normalised(weights: Array) -> Array:
+    weights /= weights.sum(1, keepdims=True)
+    return weights
+
+
+@dataclass(frozen=True, eq=False)
+class Inheritance:
+    """What the evidence along one chromosome says of each offspring. Arrays are loci x states x offspring."""
+
+    model: Meiosis
+    gaps: Array
+    emission: Array
+    from_left: Array  # given the loci before
+    from_right: Array  # given the loci after
+    log_likelihood: Array  # per offspring
+
+    @cached_property
+    def posterior(self) -> Array:
+        weights = self.from_left * self.from_right
+        weights *= self.emission
+        weights /= self.model.prior.astype(np.float32)[:, None]
+        return _normalised(weights)
+
+    def across_gaps(self) -> tuple[Array, Array]:
+        """Per gap, the distribution at its right locus given only what lies left of the gap, and only what lies right."""
+        return self.from_left[1:], _normalised(self.from_right[1:] * self.emission[1:])
+
+    def crossovers(self) -> Array:
+        """Gaps x offspring: the chance that the state changes."""
+        model = self.model
+        leaving = np.bincount(model.source, model.rate, len(model.prior))
+        stay = np.exp(-self.gaps[:, None] * leaving).astype(np.float32)[:, :, None]
+        left = _normalised(self.from_left[:-1] * self.emission[:-1])
+        predicted, right = self.across_gaps()
+        right /= model.prior.astype(np.float32)[:, None]
+        return np.maximum(0, 1 - (left * stay * right).sum(1) / (predicted * right).sum(1))
+
+
+def infer_inheritance(model: Meiosis, log_emission: Array, gaps: Array) -> Inheritance:
+    """Forward and backward over `log_emission` (loci x states x offspring); `gaps` are the cM between loci."""
+    peak = log_emission.max(1, keepdims=True)
+    emission = np.exp(np.maximum(log_emission - peak, np.float32(-30)), dtype=np.float32)
+    gaps = np.asarray(gaps, np.float64)
+    from_left, from_right = np.empty_like(emission), np.empty_like(emission)
+    total = peak.sum((0, 1), dtype=np.float64)
+    chain = model.prior, model.source, model.target, model.rate
+    _sweep(emission, gaps, *chain, from_left, total)
+    # The chain is reversible, so the backward pass is a forward pass from the other end.
+    _sweep(emission[::-1].copy(), gaps[::-1].copy(), *chain, from_right, np.zeros_like(total))
+    return Inheritance(model, gaps, emission, from_left, from_right[::-1], total)
+
+
+@kernel(fastmath=True)
+def add_emissions(log_likelihood: Array, items: Array, loci: Array, masks: Array, copies: Array, out: Array) -> None:
+    """Add items' evidence (items x copies x offspring) to `out` (loci x states x offspring), given where they lie."""
+    for i in range(len(items)):
+        for state in range(out.shape[1]):
+            onto, evidence = out[loci[i], state], log_likelihood[items[i], copies[masks[i], state]]
+            for o in range(len(onto)):
+                onto[o] += evidence[o]
+
+
+@kernel(fastmath=True)
+def copy_chances(posterior: Array, copies: Array, most: int) -> Array:
+    """Masks x loci x copies x offspring: the chance of inheriting each number of copies, from 0 to `most`."""
+    loci, states, offspring = posterior.shape
+    out = np.zeros((len(copies), loci, most + 1, offspring), np.float32)
+    for locus in range(loci):
+        for mask in range(len(copies)):
+            for state in range(states):
+                onto, chance = out[mask, locus, copies[mask, state]], posterior[locus, state]
+                for o in range(offspring):
+                    onto[o] += chance[o]
+    return out
+
+
+HOPELESS = -40.0  # nats; once a sum is this low the remaining offspring are not looked at
+
+
+@kernel(fastmath=True)
+def linkage(chances: Array, likelihood: Array, scratch: Array) -> float:
+    """The log-likelihood of an item at one locus and mask. Both arrays are copies x offspring."""
+    copies, offspring = likelihood.shape
+    total = 0.0
+    for start in range(0, offspring, 64):
+        size = min(64, offspring - start)
+        scratch[:size] = 0
+        for c in range(copies):
+            chance, like = chances[c, start : start + size], likelihood[c, start : start + size]
+            for o in range(size):
+                scratch[o] += chance[o] * like[o]
+        product = 1.0
+        for o in range(size):
+            product *= scratch[o]
+        total += np.log(product + 1e-300)
+        if total < HOPELESS:
+            return total * offspring / (start + size)
+    return total

@@ -1,0 +1,42 @@
+"""Shortening an open path through points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase.graph.columns import Array
+
+
+@kernel
+def _best_move(d: Array) -> tuple[float, tuple[int, int, int, int]]:
+    """The best way to lift out points `i..j`, perhaps turn them round, and put them back after point `k`.
+
+    The first and last point of `d` are the path's free ends, at no distance from any other.
+    """
+    most, move = 0.0, (0, 0, 0, 0)
+    last = len(d) - 1
+    for i in range(1, last):
+        for j in range(i, last):
+            ties = d[i - 1, i] + d[j, j + 1]
+            gain = ties - d[i - 1, j] - d[i, j + 1]
+            if gain > most:
+                most, move = gain, (i, j, i - 1, 1)
+            for k in range(last):
+                if k < i - 1 or k > j:
+                    forward, backward = d[k, i] + d[j, k + 1], d[k, j] + d[i, k + 1]
+                    gain = ties - d[i - 1, j + 1] + d[k, k + 1] - min(forward, backward)
+                    if gain > most:
+                        most, move = gain, (i, j, k, int(backward < forward))
+    return most, move
+
+
+def shortened(distances: Array, min_gain: float) -> Array:
+    """The order reached from `0, 1, 2, ...` by moving and turning stretches while each move gains over `min_gain`."""
+    order = np.arange(len(distances))
+    while True:
+        gain, (i, j, k, turn) = _best_move(np.pad(distances[np.ix_(order, order)].astype(np.float64), 1))
+        if gain <= min_gain:
+            return order
+        stretch, rest = order[i - 1 : j], np.delete(order, slice(i - 1, j))
+        order = np.insert(rest, k if k < i else k - len(stretch), stretch[::-1] if turn else stretch)

@@ -1,0 +1,152 @@
+"""A chain: the units of one chromosome that are sure enough to tell its inheritance, with their loci and masks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from graphphase.graph.columns import Array
+from graphphase.models.meiosis import Inheritance, Meiosis, add_emissions, copy_chances, infer_inheritance
+from graphphase.solvers.assembly.inheritance.copies import Copies, OtherDosages
+from graphphase.solvers.assembly.inheritance.neighbours import Neighbours
+from graphphase.solvers.assembly.inheritance.scan import contradictions, scan_units
+from graphphase.solvers.assembly.inheritance.units import Units
+
+STEP_CM = 2.0
+MARGIN_CM = 24.0  # of map beyond the outermost units, where new ones can be tried
+FOLDS = 5
+NOISY_WEIGHT = 0.5  # the other parent's copies disturb neighbouring units alike, so each says less than it seems to
+NOISY_LEAK = 0.2
+
+
+@dataclass(frozen=True)
+class Chain:
+    unit: Array
+    mask: Array
+    cm: Array
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    def take(self, rows: Array) -> Chain:
+        return Chain(self.unit[rows], self.mask[rows], self.cm[rows])
+
+    def plus(self, other: Chain) -> Chain:
+        return Chain(np.append(self.unit, other.unit), np.append(self.mask, other.mask), np.append(self.cm, other.cm))
+
+    def relabelled(self, order: Array) -> Chain:
+        """With haplotype `h` renamed `order[h]`."""
+        return replace(self, mask=((self.mask[:, None] >> np.arange(len(order)) & 1) << order).sum(1))
+
+    def grid(self, margin: float = MARGIN_CM) -> Array:
+        return np.arange(self.cm.min() - margin, self.cm.max() + margin + STEP_CM, STEP_CM)
+
+    def loci(self, grid: Array) -> Array:
+        return np.rint((self.cm - grid[0]) / STEP_CM).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The inheritance along a chain."""
+
+    grid: Array
+    inheritance: Inheritance
+
+    @cached_property
+    def chances(self) -> Array:
+        """Masks x loci x copies x offspring."""
+        model = self.inheritance.model
+        return copy_chances(self.inheritance.posterior, model.copies, model.chromatids)
+
+    @cached_property
+    def haplotypes(self) -> Array:
+        """Loci x haplotypes x offspring: the expected copies."""
+        return np.einsum("lso,sh->lho", self.inheritance.posterior, self.inheritance.model.states.astype(np.float32))
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Units x masks: log-odds against no linkage and the position in cM; and whether the graph attaches each unit."""
+
+    odds: Array
+    cm: Array
+    attached: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """All evidence of the offspring, and the operations on chains that need it."""
+
+    model: Meiosis
+    units: Units
+    copies: Copies
+    others: OtherDosages
+    neighbours: Neighbours
+
+    @cached_property
+    def _log_likelihood(self) -> Array:
+        weight = np.where(self.copies.leak > NOISY_LEAK, NOISY_WEIGHT, 1).astype(np.float32)
+        return np.log(self.copies.likelihood) * weight[:, None, None]
+
+    @property
+    def offspring(self) -> int:
+        return self.copies.likelihood.shape[2]
+
+    @property
+    def _near(self) -> tuple[Array, Array, Array, Array]:
+        return self.neighbours.starts, self.neighbours.unit, self.neighbours.kind, self.neighbours.reach
+
+    def masks_of(self, dosage: Array) -> Array:
+        """Per dosage, which masks have that many haplotypes."""
+        return np.bitwise_count(np.arange(1 << self.model.ploidy)) == dosage[:, None]
+
+    def track(self, chain: Chain, grid: Array | None = None) -> Track:
+        grid = chain.grid() if grid is None else grid
+        emission = np.zeros((len(grid), len(self.model.prior), self.offspring), np.float32)
+        add_emissions(self._log_likelihood, chain.unit, chain.loci(grid), chain.mask, self.model.copies, emission)
+        return Track(grid, infer_inheritance(self.model, emission, np.diff(grid)))
+
+    def log_likelihood(self, chain: Chain) -> float:
+        return float(self.track(chain, chain.grid(0)).inheritance.log_likelihood.sum())
+
+    def _scan(self, units: Array, likelihood: Array, rows: Array, allowed: Array, chain: Chain, track: Track) -> Scan:
+        cm = np.full(len(self.units), 1e30)
+        cm[chain.unit] = chain.cm
+        found = Scan(np.full(allowed.shape, -np.inf), np.zeros(allowed.shape), np.zeros(len(units), bool))
+        evidence = likelihood, rows, track.chances, track.grid, self._near, cm
+        scan_units(units, allowed, *evidence, found.odds, found.cm, found.attached)
+        return found
+
+    def scan(self, units: Array, chain: Chain, track: Track, masks: Array | bool = True) -> Scan:
+        """Try units under those of `masks` that have their dosage."""
+        return self._scan(
+            units, self.copies.likelihood, units, self.masks_of(self.copies.dosage[units]) & masks, chain, track
+        )
+
+    def scan_any_dosage(self, units: Array, chain: Chain, track: Track) -> Scan:
+        """Try ascending `units` under every dosage that they were fitted with."""
+        found, others = self.scan(units, chain, track), self.others
+        fits = np.flatnonzero(np.isin(others.unit, units))
+        allowed = self.masks_of(others.dosage[fits])
+        more = self._scan(others.unit[fits], others.likelihood, fits, allowed, chain, track)
+        fit, mask = np.nonzero(allowed)
+        row = np.searchsorted(units, others.unit[fits[fit]])
+        found.odds[row, mask], found.cm[row, mask] = more.odds[fit, mask] + others.odds[fits[fit]], more.cm[fit, mask]
+        return found
+
+    def contradictions(self, units: Array, chain: Chain) -> Array:
+        """Units x masks: the price of contradicting the neighbours in the chain."""
+        held, prices = np.zeros(len(self.units), np.int64), np.zeros((len(units), 1 << self.model.ploidy))
+        held[chain.unit] = chain.mask
+        contradictions(units, self._near, held, prices)
+        return prices
+
+    def folds(self, chain: Chain, count: int = FOLDS) -> Iterator[Array]:
+        """Masks that split the chain by node, with nodes that are neighbours on the map in different folds."""
+        nodes, index = np.unique(self.units.node[chain.unit], return_inverse=True)
+        middle = np.bincount(index, chain.cm) / np.bincount(index)
+        fold = (np.argsort(np.argsort(middle, kind="stable")) % count)[index]
+        return (fold == number for number in range(min(count, len(nodes))))

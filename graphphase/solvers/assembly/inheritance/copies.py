@@ -1,0 +1,141 @@
+"""From hits to the likelihood of each number of inherited copies, before anything is known of linkage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from graphphase._threads import ordered_map
+from graphphase.graph.columns import Array
+from graphphase.models.clumped_counts import BACKGROUND, CLUMP, RATE, CopyFit, fit_copies
+from graphphase.models.meiosis import Meiosis
+from graphphase.solvers.assembly.inheritance.units import Units
+
+CALIBRATION_UNITS = 1500
+PLAUSIBLE = 8.0  # nats; a dosage that depth opposes by more is not fitted
+LEAK = 0.15  # copies of background that markers absent from the other parent rarely exceed
+LEAK_PRICE = 3.0  # nats
+BATCH = 1024
+
+
+@dataclass(frozen=True)
+class Calibration:
+    depth: Array  # per sample, 1 in the median one
+    rate: float  # hits per marker and copy at that depth
+    clump: float
+
+
+@dataclass(frozen=True)
+class Copies:
+    """Per unit: the dosage that fits best, and the fit under it."""
+
+    dosage: Array
+    prior: Array  # units x copies
+    parameters: Array
+    likelihood: Array  # units x copies x samples; 1 on average under the prior
+
+    def posterior(self, rows: Array | slice = slice(None)) -> Array:
+        weights = self.likelihood[rows] * self.prior[rows, :, None].astype(np.float32)
+        return weights / weights.sum(1, keepdims=True)
+
+    @cached_property
+    def information(self) -> Array:
+        """Per unit, the log-odds that it would earn at its locus if the inheritance were known."""
+        return (self.posterior() * np.log(self.likelihood)).sum((1, 2), dtype=np.float64)
+
+    @property
+    def rate(self) -> Array:
+        return self.parameters[:, RATE]
+
+    @property
+    def leak(self) -> Array:
+        """Per unit, the background in copies."""
+        return self.parameters[:, BACKGROUND] / self.parameters[:, RATE]
+
+    def estimate(self, hits: Array, depth: Array, rows: Array) -> Array:
+        """Rows x samples: copies as the counts alone have them, not rounded. `hits` are those of `rows`."""
+        return (hits / depth - self.parameters[rows, BACKGROUND, None]) / self.parameters[rows, RATE, None]
+
+
+@dataclass(frozen=True)
+class OtherDosages:
+    """The fits that came second. `odds` compares each with its unit's best fit, in nats."""
+
+    unit: Array
+    dosage: Array
+    likelihood: Array
+    odds: Array
+
+
+def fit_in_batches(
+    hits: Array, calibration: Calibration, markers: Array, prior: Array, threads: int | None, known: Array | None = None
+) -> CopyFit:
+    def fit(start: int) -> CopyFit:
+        rows = slice(start, start + BATCH)
+        rate, given = markers[rows] * calibration.rate, None if known is None else known[rows]
+        return fit_copies(hits[rows], calibration.depth, prior[rows], rate, calibration.clump, given)
+
+    fits = list(ordered_map(fit, range(0, max(1, len(hits)), BATCH), threads))
+    return CopyFit(
+        *(np.concatenate([getattr(f, name) for f in fits]) for name in ("parameters", "likelihood", "score"))
+    )
+
+
+def rough_depth(units: Units) -> Array:
+    """Per sample, hits per marker; no unit weighs much more than another."""
+    units = units.take(~units.shared) if not units.shared.all() else units
+    weight = 1 / np.sqrt(units.markers * np.maximum(1, units.hits.mean(1)))
+    return (weight @ units.hits) / (weight @ units.markers)
+
+
+def calibration_rows(units: Units, dosage: Array, ploidy: int) -> Array:
+    """An even spread of the units that say most about the samples."""
+    rows = np.flatnonzero((dosage < ploidy) & ~units.shared)
+    rows = rows if len(rows) >= 20 else np.arange(len(units))
+    total = units.hits.sum(1)[rows]
+    rows = rows[total >= np.quantile(total, 0.4)]
+    return rows[:: 1 + len(rows) // CALIBRATION_UNITS]
+
+
+def calibrate(units: Units, dosage: Array, model: Meiosis, threads: int | None) -> Calibration:
+    """Each sample's depth, and the rate and clump size that are usual among these units."""
+    depth = rough_depth(units)
+    depth = np.maximum(depth / np.median(depth), 1e-6)
+    prior = model.copies_prior[dosage]
+    expected = prior @ np.arange(prior.shape[1])
+    per_marker = units.hits.sum(1) / depth.sum() / units.markers / expected
+    # Markers that the other parent shares unnoticed only ever add hits, so start low.
+    calibration = Calibration(depth, max(1e-9, float(np.quantile(per_marker, 0.3))), 8.0)
+    for _ in range(3):
+        fit = fit_in_batches(units.hits, calibration, units.markers, prior, threads)
+        copies = Copies(dosage, prior, fit.parameters, fit.likelihood)
+        clean = copies.leak <= max(LEAK, np.quantile(copies.leak, 0.2))
+        rate = fit.parameters[:, RATE]
+        held = np.einsum("ucs,c->us", copies.posterior(), np.arange(prior.shape[1])) + copies.leak[:, None]
+        weight = 1 / (1 + copies.leak) ** 2 / (fit.parameters[:, CLUMP] + 0.02 * rate)
+        depth = np.maximum((weight @ units.hits) / ((weight * rate) @ held), 1e-6)
+        scale = np.median(depth)
+        usual_rate = float(np.median((rate / units.markers)[clean]) * scale)
+        calibration = Calibration(depth / scale, usual_rate, float(np.median(fit.parameters[clean, CLUMP])))
+    return calibration
+
+
+def fit_units(
+    units: Units, dosage_cost: Array, may_leak: Array, calibration: Calibration, model: Meiosis, threads: int | None
+) -> tuple[Copies, OtherDosages]:
+    """Fit each unit under each dosage that its node's depth allows. `dosage_cost` is units x dosages from 1."""
+    cost = dosage_cost - dosage_cost.min(1, keepdims=True)
+    unit, dosage = np.nonzero(cost < PLAUSIBLE)
+    prior = model.copies_prior[dosage + 1]
+    fit = fit_in_batches(units.hits[unit], calibration, units.markers[unit], prior, threads)
+    fits = Copies(dosage + 1, prior, fit.parameters, fit.likelihood)
+    # Where the other parent's copies add to the count, the count cannot tell the dosage.
+    score = np.where(may_leak[unit], 0, fit.score - LEAK_PRICE * (fits.leak > LEAK))
+    order = np.lexsort((cost[unit, dosage] - score, unit))
+    best = order[np.unique(unit[order], return_index=True)[1]]
+    rest = np.setdiff1d(order, best)
+    odds = np.where(may_leak[unit], fit.score, score)
+    others = OtherDosages(unit[rest], dosage[rest] + 1, fit.likelihood[rest], (odds - odds[best][unit])[rest])
+    return Copies(fits.dosage[best], prior[best], fit.parameters[best], fit.likelihood[best]), others

@@ -1,0 +1,157 @@
+"""Growing one chromosome after another from a single unit, best evidence first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphphase.graph.columns import Array
+from graphphase.solvers.assembly.inheritance.chain import STEP_CM, Chain, Family, Track
+
+ADMISSION = 6.0  # log-odds against all rivals together
+ATTACHED = 2.0  # prior log-odds that a neighbour in the graph is on the same chromosome
+UNATTACHED = -3.5  # the same for any other unit
+MIN_FIT = 0.25  # share of a unit's information that it must earn on the chain, or it belongs there only in part
+FRONT_CM = 4.0  # per round, only the units that are about as near as the nearest extend an end
+EVICTIONS = 3  # after which a unit is not admitted again
+MIN_NODES = 5  # in a chain; fewer can agree by chance
+FAILED_SEEDS = 40  # in a row
+
+
+def canonical_masks(chain: Chain, ploidy: int) -> tuple[Array, Array]:
+    """Which masks are worth trying, and which tell apart haplotypes that no unit has told apart so far.
+
+    Among such haplotypes the first stands for any one, the first two for any two, and so on.
+    """
+    bits = np.arange(1 << ploidy)[:, None] >> np.arange(ploidy) & 1
+    held = bits[np.unique(chain.mask)].T
+    alike = np.triu((held[:, None] == held[None]).all(2), 1)
+    difference = (bits[:, :, None] - bits[:, None, :]) * alike
+    return (difference >= 0).all((1, 2)), difference.any((1, 2))
+
+
+def rescaled(chain: Chain, track: Track) -> Chain:
+    """The chain on a map whose distances are the crossovers that it implies."""
+    inheritance = track.inheritance
+    rate = np.minimum(inheritance.crossovers().mean(1), 0.9)
+    gaps = -100 * np.log1p(-rate) / inheritance.model.chromatids
+    cm = np.interp(chain.cm, track.grid, np.concatenate([[0], np.cumsum(gaps)]))
+    return replace(chain, cm=cm - cm.min())
+
+
+def refined(family: Family, chain: Chain) -> Chain:
+    """Place each unit again by what the other nodes say, and drop those that they disown."""
+    if len(np.unique(family.units.node[chain.unit])) >= MIN_NODES:
+        kept = np.ones(len(chain), bool)
+        for fold in family.folds(chain):
+            rest, units = chain.take(kept & ~fold), chain.unit[fold]
+            found = family.scan(units, chain, family.track(rest, chain.grid()))
+            own = np.arange(len(units)), chain.mask[fold]
+            scores = found.odds - family.contradictions(units, rest)
+            kept[fold] = (found.odds[own] > -1) & (scores[own] > scores.max(1) - 2)
+            cm = chain.cm.copy()
+            cm[fold] = found.cm[own]
+            chain = replace(chain, cm=cm)
+        chain = chain.take(kept) if kept.any() else chain
+    return rescaled(chain, family.track(chain))
+
+
+def _beyond(chain: Chain, joining: Chain) -> Array:
+    return np.maximum(0, np.maximum(chain.cm.min() - joining.cm, joining.cm - chain.cm.max()))
+
+
+@dataclass
+class Grower:
+    family: Family
+    free: Array  # per unit: strong, and in no chain
+    evictions: Array
+
+    @classmethod
+    def beside(cls, family: Family, strong: Array, chains: list[Chain]) -> Grower:
+        free = strong.copy()
+        for chain in chains:
+            free[chain.unit] = False
+        return cls(family, free, np.zeros(len(free), np.int64))
+
+    def _admissible(self, chain: Chain, track: Track, units: Array) -> tuple[Chain, Array, Array]:
+        """The units that may join, surest first; which of them name a new haplotype; and all that look linked."""
+        family = self.family
+        canonical, splitting = canonical_masks(chain, family.model.ploidy)
+        found = family.scan(units, chain, track, canonical)
+        prior = np.where(found.odds > -np.inf, -family.contradictions(units, chain), -np.inf)
+        prior -= np.logaddexp.reduce(prior, axis=1, keepdims=True)
+        scores = found.odds + prior + np.where(found.attached, ATTACHED, UNATTACHED)[:, None]
+        best = np.arange(len(units)), scores.argmax(1)
+        top, odds = scores[best], found.odds[best]
+        scores[best] = 0  # in its place, the rival that the unit is on another chromosome
+        margin = top - np.logaddexp.reduce(scores, axis=1)
+        cm = found.cm[best]
+        inside = (cm > chain.cm.min() + 2 * FRONT_CM) & (cm < chain.cm.max() - 2 * FRONT_CM)
+        passed = np.flatnonzero((margin >= ADMISSION) & (odds >= MIN_FIT * inside * family.copies.information[units]))
+        passed = passed[np.argsort(-top[passed], kind="stable")]
+        joining = Chain(units, best[1], cm).take(passed)
+        return joining, splitting[joining.mask], units[top > 0]
+
+    def _next_units(self, chain: Chain, joining: Chain, splitting: Array) -> Chain:
+        beyond = _beyond(chain, joining)
+        chosen = beyond <= beyond.min() + FRONT_CM
+        # Until the chain has some length either side fits, so one unit at a time decides which is which.
+        if np.ptp(chain.cm) < 4 * FRONT_CM:
+            chosen &= (beyond < STEP_CM / 2) | (np.cumsum(chosen & (beyond >= STEP_CM / 2)) == 1)
+        chosen &= ~splitting | (np.cumsum(chosen & splitting) == 1)
+        return joining.take(chosen & (np.cumsum(chosen) <= 1 + len(chain) // 2))
+
+    def _refine(self, chain: Chain) -> Chain:
+        after = refined(self.family, chain)
+        evicted = np.setdiff1d(chain.unit, after.unit)
+        self.evictions[evicted] += 1
+        self.free[evicted] = self.evictions[evicted] < EVICTIONS
+        return after
+
+    def grow(self, chain: Chain, advance: Callable[[float], None] = lambda _: None) -> Chain:
+        """Extend a chain until nothing more is admitted. All free units are tried only when its neighbours run out."""
+        self.free[chain.unit] = False
+        linked, everything, unrefined = np.zeros(0, np.int64), False, 0
+        while True:
+            units = (
+                np.flatnonzero(self.free) if everything else np.union1d(linked, self.family.neighbours.of(chain.unit))
+            )
+            joining, splitting, linked = self._admissible(chain, self.family.track(chain), units[self.free[units]])
+            if len(joining) and not everything and _beyond(chain, joining).min() > 2 * FRONT_CM:
+                everything = True  # or the leap would leave behind what the graph does not lead to
+            elif len(joining):
+                joining = self._next_units(chain, joining, splitting)
+                self.free[joining.unit] = False
+                advance(len(joining))
+                chain, everything, unrefined = chain.plus(joining), False, unrefined + 1
+                if unrefined == 3:
+                    chain, unrefined = self._refine(chain), 0
+            elif unrefined:
+                chain, unrefined = self._refine(chain), 0
+            elif everything:
+                return chain
+            else:
+                everything = True
+
+
+def grow_chains(grower: Grower, advance: Callable[[float], None]) -> list[Chain]:
+    family, chains, failures = grower.family, [], 0
+    merit = family.copies.information / family.copies.dosage / (1 + family.copies.leak)
+    merit *= 1 + np.minimum(np.diff(family.neighbours.starts), 4) / 8
+    tried = np.zeros(len(merit), bool)
+    for seed in np.argsort(-merit, kind="stable"):
+        if failures == FAILED_SEEDS:
+            break
+        if tried[seed] or not grower.free[seed]:
+            continue
+        mask = (1 << family.copies.dosage[[seed]]) - 1
+        chain = grower.grow(Chain(np.array([seed]), mask, np.zeros(1)), advance)
+        if len(np.unique(family.units.node[chain.unit])) >= MIN_NODES:
+            chains.append(chain)
+            failures = 0
+        else:
+            grower.free[chain.unit] = tried[chain.unit] = True
+            failures += 1
+    return chains

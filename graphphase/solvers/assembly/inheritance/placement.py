@@ -1,0 +1,153 @@
+"""Every node's evidence for every label, judged against chains that the node had no part in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase._threads import ordered_map
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array
+from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
+from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
+from graphphase.solvers.assembly.inheritance.repair import phase_margins
+
+FOLDS = 8
+JUNK = -8.0  # log chance that a unit's counts say nothing of its place
+AT_HOME = 10.0  # log-odds on its own chain with which a unit is tried on no other
+UNATTACHED_PRICE = 3.0  # nats, for a chromosome that the graph does not suggest
+DECIDED = 14.0  # log-odds at which the graph is not asked
+
+
+@dataclass(frozen=True)
+class Trials:
+    """A row per unit and chromosome that it was tried on. `odds` and `cm` have a column per mask."""
+
+    unit: Array
+    chromosome: Array
+    odds: Array
+    cm: Array
+    attached: Array
+
+    @classmethod
+    def stacked(cls, parts: list[Trials]) -> Trials:
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+
+    def take(self, rows: Array) -> Trials:
+        return Trials(*(getattr(self, name)[rows] for name in self.__annotations__))
+
+
+def _try(family: Family, units: Array, number: int, chain: Chain, track: Track) -> Trials:
+    found = family.scan_any_dosage(units, chain, track)
+    odds = np.logaddexp(found.odds, JUNK)
+    return Trials(
+        units, np.full(len(units), number), odds.astype(np.float32), found.cm.astype(np.float32), found.attached
+    )
+
+
+def try_units(family: Family, chains: list[Chain], strong: Array, threads: int | None) -> Trials:
+    node = family.units.node
+
+    def held_out(number: int) -> Trials:
+        chain, parts = chains[number], []
+        for fold in family.folds(chain, FOLDS):
+            units = np.flatnonzero(np.isin(node, node[chain.unit[fold]]))
+            parts.append(_try(family, units, number, chain, family.track(chain.take(~fold), chain.grid())))
+        return Trials.stacked(parts)
+
+    home = Trials.stacked(list(ordered_map(held_out, range(len(chains)), threads)))
+    roaming = strong.copy()
+    roaming[home.unit[home.odds.max(1) >= AT_HOME]] = False
+    attached_to = family.neighbours.unit, np.repeat(np.arange(len(node)), np.diff(family.neighbours.starts))
+
+    def visiting(number: int) -> Trials:
+        chain = chains[number]
+        near = np.isin(node, node[attached_to[1][np.isin(attached_to[0], chain.unit)]])
+        units = np.flatnonzero((roaming | near) & ~np.isin(node, node[chain.unit]))
+        trials = _try(family, units, number, chain, family.track(chain))
+        return trials.take(np.isin(node[units], node[units[near[units] | (trials.odds.max(1) > 0)]]))
+
+    return Trials.stacked([home, *ordered_map(visiting, range(len(chains)), threads)])
+
+
+def label_evidence(trials: Trials, node: Array, nodes: int) -> LabelEvidence:
+    """Units of one node err together, so `n` of them count as the square root of `n`."""
+    chromosomes = int(trials.chromosome.max()) + 1
+    pairs, row = np.unique(node[trials.unit] * chromosomes + trials.chromosome, return_inverse=True)
+    odds = np.zeros((len(pairs), trials.odds.shape[1]))
+    np.add.at(odds, row, trials.odds)
+    owner, chromosome = np.divmod(pairs, chromosomes)
+    odds /= np.sqrt(np.bincount(node, minlength=nodes))[owner, None]
+    cost = UNATTACHED_PRICE * (np.bincount(row, trials.attached) == 0)[:, None] - odds
+    masks = np.arange(1, odds.shape[1])
+    listed = owner.repeat(len(masks)), chromosome.repeat(len(masks)), np.tile(masks, len(pairs))
+    return LabelEvidence(*listed, cost[:, 1:].reshape(-1), np.zeros(nodes))
+
+
+def by_markers_alone(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence) -> Labels:
+    """Each node's best label from its markers and depth, without its links."""
+    by_dosage = dosage_costs(graph, ploidy)
+    score = (
+        -evidence.cost - (by_dosage - by_dosage.min(1, keepdims=True))[evidence.node, np.bitwise_count(evidence.mask)]
+    )
+    order = np.lexsort((-score, evidence.node))
+    best = order[np.unique(evidence.node[order], return_index=True)[1]]
+    top, rivals = np.full(len(graph), -np.inf), np.zeros(len(graph))
+    top[evidence.node[best]], score[best] = score[best], -np.inf
+    np.logaddexp.at(rivals, evidence.node, score)
+    chromosome, mask = np.full(len(graph), -1), np.zeros(len(graph), np.int64)
+    chromosome[evidence.node[best]], mask[evidence.node[best]] = evidence.chromosome[best], evidence.mask[best]
+    return Labels(chromosome, mask, top - rivals)
+
+
+def label_nodes(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence, alone: Labels, misjoined: Array) -> Labels:
+    decided = (alone.odds >= DECIDED) & ~misjoined
+    known = Labels(np.where(decided, alone.chromosome, -1), alone.mask, alone.odds)
+    return infer_labels(graph, ploidy, known, evidence, skip=misjoined)
+
+
+def map_positions(graph: AssemblyGraph, family: Family, trials: Trials, labels: Labels) -> tuple[Array, Array]:
+    """Per node, the cM of its middle and the cM that it spans (negative if it runs against the map)."""
+    units, count = family.units, len(graph)
+    trials = trials.take(labels.chromosome[units.node[trials.unit]] == trials.chromosome)
+    node = units.node[trials.unit]
+    chosen = np.arange(len(node)), labels.mask[node]
+    weight, cm = np.maximum(0, trials.odds[chosen] - 2), trials.cm[chosen]
+    offset = (units.start + units.end)[trials.unit] / 2 / np.maximum(1, graph.lengths[node]) - 0.5
+    total = np.bincount(node, weight, count)
+
+    def mean(values: Array) -> Array:
+        return np.bincount(node, weight * values, count) / np.maximum(total, 1e-9)
+
+    # The small ridge leaves a node of one unit without a direction.
+    span = (mean(offset * cm) - mean(offset) * mean(cm)) / (mean(offset * offset) - mean(offset) ** 2 + 0.002)
+    middle = np.where(total > 0, mean(cm) - span * mean(offset), np.nan)
+    return _spread_along_links(graph, labels.chromosome, middle, span), span
+
+
+def _spread_along_links(graph: AssemblyGraph, chromosome: Array, middle: Array, span: Array) -> Array:
+    """Give the nodes without a position that of the ends they touch."""
+    tail, head = graph.successors.rows >> 1, graph.successors.values
+    usable = (chromosome[tail] == chromosome[head >> 1]) & (chromosome[tail] >= 0)
+    tail, head = tail[usable], head[usable]
+    weight = 1 / (graph.lengths[head >> 1] + 1e4)  # a short neighbour's middle is the nearer
+    while (step := np.isnan(middle[tail]) & ~np.isnan(middle[head >> 1])).any():
+        at = middle[head[step] >> 1] + span[head[step] >> 1] * ((head[step] & 1) - 0.5)
+        total = np.bincount(tail[step], weight[step], len(middle))
+        middle = np.where(total > 0, np.bincount(tail[step], weight[step] * at, len(middle)) / (total + 1e-300), middle)
+    return middle
+
+
+def capped_by_phase(labels: Labels, cm: Array, chains: list[Chain], tracks: list[Track]) -> Labels:
+    """No label is surer than the weakest place, on the way to the chromosome's centre, at which it could be swapped."""
+    odds = labels.odds.copy()
+    for number, (chain, track) in enumerate(zip(chains, tracks, strict=True)):
+        nodes = np.flatnonzero((labels.chromosome == number) & ~np.isnan(cm))
+        locus = np.rint(np.interp(cm[nodes], track.grid, np.arange(len(track.grid)))).astype(np.int64)
+        for (a, b), (margin, centre) in phase_margins(chain, track).items():
+            inward = np.minimum.accumulate(margin[:centre][::-1])[::-1]
+            cap = np.concatenate([inward, [np.inf], np.minimum.accumulate(margin[centre:])])[locus]
+            affected = (labels.mask[nodes] >> a ^ labels.mask[nodes] >> b) & 1 > 0
+            odds[nodes] = np.where(affected, np.minimum(odds[nodes], cap), odds[nodes])
+    return Labels(labels.chromosome, labels.mask, odds)

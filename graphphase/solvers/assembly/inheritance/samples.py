@@ -1,0 +1,171 @@
+"""Which samples are not what they should be.
+
+Once the chains stand, the copies of each haplotype can be measured stretch by stretch without assuming any meiosis.
+In an offspring they are whole numbers with a constant sum. In a self or a mixture half of them are halves; in the
+parent all are; and in an unrelated plant they do not even agree between the nodes of one haplotype.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase.graph.columns import Array, Strings, Table
+from graphphase.models.clumped_counts import CLUMP, DRIFT2, RATE
+from graphphase.models.meiosis import infer_inheritance
+from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
+
+STRETCH_CM = 8.0
+NEAR_EMPTY = 0.1  # of the median sample's hits
+MEASURED = 0.25  # standard error, in copies, up to which a level is looked at
+MIN_LEVELS = 8
+IMPURE = 0.035  # mean squared distance from whole copies, above that of the median sample; a self has 0.125
+FLAT = 0.08  # variance between haplotypes below which none stands out; an offspring has 0.25
+DISCORDANT = 0.06  # variance between the units of one haplotype, above that of the median sample
+SAME_PLANT = 7.0  # log-odds, after the price of comparing all pairs
+ALTERED = 15.0  # log-odds of a missing or extra copy
+DOUBLE_YIELD = 1.5  # hits per base sequenced, relative to the median: a self has twice the parent's markers
+PARENT_SHARED = 0.6  # the same for markers that the other parent has, above which a sample may be that parent
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Stretches x haplotypes x samples of measured copies and their variance; and where the stretches lie."""
+
+    copies: Array
+    variance: Array
+    chromosome: Array
+    cm: Array
+    discord: Array  # per sample: the variance of units around the levels, less what counting explains
+
+
+def measure_levels(family: Family, chains: list[Chain], depth: Array) -> Levels:
+    ploidy, usual = family.model.ploidy, family.model.chromatids / family.model.ploidy
+    rows, discord, weights = [], np.zeros(len(depth)), 1e-9
+    for number, chain in enumerate(chains):
+        stretch = np.floor(chain.cm / STRETCH_CM)
+        for index in np.unique(stretch):
+            part = chain.take(stretch == index)
+            fit = family.copies.parameters[part.unit]
+            held = (part.mask[:, None] >> np.arange(ploidy) & 1).astype(float)
+            counting = fit[:, CLUMP] / fit[:, RATE] * (usual * held.sum(1) + family.copies.leak[part.unit])
+            steady = fit[:, DRIFT2] / fit[:, RATE] ** 2 + 0.02
+            weight, noise = 1 / (counting + steady), counting[:, None] / depth + steady[:, None]
+            seen = family.copies.estimate(family.units.hits[part.unit], depth, part.unit).clip(-1, 2 * ploidy)
+            inverse = np.linalg.inv(held.T @ (held * weight[:, None]) + 0.01 * np.eye(ploidy))
+            estimator = inverse @ held.T * weight
+            copies = usual + estimator @ (seen - usual * held.sum(1, keepdims=True))
+            unseen = 0.01 * np.diag(inverse)[:, None]  # near 1 for a haplotype that no unit tells apart
+            rows.append((copies, estimator**2 @ noise + unseen, number, (index + 0.5) * STRETCH_CM))
+            spare = 1 - np.einsum("uh,hu->u", held, estimator)
+            discord += weight @ ((seen - held @ copies) ** 2 - spare[:, None] * noise)
+            weights += weight @ spare
+    return Levels(*map(np.array, zip(*rows, strict=True)), discord / weights)  # type: ignore[call-arg]
+
+
+def near_empty(depth: Array, samples: Table, shared_hits: Array) -> list[str]:
+    """A status per sample, from its hits alone: `depth` is relative to the median."""
+    status = np.where(depth < NEAR_EMPTY, "empty", "ok").astype(object)
+    if "bases" in samples:
+        effort = samples["bases"] / max(1.0, np.median(samples["bases"]))
+        barren = depth < 2 * NEAR_EMPTY * effort
+        status[barren & (effort >= NEAR_EMPTY)] = "stranger"
+        status[(status == "stranger") & (shared_hits > PARENT_SHARED * effort * np.median(shared_hits))] = (
+            "other_parent"
+        )
+    return status.tolist()
+
+
+def _mean_where(values: Array, where: Array) -> Array:
+    return (values * where).sum((0, 1)) / np.maximum(1, where.sum((0, 1)))
+
+
+def impurity(levels: Levels) -> Array:
+    """Per sample, the mean squared distance of its levels from whole copies; NaN if too few are measured."""
+    measured = levels.variance < MEASURED**2
+    distance = levels.copies - np.maximum(0, np.rint(levels.copies))
+    excess = _mean_where(distance**2 - levels.variance * (levels.copies > 0.25), measured)
+    return np.where(measured.sum((0, 1)) >= MIN_LEVELS, excess, np.nan)
+
+
+def _outlying(values: Array, least: float) -> Array:
+    if np.isnan(values).all():
+        return np.zeros(len(values), bool)
+    excess = values - np.nanmedian(values)
+    return excess > max(least, 6 * np.nanmedian(np.abs(excess)))
+
+
+def _duplicates(tracks: list[Track], depth: Array, sound: Array) -> Array:
+    """Per sample, a deeper one of the same plant, or -1."""
+    held = np.concatenate([track.haplotypes[::2].reshape(-1, len(depth)) for track in tracks])
+    alike = np.nan_to_num(np.corrcoef(held.T + 1e-6 * np.eye(len(depth), len(held))))
+    rank = np.argsort(np.argsort(-depth, kind="stable"))
+    copy, original = np.nonzero((alike > 0.8) & (rank[:, None] > rank) & sound & sound[:, None])
+    odds = np.zeros(len(copy)) - 2 * np.log(len(depth))
+    for inheritance in (track.inheritance for track in tracks if len(copy)):
+        logs = np.log(inheritance.emission)
+        cases = logs[..., copy] + logs[..., original], logs[..., copy], logs[..., original]
+        both, one, other = (
+            infer_inheritance(inheritance.model, np.ascontiguousarray(case), inheritance.gaps).log_likelihood
+            for case in cases
+        )
+        odds += both - one - other
+    found = np.full(len(depth), -1)
+    order = np.argsort(-rank[original], kind="stable")
+    order = order[odds[order] >= SAME_PLANT]
+    found[copy[order]] = original[order]
+    return found
+
+
+def judge_samples(
+    family: Family, levels: Levels, tracks: list[Track], depth: Array, samples: Table
+) -> tuple[list[str], Array]:
+    """A status per sample, and the row of its original if it is a duplicate."""
+    model = family.model
+    measured = levels.variance < MEASURED**2
+    spread = _mean_where((levels.copies - model.chromatids / model.ploidy) ** 2 - levels.variance, measured)
+    discordant = _outlying(levels.discord, DISCORDANT)
+    impure = _outlying(impurity(levels), IMPURE)
+    flat = (measured.sum((0, 1)) >= MIN_LEVELS) & (spread < FLAT * np.median(spread) / 0.25)
+    blend = np.full(len(depth), "self_or_mixture" if model.chromatids < model.ploidy else "mixture")
+    if "bases" in samples:
+        yields = depth / np.maximum(1, samples["bases"])
+        blend = np.where(yields > DOUBLE_YIELD * np.median(yields), "self", "mixture")
+    # One gamete, counted at twice the depth, looks like a selfed plant without a single odd copy.
+    odd = _mean_where(np.rint(levels.copies) == 1, measured)
+    outcross = (
+        (model.chromatids == model.ploidy) & (measured.sum((0, 1)) >= 3 * MIN_LEVELS) & (odd < np.median(odd) / 5)
+    )
+    verdicts = {"stranger": discordant & (impure | flat), "parent": flat, "outcross": outcross}
+    status = np.select([*verdicts.values(), impure], [*verdicts, blend], "ok")
+    original = _duplicates(tracks, depth, status == "ok")
+    return np.where(original >= 0, "duplicate", status).tolist(), original
+
+
+def find_aneuploids(levels: Levels, depth: Array, names: Strings) -> tuple[Table, Array]:
+    """Stretches in which a sample has a copy of the parent's chromosome too many or too few; and those samples' rows."""
+    total = levels.copies.sum(1)
+    usual = np.median(total, axis=1, keepdims=True)
+    shift = total / np.median(total / np.maximum(usual, 0.1), axis=0).clip(0.1) - usual
+    noise = np.maximum(0.2, 1.5 * np.median(np.abs(shift), axis=1, keepdims=True) / np.sqrt(np.minimum(depth, 1)))
+    rows = []
+    for chromosome in np.unique(levels.chromosome):
+        here = np.flatnonzero(levels.chromosome == chromosome)
+        for sign, whole, partial in ((1, "extra_chromosome", "duplication"), (-1, "missing_chromosome", "deletion")):
+            odds = (np.minimum(sign * shift[here], 1) - 0.5) / noise[here] ** 2 * (noise[here] < 0.4)
+            sums = np.pad(odds.cumsum(0), ((1, 0), (0, 0)))
+            gain = sums - np.minimum.accumulate(sums)
+            for sample in np.flatnonzero(gain.max(0) >= ALTERED):
+                end = int(gain[:, sample].argmax())
+                start = end - int(sums[end::-1, sample].argmin())
+                # Whole unless the rest of the chromosome speaks clearly against it.
+                kind = whole if gain[end, sample] - sums[-1, sample] < ALTERED else partial
+                cm = (
+                    levels.cm[here[[0, -1] if kind == whole else [start, end - 1]]] + np.array([-0.5, 0.5]) * STRETCH_CM
+                )
+                rows.append((sample, chromosome, kind, max(0, cm[0]), cm[1]))
+    sample, number, kinds, start, end = zip(*sorted(rows), strict=True) if rows else [()] * 5
+    columns = {"sample": names.take(np.array(sample, np.int64)), "chromosome": np.array(number, np.int64)}
+    columns |= {"change": Strings.of(kinds), "cm_start": np.array(start, float), "cm_end": np.array(end, float)}
+    return Table(columns), np.array(sample, np.int64)

@@ -1,0 +1,168 @@
+"""Phasing by a model of meiosis.
+
+Each offspring's inheritance is a hidden Markov chain along each chromosome (`models.meiosis`). Each unit of a node has
+a locus and a set of haplotypes, and its hits follow the copies inherited of that set (`models.clumped_counts`).
+Chains are grown from the strongest units, with the graph as a prior, and mended. Every node is then judged against
+the inheritance that the other nodes imply, and the graph's topology weighs that evidence with links and depth.
+
+The experimental design is that of Serra Mari et al., "Haplotype-resolved assembly of a tetraploid potato genome using
+long reads and low-depth offspring data"; the model is not theirs.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import UsageError
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.flags import Flag
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.topology import phred
+from graphphase.solvers.assembly.inheritance import placement
+from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
+from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables
+from graphphase.solvers.assembly.inheritance.study import MIN_OFFSPRING, Study
+from graphphase.solvers.base import Solver
+
+PLOIDIES = (2, 4, 6, 8)
+ENOUGH_OFFSPRING = 25
+BY_MARKERS = 3.0  # log-odds that a node's markers alone must give its label, for the evidence to be called theirs
+
+
+@dataclass(frozen=True)
+class InheritanceOptions:
+    check_samples: bool = True  # leave out samples that are not sound offspring
+    misjoins: bool = True  # look for nodes that belong to two places
+    min_chromosome: float = 0.05  # share of the largest chromosome's bases; a smaller group is taken for a fragment
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_chromosome <= 1:
+            raise UsageError(f"min_chromosome cannot be {self.min_chromosome}", "give a share from 0 to 1")
+
+
+class InheritanceSolver(Solver):
+    """Whole chromosomes from a model of meiosis; needs about 30 offspring."""
+
+    Options = InheritanceOptions
+
+    def decline_early(self, problem: Problem) -> str | None:
+        if not isinstance(problem.graph, AssemblyGraph):
+            return "this solver phases assembly graphs; load one with read_gfa"
+        if problem.ploidy % 2:
+            return (
+                f"ploidy {problem.ploidy} is odd: such a parent's gametes are unbalanced, and do not each carry half of "
+                "its haplotypes as this model assumes; use --solver correlation, which assumes nothing of meiosis"
+            )
+        if problem.ploidy not in PLOIDIES:
+            return f"ploidy {problem.ploidy} is above this solver's limit of {PLOIDIES[-1]}; use --solver correlation"
+        return None
+
+    def decline(self, problem: Problem) -> str | None:
+        assert isinstance(problem.graph, AssemblyGraph)
+        counts = problem.graph.counts
+        if counts is None:
+            return "the graph has no marker counts; give the offspring's reads or counts"
+        if not counts.hits.any():
+            return "no sample has a hit on any marker; check that the reads are of this plant's offspring"
+        if (usable := int(counts.hits.any(0).sum())) < MIN_OFFSPRING:
+            return (
+                f"{usable} offspring with hits are too few to tell linkage from chance; "
+                f"at least {MIN_OFFSPRING} are needed, and 30 or more for whole chromosomes"
+            )
+        return None
+
+    def solve(self, problem: Problem) -> Result:
+        study = Study.of(problem, self.options.check_samples, self.options.min_chromosome)
+        figures: dict[str, Any] = {"offspring": study.family.offspring, "units": len(study.family.units)}
+        warnings = [*study.warnings, *_sample_warnings(study.samples)]
+        if not study.chains:
+            nothing = np.zeros(len(study.graph), np.int64)
+            phasing = Phasing.from_masks(problem.ploidy, nothing - 1, nothing, nothing, topology=nothing > 0)
+            warnings.append(_why_nothing(study))
+            return Result(
+                {problem.sample: phasing}, tables={"samples": study.samples}, figures=figures, warnings=tuple(warnings)
+            )
+
+        log.info("placing nodes on %d chromosomes", len(study.chains))
+        phasing, tables = self._place(problem, study)
+        meioses, rates = describe_meioses(study.family, study.chains, study.tracks, study.counts.samples["name"])
+        tables |= meioses | {"samples": study.samples, "aneuploids": study.aneuploids}
+        warnings += _findings(study, tables)
+        return Result({problem.sample: phasing}, tables=tables, figures=figures | rates, warnings=tuple(warnings))
+
+    def _place(self, problem: Problem, study: Study) -> tuple[Phasing, dict[str, Table]]:
+        graph, family, chains, ploidy = study.graph, study.family, study.chains, problem.ploidy
+        trials = placement.try_units(family, chains, study.strong, problem.threads)
+        misjoins = []
+        if self.options.misjoins:
+            misjoins = find_misjoins(family, trials, study.strong, study.counts, study.depth, chains, study.tracks)
+        misjoined = np.isin(np.arange(len(graph)), [misjoin.node for misjoin in misjoins])
+        evidence = placement.label_evidence(trials, family.units.node, len(graph))
+        alone = placement.by_markers_alone(graph, ploidy, evidence)
+        labels = placement.label_nodes(graph, ploidy, evidence, alone, misjoined)
+        cm, span = placement.map_positions(graph, family, trials, labels)
+        labels = placement.capped_by_phase(labels, cm, chains, study.tracks)
+        by_markers = (alone.chromosome == labels.chromosome) & (alone.mask == labels.mask) & (alone.odds >= BY_MARKERS)
+        ends = np.array([chain.cm.max() for chain in chains])[labels.chromosome.clip(0)]
+        items = {
+            "cm": cm.clip(0, ends),
+            "cm_span": span,
+            "topology": ~by_markers,
+            "flags": misjoined * int(Flag.MISJOIN),
+        }
+        phasing = Phasing.from_masks(ploidy, labels.chromosome, labels.mask, phred(labels.odds), **items)
+        return phasing, misjoin_tables(graph, misjoins)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _sample_warnings(samples: Table) -> list[str]:
+    rows = list(zip(samples["name"], samples["status"], strict=True))
+    return [
+        f"left out as {status.replace('_', ' ')}: {_some([name for name, own in rows if own == status])}"
+        for status in Counter(samples["status"])
+        if status != "ok"
+    ]
+
+
+def _why_nothing(study: Study) -> str:
+    offspring = study.family.offspring
+    if offspring < ENOUGH_OFFSPRING:
+        return f"{offspring} offspring are too few to tell linkage from chance; sequence 30 or more"
+    if study.strong.sum() < 20:
+        return (
+            f"only {study.strong.sum()} stretches have markers that clearly segregate; "
+            "sequence the offspring deeper, and check that they are this plant's"
+        )
+    return (
+        "no nodes are inherited together, not even neighbours in the graph; "
+        "check that the counts were made for this graph, and that their rows and columns are in order"
+    )
+
+
+def _findings(study: Study, tables: dict[str, Table]) -> list[str]:
+    def named(table: str, column: str) -> list[str]:
+        values: Array | Strings = tables[table][column]
+        return list(dict.fromkeys(values if isinstance(values, Strings) else study.graph.names.take(values)))
+
+    findings = []
+    if study.family.offspring < ENOUGH_OFFSPRING:
+        findings.append(
+            f"{study.family.offspring} offspring are too few to link whole chromosomes; sequence 30 or more"
+        )
+    if nodes := named("misjoins", "node"):
+        findings.append(f"misjoined nodes (see misjoins.tsv): {_some(nodes)}")
+    if plants := named("aneuploids", "sample"):
+        findings.append(f"offspring with missing or extra copies, not used there (see aneuploids.tsv): {_some(plants)}")
+    if distorted := len(np.unique(tables["distortion"]["chromosome"])):
+        findings.append(f"segregation is distorted on {distorted} of the chromosomes (see distortion.tsv)")
+    return findings

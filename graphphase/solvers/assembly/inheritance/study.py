@@ -1,0 +1,167 @@
+"""From a problem to its chains: fit the counts, grow and mend, leave out unsound samples, and go over it again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from graphphase._log import log, progress
+from graphphase._threads import ordered_map
+from graphphase.errors import EvidenceError
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.counts import Counts
+from graphphase.graph.flags import Flag
+from graphphase.graph.problem import Problem
+from graphphase.graph.topology import dosage_costs
+from graphphase.models.meiosis import meiosis
+from graphphase.solvers.assembly.inheritance import repair, samples
+from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
+from graphphase.solvers.assembly.inheritance.copies import calibrate, calibration_rows, fit_units, rough_depth
+from graphphase.solvers.assembly.inheritance.growth import Grower, grow_chains
+from graphphase.solvers.assembly.inheritance.neighbours import find_neighbours
+from graphphase.solvers.assembly.inheritance.units import Units, haploid_bases, make_units
+
+MIN_OFFSPRING = 8
+STRONG = 5.0  # nats of information that a unit needs to be part of a chain
+CALLED = 2.0  # nats in favour of the dosage that flow has called
+USUAL_MAP_CM = 1000.0  # of a genome; it only scales the graph's prior
+LOOKS_SELFED = 0.06  # impurity of the median sample
+
+
+@dataclass
+class Study:
+    problem: Problem
+    graph: AssemblyGraph
+    all_counts: Counts
+    all_units: Units
+    status: list[str]  # per sample of `all_counts`
+    notes: list[str]
+    all_depth: Array  # hits per marker, relative to the median
+    chains: list[Chain] = field(default_factory=list)
+    tracks: list[Track] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # Of the samples in use:
+    counts: Counts = field(init=False)
+    depth: Array = field(init=False)
+    family: Family = field(init=False)
+    strong: Array = field(init=False)
+    aneuploids: Table = field(init=False)
+
+    @classmethod
+    def of(cls, problem: Problem, check_samples: bool, min_chromosome: float) -> Study:
+        graph = problem.graph
+        assert isinstance(graph, AssemblyGraph) and graph.counts is not None
+        counts = graph.counts
+        units = make_units(graph, counts, problem.ploidy)
+        units = units.take((graph.flags[units.node] & (Flag.DROPPED | Flag.ORGANELLE) == 0) & units.hits.any(1))
+        if not len(units):
+            raise EvidenceError("only dropped nodes and organelles have hits", "check the edits and the reads")
+        depth = rough_depth(units)
+        depth /= np.median(depth[depth > 0])
+        status = samples.near_empty(depth, counts.samples, units.hits[units.shared].sum(0))
+        if not check_samples:
+            status = ["ok" if hits > 0 else "empty" for hits in depth]
+        study = cls(problem, graph, counts, units, status, [""] * len(status), depth)
+        study._fit()
+        study._build(min_chromosome)
+        if study.chains and check_samples and study._leave_out_unsound():
+            study._fit()
+            study._build(min_chromosome)
+        if study.chains:
+            study._set_aside_aneuploids()
+        return study
+
+    @property
+    def used(self) -> Array:
+        return np.flatnonzero(np.array(self.status) == "ok")
+
+    @property
+    def samples(self) -> Table:
+        """`depth` is hits per marker and inherited copy: k-mer depth per haplotype."""
+        own = np.flatnonzero(~self.family.units.shared) if not self.family.units.shared.all() else slice(None)
+        rate = np.median((self.family.copies.rate / self.family.units.markers)[own])
+        depth = self.all_depth * rate * np.median(self.depth / self.all_depth[self.used])
+        columns = {"name": self.all_counts.samples["name"], "depth": depth.round(4), "status": self.status}
+        return Table(columns | {"same_as": Strings.of(self.notes)})
+
+    def _fit(self) -> None:
+        problem, graph, ploidy = self.problem, self.graph, self.problem.ploidy
+        if len(self.used) < MIN_OFFSPRING:
+            raise EvidenceError(
+                f"only {len(self.used)} of {len(self.status)} samples are offspring with enough hits",
+                f"at least {MIN_OFFSPRING} are needed; check the samples' depth and parentage",
+            )
+        model = meiosis(ploidy, problem.selfed)
+        self.counts, units = self.all_counts.take_samples(self.used), self.all_units.take_samples(self.used)
+        cost = dosage_costs(graph, ploidy)[units.node, 1:-1]
+        cost += CALLED * (np.arange(1, ploidy + 1) != graph.dosage[units.node, None])
+        dosage = cost.argmin(1) + 1
+        rows = calibration_rows(units, dosage, ploidy)
+        calibration = calibrate(units.take(rows), dosage[rows], model, problem.threads)
+        unfiltered = not problem.selfed and not self.counts.attributes.get("other_parent", True)
+        copies, others = fit_units(units, cost, units.shared | unfiltered, calibration, model, problem.threads)
+        self.depth = calibration.depth
+        self.strong = (copies.information >= STRONG) & (copies.dosage < ploidy)
+        neighbours = find_neighbours(graph, units, self.strong, USUAL_MAP_CM / haploid_bases(graph, ploidy))
+        self.family = Family(model, units, copies, others, neighbours)
+
+    def _mended(self, chain: Chain) -> list[Chain]:
+        return repair.split(self.family, repair.tidied(self.family, chain))
+
+    def _build(self, min_chromosome: float) -> None:
+        """Grow chains, or go on from those that a fit with more samples gave."""
+        family, threads, wanted = self.family, self.problem.threads, self.problem.chromosomes
+        chains = [chain.take(self.strong[chain.unit]) for chain in self.chains]
+        chains = [chain for chain in chains if len(chain)]
+        log.info("linking %s stretches of nodes in %d offspring", f"{self.strong.sum():,}", family.offspring)
+        with progress("Growing chromosomes", self.strong.sum()) as advance:
+            chains += grow_chains(Grower.beside(family, self.strong, chains), advance)
+        chains = [part for parts in ordered_map(self._mended, chains, threads) for part in parts]
+        chains = self._chromosomes(repair.merged(family, chains, wanted), min_chromosome)
+        grower = Grower.beside(family, self.strong, chains)
+        chains = [grower.grow(chain) for chain in chains]
+        self.chains = list(ordered_map(lambda chain: repair.finished(family, chain), chains, threads))
+        self.tracks = [family.track(chain) for chain in self.chains]
+
+    def _chromosomes(self, chains: list[Chain], min_chromosome: float) -> list[Chain]:
+        """The chains that are chromosomes. A fragment cannot be named, since it may be part of any of them."""
+        units, wanted = self.family.units, self.problem.chromosomes
+        bases = np.array([self.graph.lengths[np.unique(units.node[chain.unit])].sum() for chain in chains])
+        order = np.argsort(-bases, kind="stable")
+        share = bases[order] / bases.max(initial=1)
+        kept = share >= min_chromosome
+        if wanted is not None:  # a hint settles the doubtful sizes, and cannot overrule a group as large as the others
+            kept = (np.arange(len(order)) < wanted) | (
+                share >= max(min_chromosome, 0.5 * share[:wanted].min(initial=1))
+            )
+        self.warnings = []
+        if not kept.all():
+            self.warnings.append(f"{(~kept).sum()} small linkage groups could not be joined to a chromosome")
+        if wanted is not None and len(chains) and kept.sum() != wanted:
+            self.warnings.append(f"the offspring show {kept.sum()} chromosomes, not the {wanted} of --chromosomes")
+        return [chains[number] for number in order[kept]]
+
+    def _leave_out_unsound(self) -> bool:
+        levels = samples.measure_levels(self.family, self.chains, self.depth)
+        verdicts, original = samples.judge_samples(self.family, levels, self.tracks, self.depth, self.counts.samples)
+        names = self.counts.sample_names
+        for sample, verdict, row in zip(self.used, verdicts, original, strict=True):
+            self.status[sample], self.notes[sample] = verdict, names[row] if row >= 0 else ""
+        return any(verdict != "ok" for verdict in verdicts)
+
+    def _set_aside_aneuploids(self) -> None:
+        levels = samples.measure_levels(self.family, self.chains, self.depth)
+        impurity = samples.impurity(levels)
+        if not self.problem.selfed and (impurity > LOOKS_SELFED).mean() > 0.5:
+            self.warnings.append("most samples hold two of the parent's gametes; if they are selfed, give --selfed")
+        self.aneuploids, rows = samples.find_aneuploids(levels, self.depth, self.counts.samples["name"])
+        if len(rows):
+            likelihood = self.family.copies.likelihood.copy()
+            for sample, number in zip(rows, self.aneuploids["chromosome"], strict=True):
+                likelihood[self.chains[number].unit, :, sample] = 1
+            self.family = replace(self.family, copies=replace(self.family.copies, likelihood=likelihood))
+            for number in np.unique(self.aneuploids["chromosome"]):
+                self.chains[number] = repair.finished(self.family, self.chains[number])
+                self.tracks[number] = self.family.track(self.chains[number])
