@@ -1,6 +1,6 @@
 """Counting gzipped reads against a large index: CPU time against KMC and against inflating alone, and two threads.
 
-python benchmarks/count_kmers.py FOLDER [--graph-bases 420000000] [--read-bases 1200000000] [--no-kmc]
+python benchmarks/count_kmers.py FOLDER [--graph-bases 780000000] [--read-bases 1200000000] [--no-kmc]
 
 Every figure is of a whole process, start-up included. The two-thread figure needs two idle cores.
 Inputs are kept in FOLDER for the next run.
@@ -65,7 +65,7 @@ def count(folder, threads):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--graph-bases", type=int, default=420_000_000)
+    parser.add_argument("--graph-bases", type=int, default=780_000_000)
     parser.add_argument("--read-bases", type=int, default=1_200_000_000)
     parser.add_argument("--repeats", type=int, default=3, help="the fastest is reported")
     parser.add_argument("--no-kmc", action="store_true")
@@ -88,9 +88,7 @@ def main():
     print(f"{len(load(folder / 'index')):,} markers, {bases:,} bases in {FILES} files, {counts.hits.sum():,} hits")
     print(f"graphphase count  {one.cpu:6.2f} CPU s, {1e9 * one.cpu / bases:.2f} ns a base")
     print(f"isal alone        {inflate.cpu:6.2f} CPU s; counting takes {one.cpu / inflate.cpu:.2f} times as long")
-    print(
-        f"two threads       {two.cpu:6.2f} CPU s, {walls[1]:.2f} s against {walls[0]:.2f} s: {walls[0] / walls[1]:.2f} times as fast"
-    )
+    print(f"two threads       {two.cpu:6.2f} CPU s; {walls[0] / walls[1]:.2f} times as fast, {walls[1]:.2f} s in all")
     if not args.no_kmc:
         (folder / "kmc").mkdir(exist_ok=True)
         (folder / "kmc" / "list").write_text("".join(f"{file}\n" for file in files))

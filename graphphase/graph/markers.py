@@ -10,6 +10,7 @@ import numpy as np
 
 from graphphase.graph.columns import Table
 
+K_RANGE = range(15, 128)
 SLOTS = 8  # per bucket: eight fingerprints and eight marker numbers fill one cache line
 
 
@@ -20,8 +21,8 @@ class MarkerIndex:
     - `nodes`: `name` and `length`.
     - `windows`: the columns of `Counts.windows` but `hits`; with an other parent also `other_hits`.
     - `buckets`: `slots`, a row of `SLOTS` fingerprints (0 is free) and then their markers' numbers.
-    - `sieve`: `bits`, a Bloom filter of the markers that the hash threshold does not select.
-    - `attributes`: `k`, `threshold`, `compressed`, `other_parent` and `checksum`; with an other parent also
+    - `sieve`: `bits`, a Bloom filter of the markers that are not among the one in `spacing` sampled by hash.
+    - `attributes`: `k`, `spacing`, `compressed`, `other_parent` and `checksum`; with an other parent also
       `other_depth` and `other_threshold`.
 
     The hash functions (`evidence.kmers.hashing` and `table`) are part of the stored format.
@@ -39,10 +40,12 @@ class MarkerIndex:
         needed: list[tuple[Any, str]] = [(self.nodes, "name"), (self.nodes, "length")]
         needed += [(self.windows, name) for name in ("node", "start", "end", "markers", "shared")]
         needed += [(self.buckets, "slots"), (self.sieve, "bits")]
-        needed += [(self.attributes, name) for name in ("k", "threshold", "compressed", "other_parent", "checksum")]
+        needed += [(self.attributes, name) for name in ("k", "spacing", "compressed", "other_parent", "checksum")]
         for part, name in needed:
             if name not in part:
                 raise ValueError(f"a marker index needs {name!r}")
+        if self.k not in K_RANGE or self.attributes["spacing"] not in range(3, self.k, 2):
+            raise ValueError("k or the spacing is out of range")
         slots, bits = self.buckets["slots"], self.sieve["bits"]
         if slots.dtype != np.uint32 or slots.shape[1:] != (2 * SLOTS,) or not slots.flags.c_contiguous:
             raise ValueError(f"a bucket is {2 * SLOTS} unsigned 32-bit numbers")

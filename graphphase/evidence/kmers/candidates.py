@@ -1,18 +1,18 @@
 """The k-mers that may become markers, and how often the graph holds each.
 
-Sampled candidates are those below the hash threshold. Extra candidates are the others of marker-poor nodes.
+Sampled candidates are those that their hash selects. Extra candidates are the others of marker-poor nodes.
 Neither kind keeps its keys, which are eight bytes each: scanning the graph again gives them in the same order.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphphase.errors import GraphphaseError
-from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, below, empty_sieve
+from graphphase.evidence.kmers.hashing import EVERY, NONE, Selector, add_to_sieve, empty_sieve, is_sampled
 from graphphase.evidence.kmers.stream import Probe
 from graphphase.evidence.kmers.table import MOST_KEYS, add_hits, empty_table, insert
 from graphphase.evidence.kmers.windows import Windows
@@ -31,13 +31,13 @@ class Source:
 
     def batches(self) -> Iterator[tuple[Array, Array, Array]]:
         """Per batch: its windows, their candidates' keys, and how many each window has."""
-        selector = self.selector if self.strides is None else Selector(self.selector.k)
+        selector = self.selector if self.strides is None else replace(self.selector, wanted=EVERY)
         for rows, keys, sizes in self.graph.take(self.rows).scan(selector, self.threads):
             if self.strides is not None:
                 taken = -(-sizes // self.strides[rows])
                 window = np.repeat(np.arange(len(sizes)), taken)
                 keys = keys[offsets_of(sizes)[window] + spans(np.zeros_like(taken), taken) * self.strides[rows][window]]
-                other = ~below(keys, self.selector.threshold)
+                other = ~is_sampled(keys)
                 keys, sizes = keys[other], np.bincount(window[other], minlength=len(sizes))
             yield self.rows[rows], keys, sizes
 
@@ -71,7 +71,7 @@ class Source:
         if self.strides is None:
             return Probe(self.selector, table, size, compressed), unique
         # Other copies of an extra candidate need not be candidates themselves.
-        probe = Probe(Selector(self.selector.k, 0, sieve), table, size, compressed)
+        probe = Probe(replace(self.selector, wanted=NONE, sieve=sieve), table, size, compressed)
         copies = np.zeros(size, np.uint16)
         for _, keys, _ in self.graph.scan(probe.selector, self.threads):
             add_hits(copies, probe.numbers(keys))

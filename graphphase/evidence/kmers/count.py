@@ -10,9 +10,10 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase._log import log
 from graphphase.errors import EvidenceError
-from graphphase.evidence.kmers.hashing import Selector
+from graphphase.evidence.kmers.hashing import SAMPLED, Selector
 from graphphase.evidence.kmers.spectrum import histogram
 from graphphase.evidence.kmers.stream import Probe, Tally, tally_samples
+from graphphase.evidence.kmers.table import page_in
 from graphphase.formats.output import PathLike
 from graphphase.formats.samples import Sample, Samples, find_samples
 from graphphase.graph.columns import Array, Strings, Table, offsets_of
@@ -30,7 +31,8 @@ class SampleCounts(NamedTuple):
 
 
 def index_probe(index: MarkerIndex) -> Probe:
-    selector = Selector(index.k, index.attributes["threshold"], index.sieve["bits"])
+    page_in(index.buckets["slots"])
+    selector = Selector(index.k, index.attributes["spacing"], SAMPLED, index.sieve["bits"])
     return Probe(selector, index.buckets["slots"], len(index), index.attributes["compressed"])
 
 
@@ -70,6 +72,8 @@ def count_samples(
     threads: int | None,
 ) -> None:
     """Call `finished(number, counts)`, from any thread, as soon as a sample is counted."""
+    if not samples:
+        return
     offsets = offsets_of(index.windows["markers"])
 
     def summarise(sample: int, tally: Tally) -> None:

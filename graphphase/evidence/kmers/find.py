@@ -19,7 +19,7 @@ from graphphase._jit import kernel
 from graphphase._log import log
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.kmers.candidates import Source, strides_within
-from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, empty_sieve, threshold_for
+from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, default_spacing, empty_sieve
 from graphphase.evidence.kmers.spectrum import MOST_COPIES, Spectrum, fit_spectrum, histogram
 from graphphase.evidence.kmers.stream import Probe, tally_reads
 from graphphase.evidence.kmers.table import empty_table, insert
@@ -28,15 +28,12 @@ from graphphase.formats.output import PathLike
 from graphphase.formats.samples import read_files
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table, offsets_of
-from graphphase.graph.markers import MarkerIndex
+from graphphase.graph.markers import K_RANGE, MarkerIndex
 
 DEFAULT_K = 31
-K_RANGE = range(15, 128)
-MARKERS_PER_SITE = 4  # of the k k-mers that span a variant; it keeps none of them with a chance under 2%
-LARGEST_SHARE = 0.13  # of a large graph's k-mers: what fits in four bytes per base
-SMALL_TABLE = 12_000_000  # keys that any graph may index, whatever its size
-POOR_BELOW = 256  # private markers, or some 64 variants: a node with fewer can spare none
-BASES_PER_EXTRA_CANDIDATE = 25  # keeps their table smaller than that of the sampled ones
+POOR_BELOW = 128  # private markers, or some 64 variants: a node with fewer can spare none
+EXTRA_CANDIDATES = 6_000_000  # in any graph, and one more for so many bases:
+BASES_PER_EXTRA_CANDIDATE = 25  # their table then stays smaller than that of the sampled ones
 MOST_EXTRAS = 1_000_000  # their sieve is then 2 MB, and stays in the processor's cache
 EXTRA_SHARED_COPIES = 2  # in the other parent; more add more noise than an extra marker is worth
 LEAST_RELATED = 0.01  # share of the graph's k-mers that any other parent of the same species has
@@ -130,7 +127,7 @@ class _Search:
         """More markers for the nodes with few of these (nodes x classes) private ones."""
         lengths, node = self.graph.sequences.sizes, self.graph.node
         poor = markers[:, 0] < POOR_BELOW
-        budget = SMALL_TABLE // 2 + int(lengths.sum()) // BASES_PER_EXTRA_CANDIDATE
+        budget = EXTRA_CANDIDATES + int(lengths.sum()) // BASES_PER_EXTRA_CANDIDATE
         # A stride of k at most still takes a k-mer from every variant.
         strides = strides_within(lengths * poor, budget, self.selector.k)
         rows = np.flatnonzero(poor[node])
@@ -200,7 +197,7 @@ def _assemble(graph: AssemblyGraph, search: _Search, sampled: _Tier, extra: _Tie
     places = search.graph.take(rows // 2)
     columns = {"node": places.node, "start": places.start, "end": places.end}
     columns |= {"markers": markers[rows], "shared": rows % 2 == 1}
-    attributes: dict[str, Any] = {"k": search.selector.k, "threshold": search.selector.threshold}
+    attributes: dict[str, Any] = {"k": search.selector.k, "spacing": search.selector.spacing}
     attributes |= {"compressed": search.compressed, "other_parent": search.spectrum is not None}
     if search.spectrum:
         columns["other_hits"] = other_hits[rows]
@@ -263,8 +260,7 @@ def find_markers(
     _check(graph, other_parent)
     if compressed := is_compressed(graph.sequences):
         log.info("the graph is homopolymer-compressed; reads are compressed to match")
-    share = min(MARKERS_PER_SITE / k, max(LARGEST_SHARE, SMALL_TABLE / graph.sequences.values.size))
-    selector = Selector(k, threshold_for(share))
+    selector = Selector(k, default_spacing(k))
     search = _Search(Windows.of(graph.sequences), selector, compressed, other_parent, reference, threads)
     sampled = search.sampled()
     extra = search.extra(sampled.node_markers())

@@ -1,11 +1,14 @@
 """Canonical k-mers of any length as 64-bit keys, and the choice of which to look at.
 
-The upper half of a key is a hash of the first 16 bases of each strand. It alone decides whether a k-mer is chosen,
-and nothing in it rolls from base to base, so it is computed for many positions at once in vector registers. The
-lower half is a hash of all the bases, computed for the chosen k-mers only.
+A k-mer is sampled if the word at its centre hashes lower than the words on either side (an open syncmer).
+That depends on the k-mer alone and not on its strand, and spaces the sample evenly, so it
+misses as few variants as a random sample of twice the size.
 
-Stored indexes depend on every constant here. The loops are kept small and apart so that the compiler vectorises
-them, and run over blocks that stay in the first-level cache.
+The upper half of a key is a hash of the first 16 bases of each strand, by which a sieve can choose further k-mers.
+The lower half is a hash of all the bases, computed for the chosen k-mers only; its last bit says if it is sampled.
+
+Stored indexes depend on every constant here. Nothing rolls from base to base: the loops are small and apart so
+that the compiler vectorises them, and run over blocks that stay in the first-level cache.
 """
 
 from __future__ import annotations
@@ -18,26 +21,26 @@ from graphphase._jit import kernel
 from graphphase.evidence.kmers.machine import flagged
 from graphphase.graph.columns import Array, frozen
 
-EVERY_KEY = 2**32  # the threshold that chooses all k-mers
-SIEVE_BITS_PER_KEY = 16  # at least; lets through about 2% of other k-mers
+NONE, SAMPLED, EVERY = range(3)  # the k-mers that are wanted, besides those that pass a sieve
+SIEVE_BITS_PER_KEY = 16  # lets through about 2% of other k-mers
 
 _WORD = 16  # bases in 32 bits
 _BLOCK = 2048  # k-mers
-_ROOM = _BLOCK + 192  # for the bases of the block's last k-mer, and a word beyond
+_ROOM = _BLOCK + 192  # for the bases of the block's last k-mer, and a word to spare at each end
 _CASE = 0x20  # the bit that tells a letter's case
 _A, _C, _G, _T = b"acgt"
 _FIRST, _SECOND, _THIRD = np.uint32(0x9E3779B1), np.uint32(0x85EBCA77), np.uint32(0xC2B2AE3D)
 _WIDE = np.uint64(0x9E3779B97F4A7C15)
-_HALF = np.uint64(32)
+_HALF, _ONE = np.uint64(32), np.uint64(1)
 
 
-def threshold_for(share: float) -> int:
-    """The upper half of a key below which this share of all k-mers lies."""
-    return round(share * 2**20) << 12
+def default_spacing(k: int) -> int:
+    """Two sampled k-mers for the k that span a variant, which leaves about one in 200 without any."""
+    return k // 4 * 2 + 1
 
 
-def below(keys: Array, threshold: int) -> Array:
-    return keys >> _HALF < threshold
+def is_sampled(keys: Array) -> Array:
+    return (keys & _ONE).astype(bool)
 
 
 @kernel(inline="always")
@@ -84,20 +87,51 @@ def _pack(codes: Array, mask: np.uint32, fours: Array, forward: Array, backward:
         backward[at] = (fours[at + 12] | fours[at + 8] << 8 | fours[at + 4] << 16 | fours[at] << 24) & mask
 
 
-@kernel
-def _hash_ends(forward: Array, backward: Array, last: np.uint32, uppers: Array, chosen: Array) -> None:
-    for at in range(len(uppers)):
-        mixed = np.uint32(min(forward[at], backward[at]) * _FIRST)
-        mixed = np.uint32(np.uint32((mixed ^ mixed >> 15) + max(forward[at], backward[at])) * _SECOND)
-        mixed = np.uint32(np.uint32(mixed ^ mixed >> 13) * _FIRST)
-        uppers[at] = upper = np.uint32(mixed ^ mixed >> 16)
-        chosen[at] = upper <= last
+@kernel(inline="always")
+def _mix(value: np.uint32, factor: np.uint32) -> np.uint32:
+    return np.uint32(np.uint32(value ^ value >> 15) * factor)
 
 
 @kernel
-def _sift(uppers: Array, sieve: Array, places: Array, words: Array, chosen: Array) -> None:
+def _hash_words(forward: Array, backward: Array, mask: np.uint32, hashes: Array) -> None:
+    for at in range(len(hashes)):
+        word = min(np.uint32(forward[at] & mask), np.uint32(backward[at] & mask))
+        hashes[at] = _mix(np.uint32(np.uint32(word ^ _THIRD) * _FIRST), _SECOND)
+
+
+@kernel
+def _lower(one: Array, other: Array, lowest: Array) -> None:
+    for at in range(len(lowest)):
+        lowest[at] = min(one[at], other[at])
+
+
+@kernel
+def _find_dips(hashes: Array, reach: int, scratch: Array, spare: Array, dips: Array) -> None:
+    """Whether `hashes[at + reach]` is below the `reach` hashes on each side. Minima are taken by doubling."""
+    lowest, span = hashes, 1
+    while span < reach:
+        step = min(span, reach - span)
+        span += step
+        _lower(lowest, lowest[step:], scratch[: len(hashes) - span + 1])
+        lowest, scratch, spare = scratch, spare, scratch
+    centre, after = hashes[reach:], lowest[reach + 1 :]
+    for at in range(len(dips)):
+        dips[at] = centre[at] < min(lowest[at], after[at])
+
+
+@kernel(inline="always")
+def _hash_ends(one: np.uint32, other: np.uint32) -> np.uint32:
+    mixed = _mix(np.uint32(_mix(np.uint32(min(one, other) * _FIRST), _SECOND) + max(one, other)), _FIRST)
+    return np.uint32(mixed ^ mixed >> 16)
+
+
+@kernel
+def _sift(
+    forward: Array, backward: Array, sieve: Array, uppers: Array, places: Array, words: Array, chosen: Array
+) -> None:
     for at in range(len(uppers)):
-        places[at] = _sieve_word(uppers[at], len(sieve))
+        uppers[at] = upper = _hash_ends(forward[at], backward[at])
+        places[at] = _sieve_word(upper, len(sieve))
     for at in range(len(uppers)):
         words[at] = sieve[places[at]]
     for at in range(len(uppers)):
@@ -105,7 +139,7 @@ def _sift(uppers: Array, sieve: Array, places: Array, words: Array, chosen: Arra
 
 
 @kernel
-def _spell_keys(forward: Array, backward: Array, uppers: Array, k: int, places: Array, keys: Array) -> None:
+def _spell_keys(forward: Array, backward: Array, sampled: Array, k: int, places: Array, keys: Array) -> None:
     """Take a word from each strand in turn until they meet; the strand that hashes lower gives the lower half."""
     pairs = np.uint64((k + 2 * _WORD - 1) // (2 * _WORD))
     for at in range(len(places)):
@@ -117,28 +151,33 @@ def _spell_keys(forward: Array, backward: Array, uppers: Array, k: int, places: 
             other = (other ^ other >> _HALF ^ (behind << _HALF | ahead)) * _WIDE
             inward += np.uint64(_WORD)
         lower = min(one, other)
-        keys[at] = np.uint64(uppers[place]) << _HALF | ((lower ^ lower >> _HALF) * _WIDE) >> _HALF
+        lower = (lower ^ lower >> _HALF) * _WIDE >> (_HALF + _ONE) << _ONE | np.uint64(sampled[place])
+        keys[at] = np.uint64(_hash_ends(forward[place], backward[place + np.uint64(k)])) << _HALF | lower
 
 
 @kernel
-def _scan(text: Array, k: int, threshold: int, sieve: Array, keys: Array) -> int:
+def _scan(text: Array, k: int, spacing: int, wanted: int, sieve: Array, keys: Array) -> int:
     """Write the chosen keys of `text` to `keys`, which is as long as it, and return their number."""
-    narrow, wide = np.zeros((4, _ROOM), np.uint8), np.empty((5, _ROOM), np.uint32)
-    codes, fours, broken, chosen = narrow[0], narrow[1], narrow[2], narrow[3]  # unpacking would hide their layout
-    forward, backward, uppers, places, words = wide[0], wide[1], wide[2], wide[3], wide[4]
-    mask = np.uint32(4 ** min(k, _WORD) - 1)
+    narrow, wide = np.zeros((5, _ROOM), np.uint8), np.empty((5, _ROOM), np.uint32)
+    # Rows are taken one by one, since unpacking would hide from the compiler that they are contiguous.
+    codes, fours, broken, sampled, chosen = narrow[0], narrow[1], narrow[2], narrow[3], narrow[4]
+    words, backward, hashes, places, scratch = wide[0], wide[1], wide[2], wide[3], wide[4]
+    forward = words[_WORD:]  # `forward[i]` starts at base i, and `backward[i]` ends before it
+    width = min(k - spacing + 1, _WORD - k % 2)  # of the words compared: as odd as k, so that one is central
+    first = (k - width - spacing + 1) // 2
     found = 0
     for start in range(0, len(text) - k + 1, _BLOCK):
         bases = text[start : start + _BLOCK + k - 1]
         size = len(bases) - k + 1
-        # With a code to spare at each end, `forward[i + 1]` starts at base i and `backward[i]` ends before it.
-        _encode(bases, codes[1:], broken)
-        _pack(codes[: len(bases) + 2], mask, fours, forward, backward[_WORD - 1 :])
-        _hash_ends(forward[1:], backward[k:], np.uint32(threshold - 1), uppers[:size], chosen)
-        if threshold == 0:
-            chosen[:] = 0
+        _encode(bases, codes[_WORD:], broken)
+        _pack(codes[: len(bases) + 2 * _WORD], np.uint32(4 ** min(k, _WORD) - 1), fours, words, backward)
+        compared = hashes[: size + spacing - 1]
+        _hash_words(forward[first:], backward[first + width :], np.uint32(4**width - 1), compared)
+        _find_dips(compared, spacing // 2, scratch, places, sampled[:size])
+        for at in range(size):
+            chosen[at] = np.uint8(sampled[at] + wanted) >= EVERY
         if len(sieve):
-            _sift(uppers[:size], sieve, places, words, chosen)
+            _sift(forward, backward[k:], sieve, hashes[:size], places, scratch, chosen)
         cleared = 0
         for place in places[: flagged(broken[: len(bases)], places)]:
             spanning = chosen[max(cleared, place - k + 1) : place + 1]
@@ -146,40 +185,45 @@ def _scan(text: Array, k: int, threshold: int, sieve: Array, keys: Array) -> int
                 spanning[at] = 0
             cleared = place + 1
         count = flagged(chosen[:size], places)
-        _spell_keys(forward[1:], backward, uppers, k, places[:count], keys[found:])
+        _spell_keys(forward, backward, sampled, k, places[:count], keys[found:])
         found += count
     return found
 
 
 @kernel
-def _scan_spans(text: Array, starts: Array, ends: Array, k: int, threshold: int, sieve: Array, keys: Array) -> Array:
+def _scan_spans(
+    text: Array, starts: Array, ends: Array, k: int, spacing: int, wanted: int, sieve: Array, keys: Array
+) -> Array:
     sizes = np.empty(len(starts), np.int64)
     found = 0
     for span in range(len(starts)):
-        sizes[span] = _scan(text[starts[span] : ends[span]], k, threshold, sieve, keys[found:])
+        sizes[span] = _scan(text[starts[span] : ends[span]], k, spacing, wanted, sieve, keys[found:])
         found += sizes[span]
     return sizes
 
 
 @dataclass(frozen=True, eq=False)
 class Selector:
-    """Chooses the k-mers whose key's upper half is below `threshold` or passes `sieve`. Any byte but ACGT ends a k-mer."""
+    """Chooses the k-mers that are `wanted` or pass `sieve`. Any byte but ACGT, in either case, ends a k-mer."""
 
     k: int
-    threshold: int = EVERY_KEY
+    spacing: int  # one k-mer in so many is sampled: an odd number from 3 to k
+    wanted: int = SAMPLED
     sieve: Array = field(default_factory=lambda: empty_sieve(0))
+
+    def _rule(self) -> tuple[int, int, int, Array]:
+        return self.k, self.spacing, self.wanted, frozen(self.sieve)
 
     def keys(self, text: Array, room: Array | None = None) -> Array:
         """The chosen keys of `text`, in order. They are written to `room` if that is as long as `text`."""
         if room is None or len(room) < len(text):
             room = np.empty(len(text), np.uint64)
-        return room[: _scan(frozen(text), self.k, self.threshold, frozen(self.sieve), room)]
+        return room[: _scan(frozen(text), *self._rule(), room)]
 
     def span_keys(self, text: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
         """The chosen keys of each span of `text`, one span after another, and how many each has."""
         room = np.empty(int((ends - starts).sum()), np.uint64)
-        rule = (self.k, self.threshold, frozen(self.sieve))
-        sizes = _scan_spans(frozen(text), frozen(starts), frozen(ends), *rule, room)
+        sizes = _scan_spans(frozen(text), frozen(starts), frozen(ends), *self._rule(), room)
         return room[: sizes.sum()], sizes
 
 

@@ -6,6 +6,11 @@ a member about once in a billion look-ups. A full bucket overflows into the next
 
 from __future__ import annotations
 
+import mmap
+import sys
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
 from graphphase._jit import kernel
@@ -19,6 +24,7 @@ ABSENT = np.uint32(MOST_KEYS)
 MOST_HITS = 2**16 - 1  # where a marker's count stops
 
 _AHEAD = 64  # look-ups between a prefetch and its use: enough to wait out a trip to memory
+_LARGE_PAGES, _JOIN_PAGES = 14, 25  # Linux's MADV_HUGEPAGE and MADV_COLLAPSE
 _MIXER = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _ONE = np.uint64(1)
@@ -43,6 +49,26 @@ def empty_table(keys: int) -> Array:
     memory = np.zeros(size + 2 * SLOTS, np.uint32)
     skip = -memory.ctypes.data % (8 * SLOTS) // 4
     return memory[skip : skip + size].reshape(-1, 2 * SLOTS)
+
+
+def _advise(memory: mmap.mmap, advice: int) -> None:
+    if sys.platform == "linux":
+        with suppress(OSError):  # older kernels and some file systems decline
+            memory.madvise(advice)
+
+
+def page_in(table: Array) -> None:
+    """Read a memory-mapped table in order, and into large pages where the system has them.
+
+    Look-ups would read it a small page at a time, at random, and then spend half their time translating addresses.
+    """
+    owner: Any = table
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, mmap.mmap):
+        _advise(owner, _LARGE_PAGES)
+        table[:: mmap.PAGESIZE // table.strides[0], 0].max()
+        _advise(owner, _JOIN_PAGES)
 
 
 @kernel
