@@ -120,7 +120,7 @@ def _fit(
         mean = total / depths
         score[item] = -1e30
         # Two starts: all hits are signal; or the rate is as predicted and the rest is background.
-        for start in range(2 if mean > 1.15 * expected * rate[item] else 1):
+        for start in range(1 if 0.85 < mean / (expected * rate[item]) < 1.15 else 2):
             fit[RATE] = rate[item] if start else max(0.02 * rate[item], mean / (expected + 0.03))
             fit[BACKGROUND] = max(mean - expected * fit[RATE], 0.03 * fit[RATE])
             fit[CLUMP] = max(clump[item], 0.03 * fit[RATE] * depths / samples)

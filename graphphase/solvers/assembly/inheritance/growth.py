@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphphase.graph.columns import Array
+from graphphase.models.clumped_counts import STRAY
 from graphphase.solvers.assembly.inheritance.chain import STEP_CM, Chain, Family, Track
 
 ADMISSION = 6.0  # log-odds against all rivals together
@@ -138,7 +139,10 @@ class Grower:
 
 def grow_chains(grower: Grower, advance: Callable[[float], None]) -> list[Chain]:
     family, chains, failures = grower.family, [], 0
-    merit = family.copies.information / family.copies.dosage / (1 + family.copies.leak)
+    copies = family.copies
+    # Information beyond the usual comes from rare classes, which a poor fit produces more often than meiosis does.
+    merit = np.minimum(copies.information, family.offspring * np.log(2)) / copies.dosage
+    merit /= 1 + copies.leak + copies.parameters[:, STRAY]
     merit *= 1 + np.minimum(np.diff(family.neighbours.starts), 4) / 8
     tried = np.zeros(len(merit), bool)
     for seed in np.argsort(-merit, kind="stable"):

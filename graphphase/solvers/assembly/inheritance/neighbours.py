@@ -29,7 +29,19 @@ class Neighbours:
     reach: Array  # cM that typically separate the two
 
     def of(self, units: Array) -> Array:
-        return self.unit[spans(self.starts[units], self.starts[units + 1] - self.starts[units])]
+        return self.unit[self._entries(units)]
+
+    def _entries(self, units: Array) -> Array:
+        return spans(self.starts[units], self.starts[units + 1] - self.starts[units])
+
+    def touching(self, units: Array, others: Array) -> tuple[Array, Array, Array]:
+        """The pairs that a node or a link joins: rows of `units`, rows of `others`, and the reach of each pair."""
+        entries = self._entries(units)
+        row = np.repeat(np.arange(len(units)), self.starts[units + 1] - self.starts[units])
+        place = np.full(len(self.starts) - 1, -1)
+        place[others] = np.arange(len(others))
+        kept = (place[self.unit[entries]] >= 0) & (self.kind[entries] <= LINKED)
+        return row[kept], place[self.unit[entries[kept]]], self.reach[entries[kept]]
 
 
 def _end_relations(graph: AssemblyGraph, anchored: Array) -> list[tuple[int, Any]]:

@@ -18,7 +18,9 @@ MIN_JOINT = 5.0  # log-odds of linkage across any cut through a chain
 MAX_GAP_CM = 30.0  # without a unit; what lies beyond has to pass the test for merging instead
 MERGE_ODDS = 5.0  # log-odds, after the price of having searched all loci and namings
 MERGE_CM = (1.0, 8.0, 20.0, 45.0)
-LINK_ODDS = 2.0  # per link of the graph between two chains, for up to three
+LINK_ODDS = 2.0  # per link between two chains, from the second to the fourth; repeats make single ones
+LINK_CROSSOVERS = 1.0  # what a link between two loci is worth when they are put in order
+END_CM = 15.0  # chains that do not overlap meet this near their ends
 ROUNDS = 3
 
 
@@ -64,6 +66,13 @@ def _unswapped(family: Family, chain: Chain) -> Chain:
     return chain
 
 
+def _merit(family: Family, chain: Chain) -> float:
+    """The chain's log-likelihood, less a price for each link that its order stretches."""
+    here, there, reach = family.neighbours.touching(chain.unit, chain.unit)
+    stretch = np.log1p(((chain.cm[here] - chain.cm[there]) / reach) ** 2 / 3)  # each link is listed from both ends
+    return family.log_likelihood(chain) - float(np.minimum(stretch, 3).sum())
+
+
 def _reordered(family: Family, chain: Chain) -> Chain:
     """The chain with its loci in the order that needs the fewest crossovers, if that is likelier."""
     from scipy.spatial.distance import cdist
@@ -72,14 +81,17 @@ def _reordered(family: Family, chain: Chain) -> Chain:
     loci, index = np.unique(chain.loci(track.grid), return_inverse=True)
     held = track.haplotypes[loci].reshape(len(loci), -1)
     crossovers = cdist(held, held, "cityblock") / 2
-    order = shortened(crossovers, min_gain=0.7)
+    links = np.zeros_like(crossovers)
+    here, there, _ = family.neighbours.touching(chain.unit, chain.unit)
+    np.add.at(links, (index[here], index[there]), 0.5)
+    order = shortened(crossovers - LINK_CROSSOVERS * np.log1p(links + links.T), min_gain=0.7)
     if (np.diff(order) == 1).all():
         return chain
     steps = crossovers[order[:-1], order[1:]] * 100 / (family.offspring * family.model.chromatids)
     cm = np.concatenate([[0], np.cumsum(steps)])[np.argsort(order)]
     proposal = refined(family, replace(chain, cm=cm[index]))
     both = [each.take(np.isin(each.unit, proposal.unit)) for each in (proposal, chain)]
-    return proposal if family.log_likelihood(both[0]) > family.log_likelihood(both[1]) else chain
+    return proposal if _merit(family, both[0]) > _merit(family, both[1]) else chain
 
 
 def tidied(family: Family, chain: Chain) -> Chain:
@@ -124,7 +136,9 @@ class _Outline:
         held = track.haplotypes[loci] - family.model.chromatids / family.model.ploidy
         self.chain, self.cm, self.posterior = chain, track.grid[loci], track.inheritance.posterior[loci]
         self.held = held.reshape(-1, family.offspring)
-        self.around = family.neighbours.of(chain.unit)
+
+    def is_end(self, locus: int) -> bool:
+        return bool(min(self.cm[locus] - self.cm[0], self.cm[-1] - self.cm[locus]) <= END_CM)
 
 
 def _meeting(family: Family, a: _Outline, b: _Outline, rivals: int) -> tuple[float, float, float, float, Array]:
@@ -140,16 +154,17 @@ def _meeting(family: Family, a: _Outline, b: _Outline, rivals: int) -> tuple[flo
     renamed = np.empty_like(b.posterior[j])
     renamed[model.relabelled(order)] = b.posterior[j]
     odds = [float(_joint_odds(model, step.T @ a.posterior[i], renamed)) for step in _transitions(model)]
+    odds = odds if a.is_end(int(i)) and b.is_end(int(j)) else odds[:2]
     # Loci 15 cM apart are nearly separate tries.
     searched = np.log(rivals * (1 + np.ptp(a.cm) / 15) * (1 + np.ptp(b.cm) / 15)) + gammaln(ploidy + 1)
-    links = min(3, len(np.unique(family.units.node[np.intersect1d(a.around, b.chain.unit)])) // 2)
+    links = np.clip(len(family.neighbours.touching(b.chain.unit, a.chain.unit)[0]) - 1, 0, 3)
     return max(odds) - searched + LINK_ODDS * links, a.cm[i], b.cm[j], MERGE_CM[int(np.argmax(odds))], order
 
 
 def _joined(family: Family, a: Chain, b: Chain, on_a: float, on_b: float, distance: float) -> Chain:
     outward = 1 if on_a > (a.cm.min() + a.cm.max()) / 2 else -1
     options = [a.plus(replace(b, cm=on_a + outward * distance + way * (b.cm - on_b))) for way in (1, -1)]
-    return tidied(family, max(options, key=family.log_likelihood))
+    return tidied(family, max(options, key=lambda option: _merit(family, option)))
 
 
 def merged(family: Family, chains: list[Chain], wanted: int | None) -> list[Chain]:
