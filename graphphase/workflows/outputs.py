@@ -26,6 +26,7 @@ from graphphase.graph.result import Result
 from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
 from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
 from graphphase.report.bandage import bandage_table, phased_graph
+from graphphase.report.page import write_report
 from graphphase.workflows.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
 
 COUNTS = "counts.tsv"
@@ -127,7 +128,10 @@ def write_outputs(folder: Folder, run: Run) -> None:
     if not len(haplotigs):
         log.warning("no node could be placed")
     summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
-    writers["summary.json"] = partial(_write_json, content=summary | {"warnings": run.warnings})
+    summary["warnings"] = run.warnings
+    files = [*writers, "summary.json"]
+    writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
+    writers["summary.json"] = partial(_write_json, content=summary)
 
     (folder.path / "summary.json").unlink(missing_ok=True)  # its presence says that the other files are one run's
     for name in set(folder.files) - set(writers):
