@@ -16,7 +16,7 @@ _NOT_A_SAMPLE = re.compile(
     rf"^undetermined{_ENDS}|_L\d+_I[12]{_ENDS}|_I[12]_\d{{3}}$|_S\d+_I[12]$", re.IGNORECASE
 )  # unassigned reads, and index reads that cannot be anything else
 _INDEX = re.compile(rf"(?<=[_.-])I[12]{_ENDS}", re.IGNORECASE)
-_PART = re.compile(r"(?<=[_.-]R[1-3])_\d{3}(?=$|[_.-])", re.IGNORECASE)
+_PART = re.compile(rf"([_.-](?:R[1-3]|L00\d))_\d{{3}}{_ENDS}", re.IGNORECASE)
 _MATE = re.compile(rf"{_STARTS}R(?:ead)?(\d+){_ENDS}", re.IGNORECASE)
 _BARE_MATE = re.compile(r"[_.](\d)(?=([_.-][A-Za-z]+)*$)")  # as in a_1.fq and a_1.clean.fq
 _LANE = re.compile(rf"[_.-]L(?:ane)?(\d+){_ENDS}", re.IGNORECASE)
@@ -75,7 +75,7 @@ def _strip_bare_mates(names: Sequence[str]) -> dict[str, str]:
 
 def sample_names(paths: Sequence[Path]) -> list[str]:
     """The sample of each file."""
-    stems = [_PART.sub("", _stem(path)) for path in paths]
+    stems = [_PART.sub(r"\1", _stem(path)) for path in paths]
     names = _strip(stems, _MATE, 3)  # R3 is the second mate where R2 holds a barcode
     mates = _strip_bare_mates([name for name, stem in zip(names, stems, strict=True) if name == stem])
     names = [mates.get(name, name) if name == stem else name for name, stem in zip(names, stems, strict=True)]

@@ -34,7 +34,7 @@ DEFAULT_K = 31
 POOR_BELOW = 128  # private markers, or some 64 variants: a node with fewer can spare none
 EXTRA_CANDIDATES = 6_000_000  # in any graph, and one more for so many bases:
 BASES_PER_EXTRA_CANDIDATE = 25  # their table then stays smaller than that of the sampled ones
-MOST_EXTRAS = 1_000_000  # their sieve is then 2 MB, and stays in the processor's cache
+MOST_EXTRAS = 500_000  # their sieve is then 1 MB, the size of a core's own cache
 EXTRA_SHARED_COPIES = 2  # in the other parent; more add more noise than an extra marker is worth
 LEAST_RELATED = 0.01  # share of the graph's k-mers that any other parent of the same species has
 

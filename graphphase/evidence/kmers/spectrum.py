@@ -20,7 +20,7 @@ _SPREADS = (0.03, 0.1, 0.2)  # coefficients of variation of depth along a genome
 _ERROR_HITS = (0.01, 0.04)  # mean hits on an absent k-mer, over one copy's: for accurate and for noisy reads
 _LEAST_ONE_COPY_SHARE = 0.05  # of the k-mers present; half the true depth fits as well, but leaves its first peak empty
 _CAUTION = 5  # a shared k-mer taken for private gives false hits; the reverse only gives a noisier marker
-_TOLERANCE = 0.001  # log-likelihood per k-mer present, within which the larger depth is the simpler account
+_TOLERANCE = 0.0001  # log-likelihood per k-mer present, within which the larger depth is the simpler account
 
 
 @kernel
@@ -57,13 +57,14 @@ def _bin_chances(mean: Array, spread: Array, borders: Array) -> Array:
 
 
 def _components(depth: float, borders: Array) -> Array:
-    """Spreads x components x bins: no hit, errors, each number of copies, and repeats."""
+    """Spreads x components x bins: no hit, errors, each number of copies, repeats, and organelles."""
     errors = len(_ERROR_HITS)
     spreads = np.array([[1.0] * errors + [spread] * MOST_COPIES for spread in _SPREADS])
     peaks = _bin_chances(depth * np.array([*_ERROR_HITS, *range(1, MOST_COPIES + 1)]), spreads, borders)
-    silent = np.broadcast_to(borders == 0, peaks[:, :1].shape)
-    tail = (borders > MOST_COPIES * depth) | (borders == borders[-1])
-    return np.concatenate([silent, peaks, np.broadcast_to(tail / tail.sum(), silent.shape)], 1)
+    last = borders == borders[-1]
+    flat = np.array([borders == 0, (borders > MOST_COPIES * depth) | last, last], float)
+    flat = np.tile(flat / flat.sum(1, keepdims=True), (len(_SPREADS), 1, 1))
+    return np.concatenate([flat[:, :1], peaks, flat[:, 1:]], 1)
 
 
 def fit_spectrum(spectrum: Array) -> Spectrum:
@@ -88,7 +89,7 @@ def fit_spectrum(spectrum: Array) -> Spectrum:
     plausible = weights[:, 0, absent] >= _LEAST_ONE_COPY_SHARE * present
     if plausible.any():
         fit[~plausible] = -np.inf
-    close = fit >= fit.max() - _TOLERANCE * present[fit.argmax()]
+    close = fit >= fit.max() - _TOLERANCE * present[fit.argmax()] - 2 / spectrum.sum()  # 2: what chance can give
     best = int(np.where(close & (depths > depths[close].max() / 1.1), fit, -np.inf).argmax())
 
     joint = weights[best, 0, :, None] * chances[best]

@@ -121,8 +121,12 @@ def look_up(table: Array, keys: Array) -> Array:
 @kernel
 def add_hits(hits: Array, numbers: Array) -> None:
     """Count each number that `hits` has a place for."""
+    known, kept = np.empty(len(numbers), np.uint8), np.zeros(len(numbers) + 4 * _AHEAD, np.uint32)
     for at in range(len(numbers)):
-        prefetch_row(hits, np.uint64(min(numbers[np.uint64(min(at + 2 * _AHEAD, len(numbers) - 1))], len(hits))))
-        number = numbers[at]
-        if number < len(hits):
-            hits[number] = min(hits[number] + 1, MOST_HITS)
+        known[at] = numbers[at] < len(hits)
+    count = flagged(known, kept)
+    for at in range(count):
+        kept[at] = numbers[kept[at]]
+    for at in range(count):
+        prefetch_row(hits, np.uint64(kept[at + 4 * _AHEAD]))  # further ahead, as a read's hits share a cache line
+        hits[kept[at]] = min(hits[kept[at]] + 1, MOST_HITS)
