@@ -2,7 +2,8 @@
 
 python benchmarks/count_kmers.py FOLDER [--graph-bases 780000000] [--read-bases 1200000000] [--no-kmc]
 
-Every figure is of a whole process, start-up included. The two-thread figure needs two idle cores.
+Every figure is of a whole process, start-up included. The two-thread figure needs two idle cores; what
+isal alone gains from a second thread shows whether the machine has them.
 Inputs are kept in FOLDER for the next run.
 """
 
@@ -13,7 +14,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from _kmers import GRAPHPHASE, LETTERS, READ, draw_reads, measure
+from _kmers import GRAPHPHASE, LETTERS, READ, Cost, draw_reads, measure
 
 from graphphase._threads import ordered_map
 from graphphase.formats.store import load
@@ -21,11 +22,13 @@ from graphphase.formats.store import load
 FILES = 4
 INFLATE = """
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from isal import igzip
-for path in sys.argv[1:]:
+def inflate(path):
     with igzip.open(path) as stream:
         while stream.read(1 << 20):
             pass
+list(ThreadPoolExecutor(int(sys.argv[1])).map(inflate, sys.argv[2:]))
 """
 
 
@@ -77,18 +80,18 @@ def main():
     measure(*GRAPHPHASE, "markers", folder / "graph.gfa", "-o", folder / "index", "-q")
     files = sorted((folder / "reads").iterdir())
 
-    runs = [
-        (measure(sys.executable, "-c", INFLATE, *files), count(folder, 1), count(folder, 2))
-        for _ in range(args.repeats)
-    ]
-    inflate, one, two = (min(costs) for costs in zip(*runs, strict=True))
-    walls = [min(run[threads].wall for run in runs) for threads in (1, 2)]
+    def inflated(threads):
+        return measure(sys.executable, "-c", INFLATE, threads, *files)
+
+    runs = [(inflated(1), count(folder, 1), count(folder, 2), inflated(2)) for _ in range(args.repeats)]
+    inflate, one, two, inflate_two = (Cost(*np.min(costs, 0)) for costs in zip(*runs, strict=True))
     counts = load(folder / "counts")
     bases = counts.samples["bases"].sum()
     print(f"{len(load(folder / 'index')):,} markers, {bases:,} bases in {FILES} files, {counts.hits.sum():,} hits")
     print(f"graphphase count  {one.cpu:6.2f} CPU s, {1e9 * one.cpu / bases:.2f} ns a base")
     print(f"isal alone        {inflate.cpu:6.2f} CPU s; counting takes {one.cpu / inflate.cpu:.2f} times as long")
-    print(f"two threads       {two.cpu:6.2f} CPU s; {walls[0] / walls[1]:.2f} times as fast, {walls[1]:.2f} s in all")
+    gain, ceiling = one.wall / two.wall, inflate.wall / inflate_two.wall
+    print(f"two threads       {two.cpu:6.2f} CPU s; {gain:.2f} times as fast as one (isal alone: {ceiling:.2f})")
     if not args.no_kmc:
         (folder / "kmc").mkdir(exist_ok=True)
         (folder / "kmc" / "list").write_text("".join(f"{file}\n" for file in files))

@@ -104,15 +104,15 @@ def look_up(table: Array, keys: Array) -> Array:
         overflowed[at] = (slot == _WIDTH) & (table[bucket, SLOTS - 1] != 0)
     rest = np.empty(len(keys), np.uint32)
     rest = rest[: flagged(overflowed, rest)]
-    for at in rest:
-        prefetch_row(table, np.uint64(buckets[at]) + _ONE)
-    for at in rest:
-        bucket = np.uint64(buckets[at])
+    for key in rest:
+        prefetch_row(table, np.uint64(buckets[key]) + _ONE)
+    for key in rest:
+        bucket = np.uint64(buckets[key])
         for _ in range(len(table)):
             bucket = (bucket + _ONE) % np.uint64(len(table))
-            slot = place_in_row(table, bucket, fingerprints[at])
+            slot = place_in_row(table, bucket, fingerprints[key])
             if slot < _WIDTH:
-                numbers[at] = table[bucket, _WIDTH + slot]
+                numbers[key] = table[bucket, _WIDTH + slot]
             if slot < _WIDTH or table[bucket, SLOTS - 1] == 0:
                 break
     return numbers
