@@ -25,12 +25,15 @@ def _haplotypes(masks: Array) -> list[str | None]:
 def node_flags(graph: AssemblyGraph, phasing: Phasing) -> Array:
     """A node that evidence has placed is no repeat and no tip, whatever its depth suggested."""
     by_depth = int(Flag.REPEAT | Flag.ORGANELLE | Flag.TIP)
-    return (graph.flags | phasing.items.get("flags", 0)) & ~((phasing.masks > 0) * by_depth)
+    flags = (graph.flags | phasing.items.get("flags", 0)) & ~((phasing.masks > 0) * by_depth)
+    return flags | phasing.partial * int(Flag.PARTIAL)
 
 
 def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
     placed, flags = phasing.masks > 0, node_flags(graph, phasing)
-    dosage = np.where(placed, np.bitwise_count(phasing.masks), graph.dosage)
+    held = np.bitwise_count(phasing.masks).astype(np.int64)
+    open_dosage = np.where((graph.dosage >= held) & (graph.dosage <= phasing.ploidy), graph.dosage, -1)
+    dosage = np.select([phasing.partial, placed], [open_dosage, held], graph.dosage)
     reasons = [~placed, flags & Flag.PINNED > 0, phasing.items.get("topology", False)]
     evidence = np.select(reasons, ["", "pinned", "topology"], "markers")
     return {

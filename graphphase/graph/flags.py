@@ -12,6 +12,7 @@ class Flag(IntFlag):
     MISJOIN = 8  # its parts belong to two places
     DROPPED = 16  # by the user's edits
     PINNED = 32  # by the user's edits
+    PARTIAL = 64  # haplotypes besides those named may hold it
 
 
 # Nodes that belong to no one place in a haplotype.

@@ -60,7 +60,14 @@ def _end_cost(vertex: int, starts: Array, heads: Array, price: float, chromosome
 
 @kernel(inline="always")
 def added_cost(
-    node: int, starts: Array, heads: Array, fork_starts: Array, forks: Array, price: Array, chromosome: Array, mask: Array
+    node: int,
+    starts: Array,
+    heads: Array,
+    fork_starts: Array,
+    forks: Array,
+    price: Array,
+    chromosome: Array,
+    mask: Array,
 ) -> float:
     """What the graph charges for the label that `node` has just been given."""
     mine, cost = chromosome[node], 0.0
@@ -148,7 +155,7 @@ def _candidates(
 
 
 @kernel
-def best_label(
+def weigh_labels(
     root: int,
     size: int,
     links: tuple[Array, Array, Array, Array, Array],
@@ -157,11 +164,11 @@ def best_label(
     chromosome: Array,
     mask: Array,
     free: Array,
-) -> tuple[int, int, float]:
+) -> tuple[Array, Array]:
     """Branch and bound over the `size` free nodes nearest to `root`.
 
-    Returns the chromosome and mask of `root` in the cheapest labelling, and their log-odds against the cheapest
-    labelling under each other label; NaN if the search gave up.
+    Returns labels of `root` and, relative to the best, the likelihood of the cheapest labelling under each; no labels
+    if the search gave up.
     """
     starts, heads, fork_starts, forks, price = links
     region, near = _region(root, size, starts, heads, fork_starts, forks, chromosome, free)
@@ -176,7 +183,7 @@ def best_label(
 
     totals = np.empty((depths, width))  # cost so far under each untried label; infinite once tried
     cheapest = np.full(counts[0], np.inf)  # per label of the root
-    best, winner, first, steps = np.inf, 0, 0, 0
+    best, first, steps = np.inf, 0, 0
     depth, spent, entering = 0, 0.0, True
     while depth >= 0 and steps < STEPS:
         node = region[depth]
@@ -204,24 +211,47 @@ def best_label(
         if depth + 1 < depths:
             depth, entering = depth + 1, True
         else:
-            cheapest[first] = spent
-            if spent < best:
-                best, winner = spent, first
+            cheapest[first], best = spent, min(best, spent)
     for node in region:
         chromosome[node], mask[node] = OPEN, 0
-    if depth >= 0:
-        return OPEN, 0, np.nan
-    rivals = np.exp(-FAR)
-    for i in range(counts[0]):
-        if i != winner:
-            rivals += np.exp(best - cheapest[i])
-    return labels[0, winner, 0], labels[0, winner, 1], -np.log(rivals)
+    searched = counts[0] if depth < 0 else 0
+    return labels[0, :searched], np.exp(best - cheapest[:searched])
+
+
+@kernel
+def _claim_odds(labels: Array, weights: Array, home: int, claim: int, whole: bool) -> float:
+    """Log-odds that a node is on `home` and held by the haplotypes of `claim`; if `whole`, by no others."""
+    right, wrong = 0.0, np.exp(-FAR)
+    for i in range(len(weights)):
+        if labels[i, 0] == home and (labels[i, 1] == claim if whole else labels[i, 1] & claim == claim):
+            right += weights[i]
+        else:
+            wrong += weights[i]
+    return np.log(right / wrong)
+
+
+@kernel
+def _sure_part(labels: Array, weights: Array, home: int, claim: int, wanted: float) -> tuple[int, float]:
+    """Give up the least likely haplotypes of `claim` until the rest hold the node with the `wanted` log-odds."""
+    while claim:
+        odds = _claim_odds(labels, weights, home, claim, False)
+        if odds >= wanted:
+            return claim, odds
+        weakest, least, bit = 0, np.inf, 1
+        while bit <= claim:
+            own = _claim_odds(labels, weights, home, bit, False) if bit & claim else np.inf
+            if own < least:
+                weakest, least = bit, own
+            bit *= 2
+        claim -= weakest
+    return 0, -np.inf
 
 
 @kernel
 def label_free_nodes(
     sizes: Array,
     settled: float,
+    wanted: float,
     links: tuple[Array, Array, Array, Array, Array],
     own: tuple[Array, Array, Array, Array, Array],
     by_dosage: Array,
@@ -234,6 +264,7 @@ def label_free_nodes(
     """Write each free node's best label to `found` and its log-odds to `odds`, searching ever wider regions.
 
     A label with log-odds of `settled` becomes a fact for the other nodes, and those near it are tried again.
+    One under `wanted` shrinks to the haplotypes that reach it, if any do; the third column of `found` says so.
     """
     starts, heads, fork_starts, forks, _ = links
     for size in sizes:
@@ -243,10 +274,16 @@ def label_free_nodes(
                 if not waiting[node]:
                     continue
                 waiting[node] = False
-                home, held, margin = best_label(node, size, links, own, by_dosage, chromosome, mask, free)
-                if np.isnan(margin):
+                labels, weights = weigh_labels(node, size, links, own, by_dosage, chromosome, mask, free)
+                if not len(weights):
                     continue
-                found[node, 0], found[node, 1], odds[node] = home, held, margin
+                home, held = labels[weights.argmax(), 0], labels[weights.argmax(), 1]
+                margin = _claim_odds(labels, weights, home, held, True)
+                found[node, 0], found[node, 1], found[node, 2], odds[node] = home, held, 0, margin
+                if margin < min(wanted, settled):
+                    part, part_odds = _sure_part(labels, weights, home, held, wanted)
+                    if part:
+                        found[node, 1], found[node, 2], odds[node] = part, 1, part_odds
                 if margin >= settled and home != ELSEWHERE:
                     region, _ = _region(node, 2 * size + 6, starts, heads, fork_starts, forks, chromosome, free)
                     for other in region[1:]:

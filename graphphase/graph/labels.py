@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.result import Phasing, Result
+from graphphase.graph.result import Result
 
 
 def chromosome_name(chromosome: int) -> str:
@@ -55,7 +55,6 @@ def renumber(result: Result, lengths: Array, *, haplotypes: bool = True) -> Resu
         moved = {name: new_masks(table["chromosome"], table[name]) for name in table.columns if name.endswith("mask")}
         return table.with_columns(chromosome=new_block[table["chromosome"]], **moved)
 
-    items = phasing.items.columns
-    moved = Phasing.from_masks(phasing.ploidy, new_block[block], new_masks(block, masks), phasing.quality, **items)
+    moved = phasing.relabelled(new_block[block], new_masks(block, masks), phasing.quality, phasing.partial)
     tables = {name: new_table(table) for name, table in result.tables.items()}
     return replace(result, phasings={**result.phasings, result.sample: moved}, tables=tables)

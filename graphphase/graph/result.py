@@ -35,13 +35,23 @@ class Phasing:
         object.__setattr__(self, "items", Table(self.items.columns, len(self)))
 
     @classmethod
-    def from_masks(cls, ploidy: int, block: Array, masks: Array, quality: Array, **items: Any) -> Phasing:
-        """Items that are present once or not at all: bit `h` of a mask is haplotype `h`, and mask 0 is unknown."""
+    def from_masks(
+        cls, ploidy: int, block: Array, masks: Array, quality: Array, partial: Array | bool = False, **items: Any
+    ) -> Phasing:
+        """Items that are present once or not at all: bit `h` of a mask is haplotype `h`, and mask 0 is unknown.
+
+        Where `partial` is true, the haplotypes outside the mask are unknown rather than without the item.
+        """
         masks, block = np.asarray(masks, np.int64), np.asarray(block)
         known = (masks > 0) & (block >= 0)
-        values = np.where(known[:, None], masks[:, None] >> np.arange(ploidy) & 1, -1)
+        held = (masks * known)[:, None] >> np.arange(ploidy) & 1
+        values = np.where((held == 0) & (~known | partial)[:, None], -1, held)
         blocks = np.repeat(np.where(known, block, -1)[:, None], ploidy, axis=1)
         return cls(values, blocks, np.where(known, quality, np.nan), Table(items, len(masks)))
+
+    def relabelled(self, block: Array, masks: Array, quality: Array, partial: Array, **items: Any) -> Phasing:
+        """`from_masks`, keeping the item columns that `items` does not replace."""
+        return self.from_masks(self.ploidy, block, masks, quality, partial, **(self.items.columns | items))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,6 +64,11 @@ class Phasing:
     def masks(self) -> Array:
         """Per item, the haplotypes that hold it, as bits."""
         return ((self.values > 0) << np.arange(self.ploidy)).sum(1)
+
+    @property
+    def partial(self) -> Array:
+        """Per item, whether some haplotypes are known to hold it and others are unknown."""
+        return (self.values > 0).any(1) & (self.values < 0).any(1)
 
     @property
     def block(self) -> Array:

@@ -16,6 +16,7 @@ from graphphase.graph import label_search
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array, Ragged, offsets_of, spans
 from graphphase.graph.flags import Flag
+from graphphase.graph.problem import MAX_QUALITY
 from graphphase.graph.result import Phasing
 
 REGION_SIZES = (1, 4, 8)  # nodes labelled together; most are settled by the cheap, small searches
@@ -23,7 +24,6 @@ SETTLED = 8.0  # log-odds at which a label is taken as a fact for its neighbours
 HUB = 8  # links at one end; more mean a repeat, whose branches are not homologous
 NOT_IN_GENOME = 2.0  # nats: the prior price of calling a node erroneous
 OTHER_DOSAGE = 8.0  # nats, where a dosage is given without a likelihood
-MAX_QUALITY = 60.0
 # How often each fault of `label_search` occurs in hifiasm's graphs, and how many observations that belief is worth.
 USUAL_RATES = (0.05, 0.1, 0.005, 0.02)
 USUAL_WEIGHT = 40
@@ -51,11 +51,15 @@ class LabelEvidence:
 
 @dataclass(frozen=True)
 class Labels:
-    """Per node: a chromosome (negative if none), a mask of haplotypes, and the log-odds that both are right."""
+    """Per node: a chromosome (negative if none), a mask of haplotypes, and the log-odds that both are right.
+
+    Where `partial` is true, the mask has only the haplotypes that surely hold the node; others may too.
+    """
 
     chromosome: Array
     mask: Array
     odds: Array
+    partial: Array | bool = False
 
     @property
     def quality(self) -> Array:
@@ -122,9 +126,17 @@ def fault_prices(links: Ragged, forks: Ragged, chromosome: Array, mask: Array) -
 
 
 def infer_labels(
-    graph: AssemblyGraph, ploidy: int, known: Labels, evidence: LabelEvidence | None = None, skip: Array | None = None
+    graph: AssemblyGraph,
+    ploidy: int,
+    known: Labels,
+    evidence: LabelEvidence | None = None,
+    skip: Array | None = None,
+    min_quality: float = 0,
 ) -> Labels:
-    """Label the nodes that `known` leaves without a chromosome. Nodes in the mask `skip` neither get nor give one."""
+    """Label the nodes that `known` leaves without a chromosome. Nodes in the mask `skip` neither get nor give one.
+
+    A label that falls short of `min_quality` is cut down to the haplotypes that reach it, if any do.
+    """
     evidence = evidence or LabelEvidence.none(len(graph))
     placed = known.chromosome >= 0
     anywhere = ~placed & (graph.flags & (Flag.REPEAT | Flag.ORGANELLE) > 0)
@@ -136,7 +148,7 @@ def infer_labels(
 
     chromosome = np.where(placed, known.chromosome, label_search.OPEN).astype(np.int64)
     mask = np.where(placed, known.mask, 0).astype(np.int64)
-    found, odds = np.stack([chromosome, mask], axis=1), np.where(placed, known.odds, -np.inf)
+    found, odds = np.stack([chromosome, mask, 0 * mask], axis=1), np.where(placed, known.odds, -np.inf)
     own = (
         offsets_of(np.bincount(evidence.node, minlength=len(graph))),
         *(np.array(column, np.int64) for column in (evidence.chromosome, evidence.mask)),
@@ -145,6 +157,7 @@ def infer_labels(
     label_search.label_free_nodes(
         np.array(REGION_SIZES),
         SETTLED,
+        float(np.log(np.expm1(min_quality / 10 * np.log(10)) + 1e-300)),
         (links.offsets, links.values, forks.offsets, forks.values, fault_prices(links, forks, chromosome, mask)),
         own,  # type: ignore[arg-type]
         dosage_costs(graph, ploidy),
@@ -154,22 +167,28 @@ def infer_labels(
         found,
         odds,
     )
-    return Labels(found[:, 0], found[:, 1], odds)
+    return Labels(found[:, 0], found[:, 1], odds, found[:, 2] > 0)
 
 
 def complete(graph: AssemblyGraph, phasing: Phasing, min_quality: float, leave: Array | bool = False) -> Phasing:
     """`phasing` with the labels that the topology forces, and an item column `topology` that tells them.
 
-    Nodes in the mask `leave` are not labelled.
+    Nodes in the mask `leave` stay as they are.
     """
-    before = phasing.masks > 0
-    known = Labels(np.where(before, phasing.block, -1), phasing.masks, np.zeros(len(graph)))
-    labels = infer_labels(graph, phasing.ploidy, known, skip=leave | (phasing.items.get("flags", 0) & Flag.MISJOIN > 0))
-    quality = np.where(before, phasing.quality, labels.quality)
+    flags, masks = phasing.items.get("flags", 0), phasing.masks
+    before = (masks > 0) & ~phasing.partial
+    known = Labels(np.where(before, phasing.block, -1), masks, np.zeros(len(graph)))
+    labels = infer_labels(graph, phasing.ploidy, known, None, leave | (flags & Flag.MISJOIN > 0), min_quality)
+    quality = labels.quality
     # A forced label is no surer than the labels that force it.
     tail, head = graph.successors.rows >> 1, graph.successors.values >> 1
-    forcing = ~before[tail] & before[head] & (labels.chromosome[tail] == labels.chromosome[head])
+    forcing = before[head] & (labels.chromosome[tail] == labels.chromosome[head])
     np.fmin.at(quality, tail[forcing], phasing.quality[head[forcing]])
-    added = ~before & (labels.chromosome >= 0) & (quality >= min_quality)
-    items = phasing.items.columns | {"topology": added | phasing.items.get("topology", False)}
-    return Phasing.from_masks(phasing.ploidy, labels.chromosome, labels.mask * (before | added), quality, **items)
+    added = ~before & (labels.chromosome >= 0) & (quality >= min_quality) & (labels.mask & masks == masks)
+    return phasing.relabelled(
+        np.where(added, labels.chromosome, phasing.block),
+        np.where(added, labels.mask, masks),
+        np.where(added, quality, phasing.quality),
+        np.where(added, labels.partial, phasing.partial),
+        topology=added | phasing.items.get("topology", False),
+    )

@@ -56,8 +56,14 @@ def _distance(seen: Sighting, overlap: int) -> int:
     return max(seen.position, -seen.position - overlap, 0)
 
 
+def _at_a_fork(pieces: Pieces, end: int) -> bool:
+    """Whether links lead on into the haplotype: then the walk stopped at a choice, and not for want of a link."""
+    terrain = pieces.terrain
+    return any(pieces.length_at(s.vertex) and not terrain.far_apart(end, flip(s.vertex)) for s in terrain.steps[end])
+
+
 def bridge_missing_links(pieces: Pieces) -> None:
-    ends = [end for end in pieces.open_ends() if not pieces.terrain.sealed[end]]
+    ends = [end for end in pieces.open_ends() if not pieces.terrain.sealed[end] and not _at_a_fork(pieces, end)]
     facing = {end: seen for end in ends if (seen := _facing_end(pieces, end))}
     for end, seen in facing.items():
         if end < seen.vertex and seen.vertex in facing and facing[seen.vertex].vertex == end:

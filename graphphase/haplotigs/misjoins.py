@@ -49,6 +49,7 @@ def cut_misjoins(graph: AssemblyGraph, phasing: Phasing, parts: Table | None) ->
         extended(phasing.block, "chromosome", -1),
         extended(phasing.masks, "mask", 0),
         extended(phasing.quality, "quality", np.nan),
+        extended(phasing.partial, "partial", False),
         **{name: extended(phasing.items.get(name, np.nan), name, np.nan) for name in ("cm", "cm_span")},
     )
     return Cut(AssemblyGraph(nodes, edges), labels, node, np.concatenate([np.zeros(2 * count, np.int64), beyond]))

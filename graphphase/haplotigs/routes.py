@@ -51,7 +51,7 @@ def _nearest(pieces: Pieces, end: int, entries: set[int]) -> set[int]:
     def beyond(entry: int) -> set[int]:
         def passable(vertex: int) -> bool:
             node = vertex >> 1
-            return vertex not in entries and node != end >> 1 and (node in pieces.members or not terrain.mask[node])
+            return vertex not in entries and node != end >> 1 and (node in pieces.members or terrain.unsure[node])
 
         return explore(terrain, entry, passable)[1] & entries - {entry}
 
@@ -158,7 +158,9 @@ def _hides_a_branch(pieces: Pieces, tail: int, head: int, between: set[int], tra
 
 def _copies(terrain: Terrain, node: int) -> int | None:
     """How often each haplotype of a labelled node holds it, by its depth; None for a repeat, whose depth is vague."""
-    return None if terrain.repeat[node] else max(1, terrain.room[node] // terrain.mask[node].bit_count())
+    if terrain.repeat[node]:
+        return None
+    return 1 if terrain.unsure[node] else max(1, terrain.dosage[node] // terrain.mask[node].bit_count())
 
 
 def _tandem_turns(pieces: Pieces, tail: int, between: set[int], path: set[int]) -> Walk:
@@ -185,7 +187,7 @@ def _looping(pieces: Pieces) -> set[int]:
 
     def passable(vertex: int) -> bool:
         node = vertex >> 1
-        return terrain.length[node] < MAX_LOOP_NODE and (node in pieces.members or not terrain.mask[node])
+        return terrain.length[node] < MAX_LOOP_NODE and (node in pieces.members or terrain.unsure[node])
 
     looping: set[int] = set()
     for node in sorted(pieces.members):
@@ -200,7 +202,7 @@ def _join_round(pieces: Pieces, anchor_length: int, looping: set[int]) -> None:
     def passable(vertex: int) -> bool:
         node = vertex >> 1
         if node not in pieces.members:
-            return not terrain.mask[node]
+            return terrain.unsure[node]
         return pieces.length_at(vertex) < anchor_length or (node in looping and pieces.is_alone(node))
 
     choices = {end: _choices(pieces, end, passable) for end in pieces.open_ends(anchor_length) if not passable(end)}

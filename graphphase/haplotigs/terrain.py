@@ -17,6 +17,7 @@ from graphphase.haplotigs.paths import MIN_GAP, Step, Walk
 
 MAP_SLACK = 30.0  # cM between the facing ends of two nodes, beyond which they are not neighbours
 LINK_TOLL = 100  # bases added to the length of a detour for each link, so that fewer links are preferred
+IDLE_TOLL = 1_000_000  # the same for a link that no haplotype takes, which is more often false
 
 
 class Sighting(NamedTuple):
@@ -35,7 +36,9 @@ class Terrain:
     chromosome: list[int]
     mask: list[int]
     quality: list[float]
-    room: list[int]  # haplotypes that an unlabelled node is sure to have room for
+    unsure: list[bool]  # whether haplotypes outside its mask may hold the node
+    dosage: list[int]
+    room: list[int]  # haplotypes that such a node is sure to have room for
     repeat: list[bool]
     cm: list[float]  # at the end of each vertex; NaN where unknown
     sealed: list[bool]  # per vertex, whether its end was cut from a misjoined node
@@ -63,6 +66,8 @@ class Terrain:
             phasing.block.tolist(),
             masks.tolist(),
             np.nan_to_num(phasing.quality).tolist(),
+            ((masks == 0) | phasing.partial).tolist(),
+            graph.dosage.tolist(),
             (phasing.ploidy * (repeat | (graph.dosage == phasing.ploidy))).tolist(),
             repeat.tolist(),
             cm.reshape(-1).tolist(),
@@ -77,12 +82,14 @@ class Terrain:
         """Whether the genetic map rules out that these two ends meet."""
         return abs(self.cm[end] - self.cm[other_end]) > MAP_SLACK
 
-    def _homologous(self, end: int, other_end: int, chromosome: int) -> bool:
+    def _toll(self, end: int, other_end: int, chromosome: int) -> int | None:
+        """What a link adds to a detour; None if it does not join neighbours on this chromosome."""
         a, b = end >> 1, other_end >> 1
         if self.mask[b] == 0:
-            return not self.repeat[b]
-        shared = self.mask[a] == 0 or self.mask[a] & self.mask[b] > 0
-        return self.chromosome[b] == chromosome and shared and not self.far_apart(end, other_end)
+            return None if self.repeat[b] else LINK_TOLL
+        if self.chromosome[b] != chromosome or self.far_apart(end, other_end):
+            return None
+        return LINK_TOLL if self.unsure[a] or self.unsure[b] or self.mask[a] & self.mask[b] else IDLE_TOLL
 
     def survey(self, origin: int) -> Iterator[Sighting]:
         """Lay out the chromosome around the end of `origin`, along any haplotype, shortest detour first."""
@@ -97,6 +104,6 @@ class Terrain:
             length = self.length[end >> 1]
             heapq.heappush(queue, (detour + length, flip(end), position - direction * length, -direction))
             for step in self.steps[end]:
-                if flip(step.vertex) not in seen and self._homologous(end, flip(step.vertex), chromosome):
+                if flip(step.vertex) not in seen and (toll := self._toll(end, flip(step.vertex), chromosome)):
                     reached = position + direction * (step.gap - step.overlap)
-                    heapq.heappush(queue, (detour + LINK_TOLL, flip(step.vertex), reached, -direction))
+                    heapq.heappush(queue, (detour + toll, flip(step.vertex), reached, -direction))

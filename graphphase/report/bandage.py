@@ -16,13 +16,20 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.labels import chromosome_name, mask_name
 from graphphase.graph.result import Phasing
 from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
-from graphphase.report.colours import mask_colour
+from graphphase.report.colours import SHARED, mask_colour
+
+
+def node_colours(graph: AssemblyGraph, phasing: Phasing) -> list[str]:
+    collapsed = (phasing.partial & (graph.dosage > 1)).tolist()
+    return [
+        SHARED if shared else mask_colour(mask) for mask, shared in zip(phasing.masks.tolist(), collapsed, strict=True)
+    ]
 
 
 def bandage_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
     table = node_table(graph, phasing)
     labels = {name: table[name] for name in ("chromosome", "haplotypes", "dosage", "cm", "quality", "flags")}
-    return {"node": graph.names, "colour": list(map(mask_colour, phasing.masks.tolist())), **labels}
+    return {"node": graph.names, "colour": node_colours(graph, phasing), **labels}
 
 
 def _warn_of_clashes(graph: AssemblyGraph, path: str) -> None:
@@ -36,9 +43,9 @@ def phased_graph(
     original: AssemblyGraph, graph: AssemblyGraph, phasing: Phasing, haplotigs: Haplotigs
 ) -> AssemblyGraph:
     """`original` with the depths of `graph`, and the tags that both Bandage and BandageNG read."""
-    masks, blocks = phasing.masks.tolist(), phasing.block.tolist()
-    colours = list(map(mask_colour, masks))
-    labels = [f"{chromosome_name(b)}:{mask_name(m)}" if m else None for b, m in zip(blocks, masks, strict=True)]
+    rows = zip(phasing.block.tolist(), phasing.masks.tolist(), phasing.partial.tolist(), strict=True)
+    colours = node_colours(graph, phasing)
+    labels = [f"{chromosome_name(b)}:{mask_name(m)}{',?' * partial}" if m else None for b, m, partial in rows]
     phased = with_tags(original, {"DP:f": graph.depth, "CL:Z": colours, "CB:Z": colours, "LB:Z": labels})
     jumps = [
         (before.vertex, step.vertex, np.nan if step.gap == MIN_GAP else step.gap - step.overlap)

@@ -10,10 +10,10 @@ from typing import Any
 from graphphase._log import collect_warnings
 from graphphase.formats.output import PathLike
 from graphphase.formats.parental import read_parental_counts
+from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
 from graphphase.workflows.job import Job
 from graphphase.workflows.phase import Paths, as_paths
-from graphphase.workflows.solve import MIN_QUALITY
 
 
 def family_files(

@@ -21,7 +21,7 @@ from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver
 from graphphase.workflows.curate import curated
 from graphphase.workflows.outputs import Folder, Run, prepare_folder, write_outputs
-from graphphase.workflows.solve import check_min_quality, solve_assembly, with_dosage
+from graphphase.workflows.solve import solve_assembly, with_dosage
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,11 @@ class Job:
         ploidy: int,
         solver: str,
         options: Mapping[str, Any] | None,
-        min_quality: float,
         threads: int | None,
         **settings: Any,
     ) -> Job:
         """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`."""
         check_sample_name(settings["sample"])
-        check_min_quality(min_quality)
         plugin = make_solver("assembly", solver, options)
         original = read_gfa(graph)
         problem = Problem(original, ploidy, threads=threads, **settings)
@@ -65,7 +63,7 @@ class Job:
         if inputs["reads"]:
             working = with_read_depth(working, inputs["reads"], threads=threads)
         parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
-        parameters |= {"min_quality": min_quality, "inputs": {"graph": graph, **inputs}}
+        parameters |= {"inputs": {"graph": graph, **inputs}}
         return cls(original, with_dosage(working, ploidy), problem, plugin, pins, folder, parameters)
 
     def with_counts(self, counts: Counts) -> Job:
@@ -73,7 +71,7 @@ class Job:
 
     def solve(self) -> Result:
         problem = replace(self.problem, graph=self.graph)
-        return solve_assembly(problem, self.solver, min_quality=self.parameters["min_quality"], pins=self.pins)
+        return solve_assembly(problem, self.solver, self.pins)
 
     def write(self, command: str, result: Result, counts: Counts, warnings: list[str], **parameters: Any) -> None:
         haplotigs = trace_haplotigs(self.graph, result)

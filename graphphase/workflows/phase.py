@@ -17,10 +17,11 @@ from graphphase.formats.output import PathLike
 from graphphase.graph.columns import Strings, Table
 from graphphase.graph.counts import Counts
 from graphphase.graph.merge import merge_counts
+from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
 from graphphase.workflows.count import offspring_counts
 from graphphase.workflows.job import Job
-from graphphase.workflows.solve import DEFAULT_SOLVER, MIN_QUALITY
+from graphphase.workflows.solve import DEFAULT_SOLVER
 
 Paths = PathLike | Sequence[PathLike]
 

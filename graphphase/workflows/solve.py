@@ -9,25 +9,19 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError
 from graphphase.evidence.dosage import estimate_dosage
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Table
 from graphphase.graph.flags import Flag
 from graphphase.graph.labels import chromosome_name, mask_name, renumber
-from graphphase.graph.problem import Problem
+from graphphase.graph.problem import MAX_QUALITY, MIN_QUALITY, Problem
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.topology import MAX_QUALITY, complete
+from graphphase.graph.topology import complete
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver, run_solver
 
 DEFAULT_SOLVER = "inheritance"
-MIN_QUALITY = 13.0  # Phred: one chance in twenty of being wrong
-
-
-def check_min_quality(min_quality: float) -> None:
-    if not 0 <= min_quality <= MAX_QUALITY:
-        raise UsageError(f"a quality of {min_quality} is out of range", f"give one from 0 to {MAX_QUALITY:.0f}")
 
 
 def with_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
@@ -36,14 +30,10 @@ def with_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
     return graph if "dosage" in graph.nodes and suits else estimate_dosage(graph, ploidy)
 
 
-def _relabelled(phasing: Phasing, block: Any, masks: Any, quality: Any, **items: Any) -> Phasing:
-    return Phasing.from_masks(phasing.ploidy, block, masks, quality, **(phasing.items.columns | items))
-
-
 def _confident(graph: AssemblyGraph, result: Result, min_quality: float) -> Result:
     phasing, tables = result.phasing, dict(result.tables)
     kept = ~(phasing.quality < min_quality) & (graph.flags & Flag.DROPPED == 0)
-    phasing = _relabelled(phasing, phasing.block, phasing.masks * kept, phasing.quality)
+    phasing = phasing.relabelled(phasing.block, phasing.masks * kept, phasing.quality, phasing.partial)
     if "parts" in tables:
         tables["parts"] = tables["parts"].take(tables["parts"]["quality"] >= min_quality)
     return replace(result, phasings={**result.phasings, result.sample: phasing}, tables=tables)
@@ -58,17 +48,15 @@ def _pinned(graph: AssemblyGraph, phasing: Phasing, pins: Table) -> Phasing:
         found = f"{chromosome_name(block[node[row]])} {mask_name(masks[node[row]])}"
         log.warning("%s is pinned, although the evidence puts it on %s", graph.names[node[row]], found)
     block[node], masks[node], quality[node] = pins["chromosome"], pins["mask"], MAX_QUALITY
-    flags = phasing.items.get("flags", 0) | np.isin(np.arange(len(graph)), node) * int(Flag.PINNED)
-    return _relabelled(phasing, block, masks, quality, flags=flags)
+    pinned = np.isin(np.arange(len(graph)), node)
+    flags = phasing.items.get("flags", 0) | pinned * int(Flag.PINNED)
+    return phasing.relabelled(block, masks, quality, phasing.partial & ~pinned, flags=flags)
 
 
-def solve_assembly(
-    problem: Problem, solver: Solver, *, min_quality: float = MIN_QUALITY, pins: Table | None = None
-) -> Result:
+def solve_assembly(problem: Problem, solver: Solver, pins: Table | None = None) -> Result:
     """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share."""
-    graph = problem.graph
+    graph, min_quality = problem.graph, problem.min_quality
     assert isinstance(graph, AssemblyGraph)
-    check_min_quality(min_quality)
     with collect_warnings() as warnings:
         result = run_solver(solver, problem)
         for warning in result.warnings:
@@ -110,7 +98,14 @@ def phase(
         solver = make_solver("assembly", solver, options)
     with collect_warnings() as warnings:
         problem = Problem(
-            graph, ploidy, sample=sample, selfed=selfed, chromosomes=chromosomes, seed=seed, threads=threads
+            graph,
+            ploidy,
+            sample=sample,
+            selfed=selfed,
+            chromosomes=chromosomes,
+            min_quality=min_quality,
+            seed=seed,
+            threads=threads,
         )
-        result = solve_assembly(replace(problem, graph=with_dosage(graph, ploidy)), solver, min_quality=min_quality)
+        result = solve_assembly(replace(problem, graph=with_dosage(graph, ploidy)), solver)
     return replace(result, warnings=tuple(warnings))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphphase._threads import ordered_map
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
-from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
+from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.repair import phase_margins
 
@@ -17,7 +17,6 @@ FOLDS = 8
 JUNK = -8.0  # log chance that a unit's counts say nothing of its place
 AT_HOME = 10.0  # log-odds on its own chain with which a unit is tried on no other
 UNATTACHED_PRICE = 3.0  # nats, for a chromosome that the graph does not suggest
-DECIDED = 14.0  # log-odds at which the graph is not asked
 
 
 @dataclass(frozen=True)
@@ -101,12 +100,6 @@ def by_markers_alone(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence)
     return Labels(chromosome, mask, top - rivals)
 
 
-def label_nodes(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence, alone: Labels, misjoined: Array) -> Labels:
-    decided = (alone.odds >= DECIDED) & ~misjoined
-    known = Labels(np.where(decided, alone.chromosome, -1), alone.mask, alone.odds)
-    return infer_labels(graph, ploidy, known, evidence, skip=misjoined)
-
-
 def map_positions(graph: AssemblyGraph, family: Family, trials: Trials, labels: Labels) -> tuple[Array, Array]:
     """Per node, the cM of its middle and the cM that it spans (negative if it runs against the map)."""
     units, count = family.units, len(graph)
@@ -150,4 +143,4 @@ def capped_by_phase(labels: Labels, cm: Array, chains: list[Chain], tracks: list
             cap = np.concatenate([inward, [np.inf], np.minimum.accumulate(margin[centre:])])[locus]
             affected = (labels.mask[nodes] >> a ^ labels.mask[nodes] >> b) & 1 > 0
             odds[nodes] = np.where(affected, np.minimum(odds[nodes], cap), odds[nodes])
-    return Labels(labels.chromosome, labels.mask, odds)
+    return replace(labels, odds=odds)

@@ -50,8 +50,9 @@ def measure_levels(family: Family, chains: list[Chain], depth: Array) -> Levels:
             fit = family.copies.parameters[part.unit]
             held = (part.mask[:, None] >> np.arange(ploidy) & 1).astype(float)
             counting = fit[:, CLUMP] / fit[:, RATE] * (usual * held.sum(1) + family.copies.leak[part.unit])
+            # The other parent's copies shift all units of a stretch alike, so more units do not average them away.
             steady = fit[:, DRIFT2] / fit[:, RATE] ** 2 + 0.02
-            weight, noise = 1 / (counting + steady), counting[:, None] / depth + steady[:, None]
+            weight, noise = 1 / (counting + 4 * steady), counting[:, None] / depth + steady[:, None]
             seen = family.copies.estimate(family.units.hits[part.unit], depth, part.unit).clip(-1, 2 * ploidy)
             inverse = np.linalg.inv(held.T @ (held * weight[:, None]) + 0.01 * np.eye(ploidy))
             estimator = inverse @ held.T * weight

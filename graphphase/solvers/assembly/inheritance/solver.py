@@ -24,7 +24,7 @@ from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.topology import phred
+from graphphase.graph.topology import Labels, infer_labels
 from graphphase.solvers.assembly.inheritance import placement
 from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
 from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables
@@ -33,6 +33,7 @@ from graphphase.solvers.base import Solver
 
 PLOIDIES = (2, 4, 6, 8)
 ENOUGH_OFFSPRING = 25
+DECIDED = 14.0  # log-odds from markers and depth, at which the links are not asked
 BY_MARKERS = 3.0  # log-odds that a node's markers alone must give its label, for the evidence to be called theirs
 
 
@@ -106,7 +107,8 @@ class InheritanceSolver(Solver):
         misjoined = np.isin(np.arange(len(graph)), [misjoin.node for misjoin in misjoins])
         evidence = placement.label_evidence(trials, family.units.node, len(graph))
         alone = placement.by_markers_alone(graph, ploidy, evidence)
-        labels = placement.label_nodes(graph, ploidy, evidence, alone, misjoined)
+        known = Labels(np.where((alone.odds >= DECIDED) & ~misjoined, alone.chromosome, -1), alone.mask, alone.odds)
+        labels = infer_labels(graph, ploidy, known, evidence, misjoined, problem.min_quality)
         cm, span = placement.map_positions(graph, family, trials, labels)
         labels = placement.capped_by_phase(labels, cm, chains, study.tracks)
         by_markers = (alone.chromosome == labels.chromosome) & (alone.mask == labels.mask) & (alone.odds >= BY_MARKERS)
@@ -117,7 +119,7 @@ class InheritanceSolver(Solver):
             "topology": ~by_markers,
             "flags": misjoined * int(Flag.MISJOIN),
         }
-        phasing = Phasing.from_masks(ploidy, labels.chromosome, labels.mask, phred(labels.odds), **items)
+        phasing = Phasing.from_masks(ploidy, labels.chromosome, labels.mask, labels.quality, labels.partial, **items)
         return phasing, misjoin_tables(graph, misjoins)
 
 
