@@ -27,6 +27,11 @@ FAR = 12.0  # a rival that costs this much more than the best is not searched fu
 STEPS = 30_000  # labels tried per node before giving up
 CHROMOSOMES = 3  # considered for a node, besides those that its own evidence names
 
+# Successors (starts, heads); fork mates (starts, nodes); per successor, whether the link is a guess; the prices.
+Links = tuple[Array, Array, Array, Array, Array, Array]
+# Listed labels (starts, chromosome, mask, cost), and per node the cost of any other.
+Evidence = tuple[Array, Array, Array, Array, Array]
+
 
 @kernel
 def popcount(mask: int) -> int:
@@ -59,17 +64,9 @@ def _end_cost(vertex: int, starts: Array, heads: Array, price: float, chromosome
 
 
 @kernel(inline="always")
-def added_cost(
-    node: int,
-    starts: Array,
-    heads: Array,
-    fork_starts: Array,
-    forks: Array,
-    price: Array,
-    chromosome: Array,
-    mask: Array,
-) -> float:
+def added_cost(node: int, links: Links, chromosome: Array, mask: Array) -> float:
     """What the graph charges for the label that `node` has just been given."""
+    starts, heads, fork_starts, forks, guessed, price = links
     mine, cost = chromosome[node], 0.0
     for vertex in range(2 * node, 2 * node + 2):
         cost += _end_cost(vertex, starts, heads, price[LOOSE_END], chromosome, mask)
@@ -79,7 +76,7 @@ def added_cost(
             if theirs == OPEN:
                 continue
             cost += _end_cost(heads[i] ^ 1, starts, heads, price[LOOSE_END], chromosome, mask)
-            if mine == ERROR or theirs == ERROR:
+            if guessed[i] or mine == ERROR or theirs == ERROR:
                 continue
             if mine != theirs:
                 cost += price[FOREIGN_LINK]
@@ -117,7 +114,7 @@ def _region(
 def _candidates(
     node: int,
     near: list[int],
-    own: tuple[Array, Array, Array, Array, Array],
+    own: Evidence,
     by_dosage: Array,
     out: Array,
     costs: Array,
@@ -158,8 +155,8 @@ def _candidates(
 def weigh_labels(
     root: int,
     size: int,
-    links: tuple[Array, Array, Array, Array, Array],
-    own: tuple[Array, Array, Array, Array, Array],
+    links: Links,
+    own: Evidence,
     by_dosage: Array,
     chromosome: Array,
     mask: Array,
@@ -170,7 +167,7 @@ def weigh_labels(
     Returns labels of `root` and, relative to the best, the likelihood of the cheapest labelling under each; no labels
     if the search gave up.
     """
-    starts, heads, fork_starts, forks, price = links
+    starts, heads, fork_starts, forks, _, _ = links
     region, near = _region(root, size, starts, heads, fork_starts, forks, chromosome, free)
     depths, listed = len(region), 0
     for node in region:
@@ -193,7 +190,7 @@ def weigh_labels(
                 totals[depth, i] = spent + prices[depth, i]
                 if totals[depth, i] < bound:
                     chromosome[node], mask[node] = labels[depth, i, 0], labels[depth, i, 1]
-                    totals[depth, i] += added_cost(node, starts, heads, fork_starts, forks, price, chromosome, mask)
+                    totals[depth, i] += added_cost(node, links, chromosome, mask)
                     steps += 1
         pick = 0
         for i in range(counts[depth]):
@@ -252,8 +249,8 @@ def label_free_nodes(
     sizes: Array,
     settled: float,
     wanted: float,
-    links: tuple[Array, Array, Array, Array, Array],
-    own: tuple[Array, Array, Array, Array, Array],
+    links: Links,
+    own: Evidence,
     by_dosage: Array,
     chromosome: Array,
     mask: Array,
@@ -266,7 +263,7 @@ def label_free_nodes(
     A label with log-odds of `settled` becomes a fact for the other nodes, and those near it are tried again.
     One under `wanted` shrinks to the haplotypes that reach it, if any do; the third column of `found` says so.
     """
-    starts, heads, fork_starts, forks, _ = links
+    starts, heads, fork_starts, forks, _, _ = links
     for size in sizes:
         waiting = free.copy()
         while waiting.any():

@@ -16,6 +16,7 @@ from graphphase.graph import label_search
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array, Ragged, offsets_of, spans
 from graphphase.graph.flags import Flag
+from graphphase.graph.missing_links import likely_links
 from graphphase.graph.problem import MAX_QUALITY
 from graphphase.graph.result import Phasing
 
@@ -82,13 +83,16 @@ def dosage_costs(graph: AssemblyGraph, ploidy: int) -> Array:
     return costs
 
 
+def _adjacency(tail: Array, head: Array, count: int) -> Ragged:
+    tail, head = np.divmod(np.unique(tail * count + head), max(1, count))
+    return Ragged(head, offsets_of(np.bincount(tail, minlength=count)))
+
+
 def links_among(graph: AssemblyGraph, kept: Array) -> Ragged:
     """Per vertex, its distinct successors, among the nodes where `kept` is true and without loops."""
     tail, head = graph.successors.rows, graph.successors.values
     usable = kept[tail >> 1] & kept[head >> 1] & (tail >> 1 != head >> 1)
-    vertices = 2 * len(graph)
-    tail, head = np.divmod(np.unique(tail[usable] * vertices + head[usable]), max(1, vertices))
-    return Ragged(head, offsets_of(np.bincount(tail, minlength=vertices)))
+    return _adjacency(tail[usable], head[usable], 2 * len(graph))
 
 
 def fork_mates(links: Ragged, trusted: Array) -> Ragged:
@@ -100,11 +104,10 @@ def fork_mates(links: Ragged, trusted: Array) -> Ragged:
     theirs = links.values[spans(links.offsets[tail[fork]], sizes)] >> 1
     # Branches that are linked to each other follow one another; the fork merely skips the first.
     pairs = np.setdiff1d((mine * nodes + theirs)[mine != theirs], (tail >> 1) * nodes + (flip(links.values) >> 1))
-    mine, theirs = np.divmod(pairs, max(1, nodes))
-    return Ragged(theirs, offsets_of(np.bincount(mine, minlength=nodes)))
+    return _adjacency(*np.divmod(pairs, max(1, nodes)), nodes)
 
 
-def fault_prices(links: Ragged, forks: Ragged, chromosome: Array, mask: Array) -> Array:
+def fault_prices(links: Ragged, guessed: Array, forks: Ragged, chromosome: Array, mask: Array) -> Array:
     """The price of each fault, from how often the nodes that already have a label commit it."""
     tail, head = links.rows >> 1, links.values >> 1
     both = (chromosome[tail] >= 0) & (chromosome[head] >= 0)
@@ -115,8 +118,8 @@ def fault_prices(links: Ragged, forks: Ragged, chromosome: Array, mask: Array) -
     mates = (chromosome[forks.rows] >= 0) & (chromosome[forks.rows] == chromosome[forks.values])
     observed = (
         (mask.repeat(2) & ~carried)[closed] > 0,
-        (mask[tail] & mask[head])[homologous] == 0,
-        ~homologous[both],
+        (mask[tail] & mask[head])[homologous & ~guessed] == 0,
+        ~homologous[both & ~guessed],
         (mask[forks.rows] & mask[forks.values])[mates] > 0,
     )
     faults, trials = np.array([(faulty.sum(), faulty.size) for faulty in observed]).T
@@ -143,10 +146,13 @@ def infer_labels(
     if skip is not None:
         anywhere |= skip & ~placed
     absent = ~placed & (graph.flags & (Flag.TIP | Flag.DROPPED) > 0)
-    links = links_among(graph, ~absent)
+    chromosome = np.where(placed, known.chromosome, label_search.OPEN).astype(np.int64)
+    stated = links_among(graph, ~absent)
+    tail, head = likely_links(graph, stated, ~absent & ~anywhere, chromosome)
+    links = _adjacency(np.append(stated.rows, tail), np.append(stated.values, head), len(stated))
+    guessed = (stated.sizes[links.rows] == 0) | (stated.sizes[flip(links.values)] == 0)
     forks = fork_mates(links, ~anywhere)
 
-    chromosome = np.where(placed, known.chromosome, label_search.OPEN).astype(np.int64)
     mask = np.where(placed, known.mask, 0).astype(np.int64)
     found, odds = np.stack([chromosome, mask, 0 * mask], axis=1), np.where(placed, known.odds, -np.inf)
     own = (
@@ -158,7 +164,14 @@ def infer_labels(
         np.array(REGION_SIZES),
         SETTLED,
         float(np.log(np.expm1(min_quality / 10 * np.log(10)) + 1e-300)),
-        (links.offsets, links.values, forks.offsets, forks.values, fault_prices(links, forks, chromosome, mask)),
+        (
+            links.offsets,
+            links.values,
+            forks.offsets,
+            forks.values,
+            guessed,
+            fault_prices(links, guessed, forks, chromosome, mask),
+        ),
         own,  # type: ignore[arg-type]
         dosage_costs(graph, ploidy),
         chromosome,
