@@ -1,4 +1,4 @@
-"""Shortening an open path through points."""
+"""Putting points in a line."""
 
 from __future__ import annotations
 
@@ -40,3 +40,10 @@ def shortened(distances: Array, min_gain: float) -> Array:
             return order
         stretch, rest = order[i - 1 : j], np.delete(order, slice(i - 1, j))
         order = np.insert(rest, k if k < i else k - len(stretch), stretch[::-1] if turn else stretch)
+
+
+def spectral_order(affinity: Array) -> Array:
+    """Points in the order of the Fiedler vector, which heeds all pairs and not only neighbours."""
+    scale = 1 / np.sqrt(affinity.sum(1) + 1e-12)
+    position = np.linalg.eigh(affinity * scale * scale[:, None])[1][:, -2] * scale
+    return np.argsort(position if position[0] < position[-1] else -position, kind="stable")

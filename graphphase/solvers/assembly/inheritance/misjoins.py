@@ -162,6 +162,7 @@ def find_misjoins(
     earned = np.zeros(len(strong))
     np.maximum.at(earned, trials.unit, trials.odds.max(1))
     ill = (earned < GOOD_FIT * family.copies.information) | (family.copies.parameters[:, STRAY] > 0.1)
+    ill |= family.copies.leak > MIN_SHARE  # the fit takes a second place for the other parent's doing
     for misjoin in _mixtures(family, np.flatnonzero(strong & ill & ~family.units.shared), depth, chains, tracks):
         if misjoin.node not in found:
             found[misjoin.node] = _located(misjoin, 0, np.iinfo(np.int64).max, counts, depth, tracks)

@@ -10,16 +10,15 @@ import numpy as np
 
 from graphphase.graph.columns import Array
 from graphphase.models.meiosis import Meiosis
-from graphphase.models.seriation import shortened
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.growth import MIN_NODES, refined
+from graphphase.solvers.assembly.inheritance.order import merit, ordered_afresh, with_fewer_crossovers
 
 MIN_JOINT = 5.0  # log-odds of linkage across any cut through a chain
 MAX_GAP_CM = 30.0  # without a unit; what lies beyond has to pass the test for merging instead
 MERGE_ODDS = 5.0  # log-odds, after the price of having searched all loci and namings
 MERGE_CM = (1.0, 8.0, 20.0, 45.0)
 LINK_ODDS = 2.0  # per link between two chains, from the second to the fourth; repeats make single ones
-LINK_CROSSOVERS = 1.0  # what a link between two loci is worth when they are put in order
 END_CM = 15.0  # chains that do not overlap meet this near their ends
 ROUNDS = 3
 
@@ -66,38 +65,11 @@ def _unswapped(family: Family, chain: Chain) -> Chain:
     return chain
 
 
-def _merit(family: Family, chain: Chain) -> float:
-    """The chain's log-likelihood, less a price for each link that its order stretches."""
-    here, there, reach = family.neighbours.touching(chain.unit, chain.unit)
-    stretch = np.log1p(((chain.cm[here] - chain.cm[there]) / reach) ** 2 / 3)  # each link is listed from both ends
-    return family.log_likelihood(chain) - float(np.minimum(stretch, 3).sum())
-
-
-def _reordered(family: Family, chain: Chain) -> Chain:
-    """The chain with its loci in the order that needs the fewest crossovers, if that is likelier."""
-    from scipy.spatial.distance import cdist
-
-    track = family.track(chain)
-    loci, index = np.unique(chain.loci(track.grid), return_inverse=True)
-    held = track.haplotypes[loci].reshape(len(loci), -1)
-    crossovers = cdist(held, held, "cityblock") / 2
-    links = np.zeros_like(crossovers)
-    here, there, _ = family.neighbours.touching(chain.unit, chain.unit)
-    np.add.at(links, (index[here], index[there]), 0.5)
-    order = shortened(crossovers - LINK_CROSSOVERS * np.log1p(links + links.T), min_gain=0.7)
-    if (np.diff(order) == 1).all():
-        return chain
-    steps = crossovers[order[:-1], order[1:]] * 100 / (family.offspring * family.model.chromatids)
-    cm = np.concatenate([[0], np.cumsum(steps)])[np.argsort(order)]
-    proposal = refined(family, replace(chain, cm=cm[index]))
-    both = [each.take(np.isin(each.unit, proposal.unit)) for each in (proposal, chain)]
-    return proposal if _merit(family, both[0]) > _merit(family, both[1]) else chain
-
-
 def tidied(family: Family, chain: Chain) -> Chain:
+    chain = ordered_afresh(family, chain)
     for _ in range(ROUNDS):
         before = _unswapped(family, chain)
-        chain = _reordered(family, before)
+        chain = with_fewer_crossovers(family, before)
         if chain is before:
             break
     return refined(family, chain)
@@ -164,7 +136,7 @@ def _meeting(family: Family, a: _Outline, b: _Outline, rivals: int) -> tuple[flo
 def _joined(family: Family, a: Chain, b: Chain, on_a: float, on_b: float, distance: float) -> Chain:
     outward = 1 if on_a > (a.cm.min() + a.cm.max()) / 2 else -1
     options = [a.plus(replace(b, cm=on_a + outward * distance + way * (b.cm - on_b))) for way in (1, -1)]
-    return tidied(family, max(options, key=lambda option: _merit(family, option)))
+    return tidied(family, max(options, key=lambda option: merit(family, option)))
 
 
 def merged(family: Family, chains: list[Chain], wanted: int | None) -> list[Chain]:

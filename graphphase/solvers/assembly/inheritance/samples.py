@@ -7,6 +7,7 @@ parent all are; and in an unrelated plant they do not even agree between the nod
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,10 @@ FLAT = 0.08  # variance between haplotypes below which none stands out; an offsp
 DISCORDANT = 0.06  # variance between the units of one haplotype, above that of the median sample
 SAME_PLANT = 7.0  # log-odds, after the price of comparing all pairs
 ALTERED = 15.0  # log-odds of a missing or extra copy
+MIN_SHIFT = 0.65  # copies
+STANDING_OUT = 6.0  # median absolute deviations
+MAX_NOISE = 0.5  # copies, in a stretch that is looked at
+MIN_CHROMATIDS = 8  # over all chromosomes; with fewer, a selfed offspring can be as heterozygous as its parent
 DOUBLE_YIELD = 1.5  # hits per base sequenced, relative to the median: a self has twice the parent's markers
 PARENT_SHARED = 0.6  # the same for markers that the other parent has, above which a sample may be that parent
 
@@ -138,35 +143,41 @@ def judge_samples(
     outcross = (
         (model.chromatids == model.ploidy) & (measured.sum((0, 1)) >= 3 * MIN_LEVELS) & (odd < np.median(odd) / 5)
     )
-    verdicts = {"stranger": discordant & (impure | flat), "parent": flat, "outcross": outcross}
+    telling = model.chromatids < model.ploidy or len(tracks) * model.chromatids >= MIN_CHROMATIDS
+    verdicts = {"stranger": discordant & (impure | flat), "parent": flat & telling, "outcross": outcross & telling}
     status = np.select([*verdicts.values(), impure], [*verdicts, blend], "ok")
     original = _duplicates(tracks, depth, status == "ok")
     return np.where(original >= 0, "duplicate", status).tolist(), original
 
 
-def find_aneuploids(levels: Levels, depth: Array, names: Strings) -> tuple[Table, Array]:
-    """Stretches in which a sample has a copy of the parent's chromosome too many or too few; and those samples' rows."""
+def _altered_runs(shift: Array, noise: Array) -> Iterator[tuple[int, slice, bool]]:
+    """Samples with a run of stretches shifted by one copy: the sample, the run, and whether it may be all of them."""
+    odds = (np.minimum(shift, 1) - 0.5) / noise**2 * (noise < MAX_NOISE)
+    sums = np.pad(odds.cumsum(0), ((1, 0), (0, 0)))
+    gain = sums - np.minimum.accumulate(sums)
+    for sample in np.flatnonzero(gain.max(0) >= ALTERED).tolist():
+        end = int(gain[:, sample].argmax())
+        run = slice(end - int(sums[end::-1, sample].argmin()), end)
+        # Errors run along a chromosome, so the run must also stand out among the other samples' same run.
+        means = np.average(shift[run], axis=0, weights=1 / noise[run, sample] ** 2)
+        if means[sample] > max(MIN_SHIFT, STANDING_OUT * np.median(np.abs(means))):
+            yield sample, run, bool(gain[end, sample] - sums[-1, sample] < ALTERED / 2)
+
+
+def find_aneuploids(levels: Levels, chains: list[Chain], depth: Array, names: Strings) -> tuple[Table, Array]:
+    """Stretches in which a sample has a copy of the parent's chromosome too many or too few; and the samples' rows."""
     total = levels.copies.sum(1)
     usual = np.median(total, axis=1, keepdims=True)
     shift = total / np.median(total / np.maximum(usual, 0.1), axis=0).clip(0.1) - usual
     noise = np.maximum(0.2, 1.5 * np.median(np.abs(shift), axis=1, keepdims=True) / np.sqrt(np.minimum(depth, 1)))
     rows = []
-    for chromosome in np.unique(levels.chromosome):
-        here = np.flatnonzero(levels.chromosome == chromosome)
-        for sign, whole, partial in ((1, "extra_chromosome", "duplication"), (-1, "missing_chromosome", "deletion")):
-            odds = (np.minimum(sign * shift[here], 1) - 0.5) / noise[here] ** 2 * (noise[here] < 0.4)
-            sums = np.pad(odds.cumsum(0), ((1, 0), (0, 0)))
-            gain = sums - np.minimum.accumulate(sums)
-            for sample in np.flatnonzero(gain.max(0) >= ALTERED):
-                end = int(gain[:, sample].argmax())
-                start = end - int(sums[end::-1, sample].argmin())
-                # Whole unless the rest of the chromosome speaks clearly against it.
-                kind = whole if gain[end, sample] - sums[-1, sample] < ALTERED else partial
-                cm = (
-                    levels.cm[here[[0, -1] if kind == whole else [start, end - 1]]] + np.array([-0.5, 0.5]) * STRETCH_CM
-                )
-                rows.append((sample, chromosome, kind, max(0, cm[0]), cm[1]))
-    sample, number, kinds, start, end = zip(*sorted(rows), strict=True) if rows else [()] * 5
-    columns = {"sample": names.take(np.array(sample, np.int64)), "chromosome": np.array(number, np.int64)}
-    columns |= {"change": Strings.of(kinds), "cm_start": np.array(start, float), "cm_end": np.array(end, float)}
+    for number, chain in enumerate(chains):
+        here = np.flatnonzero(levels.chromosome == number)
+        for sign, kinds in ((1, ("duplication", "extra_chromosome")), (-1, ("deletion", "missing_chromosome"))):
+            for sample, run, whole in _altered_runs(sign * shift[here], noise[here]):
+                cm = levels.cm[here if whole else here[run]][[0, -1]] + np.array([-0.5, 0.5]) * STRETCH_CM
+                rows.append((sample, number, kinds[whole], *cm.clip(0, chain.cm.max()).round(1)))
+    sample, numbers, changes, start, end = zip(*sorted(rows), strict=True) if rows else [()] * 5
+    columns = {"sample": names.take(np.array(sample, np.int64)), "chromosome": np.array(numbers, np.int64)}
+    columns |= {"change": Strings.of(changes), "cm_start": np.array(start, float), "cm_end": np.array(end, float)}
     return Table(columns), np.array(sample, np.int64)

@@ -156,7 +156,7 @@ class Study:
         impurity = samples.impurity(levels)
         if not self.problem.selfed and (impurity > LOOKS_SELFED).mean() > 0.5:
             self.warnings.append("most samples hold two of the parent's gametes; if they are selfed, give --selfed")
-        self.aneuploids, rows = samples.find_aneuploids(levels, self.depth, self.counts.samples["name"])
+        self.aneuploids, rows = samples.find_aneuploids(levels, self.chains, self.depth, self.counts.samples["name"])
         if len(rows):
             likelihood = self.family.copies.likelihood.copy()
             for sample, number in zip(rows, self.aneuploids["chromosome"], strict=True):
