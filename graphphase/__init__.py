@@ -35,6 +35,7 @@ _EXPORTS = {
     "trace_haplotigs": "haplotigs.trace",
     "write_fasta": "workflows.outputs",
     "phase_files": "workflows.phase",
+    "family_files": "workflows.family",
 }
 
 __all__ = ["__version__"]

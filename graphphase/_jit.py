@@ -20,18 +20,20 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from graphphase\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from graphphase((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel_sources(path: Path) -> list[Path]:
     """`path` and the package's modules that it imports at top level, directly or not."""
     found, queue = {path}, [path]
     while queue:
-        for module in _IMPORT.findall(queue.pop().read_text(encoding="utf-8")):
-            source = PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
-            if source not in found and source.exists():
-                found.add(source)
-                queue.append(source)
+        for module, names in _IMPORT.findall(queue.pop().read_text(encoding="utf-8")):
+            place = PACKAGE.joinpath(*module.split("."))
+            within = [place / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+            for source in (place.with_suffix(".py"), *within):
+                if source not in found and source.is_file():
+                    found.add(source)
+                    queue.append(source)
     return sorted(found)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike
-from graphphase.formats.reads_aligned import _keep_reference_search_local
+from graphphase.formats.reads_aligned import keep_reference_search_local
 from graphphase.formats.source import open_input
 from graphphase.graph.columns import Array
 
@@ -28,7 +28,7 @@ _PLACES_ONLY = b"required_fields=0x3e"  # flag, reference, position, quality and
 def _opened(path: PathLike) -> Iterator[Any]:
     import pysam
 
-    _keep_reference_search_local()
+    keep_reference_search_local()
     pysam.set_verbosity(0)
     options: Any = [_PLACES_ONLY]
     try:

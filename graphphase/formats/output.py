@@ -13,9 +13,11 @@ from graphphase.errors import GraphphaseError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+
 
 def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:200]}.{secrets.token_hex(4)}.partial")
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
 
 
 @contextmanager
@@ -24,16 +26,16 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     path = Path(path)
     if path.is_dir():
         raise GraphphaseError(f"{path} is a folder", "give the name of a file to write")
-    if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout
-        with path.open("wb") as stream:
+    if (path.exists() and not path.is_file()) or path.as_posix().startswith(_STREAMS):  # never replace these
+        with path.open("ab") as stream:
             yield stream
         return
-    path = path.resolve()
+    compressed, path = path.suffix == ".gz", path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = temporary_name(path)
     try:
         with temporary.open("wb") as stream:
-            if path.suffix == ".gz":
+            if compressed:
                 from isal import igzip
 
                 with igzip.IGzipFile(filename="", mode="wb", fileobj=stream, mtime=0) as packed:

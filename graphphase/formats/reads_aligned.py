@@ -96,7 +96,7 @@ class BamParser:
             raise FormatError(self._path, "the BAM file is truncated", _AGAIN)
 
 
-def _keep_reference_search_local() -> None:
+def keep_reference_search_local() -> None:
     """Without a REF_PATH, or with an address in it, htslib may ask a server for the reference."""
     folders = re.sub(r"(URL=)?\w+::?//[^:/]*(::?\d+)?[^:]*", "", os.environ.get("REF_PATH", "")).split(":")
     os.environ["REF_PATH"] = ":".join(folder for folder in folders if folder) or os.devnull
@@ -126,7 +126,7 @@ def htslib_batches(path: PathLike, cram: bool, reference: PathLike | None, size:
     if not Path(path).is_file():
         raise FormatError(path, "CRAM and SAM cannot be read from a pipe", "pipe `samtools fastq` instead")
     fasta = None if reference is None or not cram else str(Path(reference).resolve(strict=True))
-    _keep_reference_search_local()
+    keep_reference_search_local()
     pysam.set_verbosity(0)
     options: Any = [_FLAG_AND_BASES.encode()] if cram else []
     try:

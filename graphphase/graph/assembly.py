@@ -119,6 +119,9 @@ class AssemblyGraph(Graph):
                 f"such as {names[int(np.argmin(rows))]!r}{example}",
                 hint,
             )
+        if len(np.unique(rows)) < len(rows):
+            twice = self.names[int(np.bincount(rows).argmax())]
+            raise EvidenceError(f"the counts list node {twice!r} more than once", "keep one row for each node")
         if "length" in nodes and (differs := np.flatnonzero(nodes["length"] != self.lengths[rows])).size:
             row = differs[0]
             raise EvidenceError(

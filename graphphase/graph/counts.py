@@ -48,6 +48,8 @@ class Counts:
     @classmethod
     def from_totals(cls, nodes: list[str], markers: Array, samples: list[str], hits: Array) -> Counts:
         """Counts that know only each node's total: `hits` is nodes x samples."""
+        if np.min(hits, initial=0) < 0 or np.max(hits, initial=0) > np.iinfo(np.uint32).max:
+            raise ValueError("hits must be from 0 to 4,294,967,295")
         marked = np.flatnonzero(np.asarray(markers) > 0)
         zeros = np.zeros(marked.size, np.int64)
         windows = {

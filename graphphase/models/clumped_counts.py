@@ -62,7 +62,7 @@ def _expect(hits: Array, depth: Array, prior: Array, fit: Array, density: Array,
             mean, variance = _variance(fit, depth[s], c)
             narrow = (1 - fit[STRAY]) * _density(hits[s], mean, variance)
             density[c, s] = narrow + broad
-            share[c, s] = narrow * prior[c, s]
+            share[c, s] = narrow * prior[c]
             marginal += share[c, s]
         for c in range(copies):
             share[c, s] /= marginal
@@ -105,7 +105,7 @@ def _maximise(hits: Array, depth: Array, share: Array, rate: float, clump: float
 
 @kernel(fastmath=True)
 def _fit(
-    hits: Array, depth: Array, priors: Array, rate: Array, clump: Array, parameters: Array, out: Array, score: Array
+    hits: Array, depth: Array, priors: Array, rate: Array, clump: float, parameters: Array, out: Array, score: Array
 ) -> None:
     copies, samples = out.shape[1:]
     density, share = np.empty((copies, samples)), np.empty((copies, samples))
@@ -115,19 +115,19 @@ def _fit(
         expected, total, depths = 0.0, 1e-3, 0.0
         for s in range(samples):
             total, depths = total + row[s], depths + depth[s]
-            for c in range(copies):
-                expected += c * prior[c, s] / samples
+        for c in range(copies):
+            expected += c * prior[c]
         mean = total / depths
         score[item] = -1e30
         # Two starts: all hits are signal; or the rate is as predicted and the rest is background.
         for start in range(1 if 0.85 < mean / (expected * rate[item]) < 1.15 else 2):
             fit[RATE] = rate[item] if start else max(0.02 * rate[item], mean / (expected + 0.03))
             fit[BACKGROUND] = max(mean - expected * fit[RATE], 0.03 * fit[RATE])
-            fit[CLUMP] = max(clump[item], 0.03 * fit[RATE] * depths / samples)
+            fit[CLUMP] = max(clump, 0.03 * fit[RATE] * depths / samples)
             fit[DRIFT2], fit[STRAY] = min(fit[BACKGROUND], 0.6 * fit[RATE]) ** 2, 0.02
             for _ in range(ROUNDS):
                 _expect(row, depth, prior, fit, density, share)
-                _maximise(row, depth, share, rate[item], clump[item], fit)
+                _maximise(row, depth, share, rate[item], clump, fit)
             value = _expect(row, depth, prior, fit, density, share)
             value -= 4 * np.log1p((np.log(fit[RATE] / rate[item]) / RATE_SPREAD) ** 2 / 7)
             if value > score[item]:
@@ -139,21 +139,14 @@ def _fit(
                         out[item, c, s] = density[c, s] + 1e-36
 
 
-def fit_copies(
-    hits: Array, depth: Array, prior: Array, rate: Array, clump: Array | float, known: Array | None = None
-) -> CopyFit:
-    """Fit items x samples of `hits`.
-
-    `prior` is items x copies. `rate` and `clump` are the centres of their priors. `known` (items x copies x samples)
-    replaces `prior` while fitting, where something else tells each sample's copies.
-    """
+def fit_copies(hits: Array, depth: Array, prior: Array, rate: Array, clump: float) -> CopyFit:
+    """Fit items x samples of `hits`. `prior` is items x copies; `rate` and `clump` are the centres of their priors."""
     items, samples = hits.shape
     parameters, score = np.empty((items, 5)), np.empty(items)
     density = np.empty((items, prior.shape[1], samples), np.float32)
-    priors = np.broadcast_to(prior[:, :, None], density.shape) if known is None else known
-    rate, clump = (np.array(np.broadcast_to(values, items), np.float64) for values in (rate, clump))
-    arrays = np.array(hits, np.float32, order="C"), np.array(depth, np.float64), np.array(priors, np.float32, order="C")
-    _fit(*arrays, rate, clump, parameters, density, score)
+    hits = np.array(hits, np.float32, order="C")
+    depth, prior, rate = (np.array(values, np.float64, order="C") for values in (depth, prior, rate))
+    _fit(hits, depth, prior, rate, float(clump), parameters, density, score)
     density /= density.max(1, keepdims=True)
     density /= np.einsum("ics,ic->is", density, prior.astype(np.float32) + 1e-4)[:, None]
     return CopyFit(parameters, np.float32(1 - MISCALL) * density + np.float32(MISCALL), score)

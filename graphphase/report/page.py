@@ -42,7 +42,7 @@ STATUS_GUIDE = {
     "parent": "the assembled parent itself",
     "other_parent": "the other parent",
     "empty": "hardly any hits",
-    "near-empty": "hardly any hits",
+    "empty": "hardly any hits",
     "excluded": "named in --exclude-samples",
 }
 

@@ -6,7 +6,7 @@ import pysam
 import pytest
 
 from graphphase.errors import FormatError
-from graphphase.formats.reads_aligned import _keep_reference_search_local, _refuse_remote_reference
+from graphphase.formats.reads_aligned import keep_reference_search_local, _refuse_remote_reference
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ from graphphase.formats.reads_aligned import _keep_reference_search_local, _refu
 )
 def test_only_folders_stay_in_the_reference_path(monkeypatch, given, kept):
     monkeypatch.setenv("REF_PATH", given)
-    _keep_reference_search_local()
+    keep_reference_search_local()
     assert os.environ["REF_PATH"] == kept
 
 

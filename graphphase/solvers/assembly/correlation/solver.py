@@ -13,6 +13,7 @@ from graphphase.graph.columns import Array, Table
 from graphphase.graph.flags import UNPLACEABLE
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
+from graphphase.solvers.assembly.agreement import disagreement
 from graphphase.solvers.assembly.correlation.chromosomes import cluster_chromosomes, split_chromosomes
 from graphphase.solvers.assembly.correlation.haplotypes import Places, haplotype_sets
 from graphphase.solvers.assembly.correlation.patterns import count_patterns, evidence, sample_depths
@@ -63,6 +64,8 @@ class CorrelationSolver(Solver):
         if reason := self.decline(problem):
             raise EvidenceError(reason)
         assert isinstance(graph, AssemblyGraph) and graph.counts is not None
+        if reason := disagreement(graph, ploidy):
+            raise EvidenceError(reason)
         markers, hits = graph.counts.totals()
         hits[graph.flags & UNPLACEABLE > 0] = 0
         depths = sample_depths(markers, hits)
@@ -82,7 +85,7 @@ class CorrelationSolver(Solver):
 
         phasing = Phasing.from_masks(ploidy, chromosome, masks, quality)
         names = graph.counts.sample_names
-        status = ["ok" if ok else "near-empty" for ok in used]
+        status = ["ok" if ok else "empty" for ok in used]
         found = np.unique(chromosome[masks > 0]).size
         return Result(
             {problem.sample: phasing},

@@ -9,7 +9,7 @@ import numpy as np
 
 from graphphase._threads import ordered_map
 from graphphase.graph.columns import Array
-from graphphase.models.clumped_counts import BACKGROUND, CLUMP, RATE, CopyFit, fit_copies
+from graphphase.models.clumped_counts import BACKGROUND, CLUMP, DRIFT2, RATE, STRAY, fit_copies
 from graphphase.models.meiosis import Meiosis
 from graphphase.solvers.assembly.inheritance.units import Units
 
@@ -17,6 +17,7 @@ CALIBRATION_UNITS = 1500
 PLAUSIBLE = 8.0  # nats; a dosage that depth opposes by more is not fitted
 LEAK = 0.15  # copies of background that markers absent from the other parent rarely exceed
 LEAK_PRICE = 3.0  # nats
+MOST_THEIRS = 3  # with more, the other parent's share hardly segregates and passes for background
 BATCH = 1024
 
 
@@ -69,18 +70,53 @@ class OtherDosages:
     odds: Array
 
 
-def fit_in_batches(
-    hits: Array, calibration: Calibration, markers: Array, prior: Array, threads: int | None, known: Array | None = None
-) -> CopyFit:
-    def fit(start: int) -> CopyFit:
-        rows = slice(start, start + BATCH)
-        rate, given = markers[rows] * calibration.rate, None if known is None else known[rows]
-        return fit_copies(hits[rows], calibration.depth, prior[rows], rate, calibration.clump, given)
+def _fit(
+    units: Units, unit: Array, dosage: Array, theirs: int, calibration: Calibration, model: Meiosis, threads: int | None
+) -> tuple[Copies, Array]:
+    """Fit units under a dosage each, supposing that `theirs` of the other parent's haplotypes have the markers too.
 
-    fits = list(ordered_map(fit, range(0, max(1, len(hits)), BATCH), threads))
-    return CopyFit(
-        *(np.concatenate([getattr(f, name) for f in fits]) for name in ("parameters", "likelihood", "score"))
+    The hits then follow the sum of two gametes. Returns the fits, in terms of this parent's copies, and their scores.
+    """
+    own, other = model.copies_prior[dosage], model.copies_prior[theirs] if theirs else np.ones(1)
+    spread = sum(share * np.eye(own.shape[1], own.shape[1] + len(other) - 1, z) for z, share in enumerate(other))
+
+    def fit(start: int) -> tuple[Array, Array, Array]:
+        rows, prior = unit[start : start + BATCH], own[start : start + BATCH] @ spread
+        found = fit_copies(
+            units.hits[rows], calibration.depth, prior, units.markers[rows] * calibration.rate, calibration.clump
+        )
+        return found.parameters, np.asarray(spread, np.float32) @ found.likelihood, found.score
+
+    batches = ordered_map(fit, range(0, max(1, len(unit)), BATCH), threads)
+    parameters, likelihood, score = map(np.concatenate, zip(*batches, strict=True))
+    mean = other @ np.arange(len(other))
+    parameters[:, BACKGROUND] += parameters[:, RATE] * mean
+    parameters[:, DRIFT2] += parameters[:, RATE] ** 2 * (other @ (np.arange(len(other)) - mean) ** 2)
+    return Copies(dosage, own, parameters, likelihood), score
+
+
+def _fit_best_background(
+    units: Units, unit: Array, dosage: Array, calibration: Calibration, model: Meiosis, threads: int | None
+) -> tuple[Copies, Array]:
+    """Fit without the other parent's haplotypes, and where that leaves doubt, with one, two or three of them."""
+    fits, score = _fit(units, unit, dosage, 0, calibration, model, threads)
+    if model.chromatids == model.ploidy:
+        return fits, score
+    shared, usual_rate = units.shared[unit], units.markers[unit] * calibration.rate
+    score[shared & (fits.leak < LEAK)] = -np.inf
+    doubtful = shared | (fits.leak > LEAK) | (fits.parameters[:, STRAY] > 0.08) | (fits.rate > 1.4 * usual_rate)
+    rows = np.flatnonzero(
+        doubtful | (fits.rate < 0.7 * usual_rate) | (fits.parameters[:, CLUMP] > 4 * calibration.clump)
     )
+    for theirs in range(1, min(MOST_THEIRS, model.ploidy) + 1):
+        rival, rival_score = _fit(units, unit[rows], dosage[rows], theirs, calibration, model, threads)
+        better = rival_score - LEAK_PRICE * (~shared[rows] & (fits.leak[rows] <= LEAK)) > score[rows]
+        fits.parameters[rows[better]], fits.likelihood[rows[better]] = (
+            rival.parameters[better],
+            rival.likelihood[better],
+        )
+        score[rows[better]] = rival_score[better]
+    return fits, score
 
 
 def rough_depth(units: Units) -> Array:
@@ -109,16 +145,15 @@ def calibrate(units: Units, dosage: Array, model: Meiosis, threads: int | None) 
     # Markers that the other parent shares unnoticed only ever add hits, so start low.
     calibration = Calibration(depth, max(1e-9, float(np.quantile(per_marker, 0.3))), 8.0)
     for _ in range(3):
-        fit = fit_in_batches(units.hits, calibration, units.markers, prior, threads)
-        copies = Copies(dosage, prior, fit.parameters, fit.likelihood)
+        copies, _ = _fit_best_background(units, np.arange(len(units)), dosage, calibration, model, threads)
         clean = copies.leak <= max(LEAK, np.quantile(copies.leak, 0.2))
-        rate = fit.parameters[:, RATE]
+        rate, clump = copies.rate, copies.parameters[:, CLUMP]
         held = np.einsum("ucs,c->us", copies.posterior(), np.arange(prior.shape[1])) + copies.leak[:, None]
-        weight = 1 / (1 + copies.leak) ** 2 / (fit.parameters[:, CLUMP] + 0.02 * rate)
+        weight = 1 / (1 + copies.leak) ** 4 / (clump + 0.02 * rate)
         depth = np.maximum((weight @ units.hits) / ((weight * rate) @ held), 1e-6)
         scale = np.median(depth)
         usual_rate = float(np.median((rate / units.markers)[clean]) * scale)
-        calibration = Calibration(depth / scale, usual_rate, float(np.median(fit.parameters[clean, CLUMP])))
+        calibration = Calibration(depth / scale, usual_rate, float(np.median(clump[clean])))
     return calibration
 
 
@@ -128,14 +163,10 @@ def fit_units(
     """Fit each unit under each dosage that its node's depth allows. `dosage_cost` is units x dosages from 1."""
     cost = dosage_cost - dosage_cost.min(1, keepdims=True)
     unit, dosage = np.nonzero(cost < PLAUSIBLE)
-    prior = model.copies_prior[dosage + 1]
-    fit = fit_in_batches(units.hits[unit], calibration, units.markers[unit], prior, threads)
-    fits = Copies(dosage + 1, prior, fit.parameters, fit.likelihood)
-    # Where the other parent's copies add to the count, the count cannot tell the dosage.
-    score = np.where(may_leak[unit], 0, fit.score - LEAK_PRICE * (fits.leak > LEAK))
+    fits, score = _fit_best_background(units, unit, dosage + 1, calibration, model, threads)
+    score -= LEAK_PRICE * ((fits.leak > LEAK) & ~may_leak[unit])
     order = np.lexsort((cost[unit, dosage] - score, unit))
     best = order[np.unique(unit[order], return_index=True)[1]]
     rest = np.setdiff1d(order, best)
-    odds = np.where(may_leak[unit], fit.score, score)
-    others = OtherDosages(unit[rest], dosage[rest] + 1, fit.likelihood[rest], (odds - odds[best][unit])[rest])
-    return Copies(fits.dosage[best], prior[best], fit.parameters[best], fit.likelihood[best]), others
+    others = OtherDosages(unit[rest], dosage[rest] + 1, fits.likelihood[rest], (score - score[best][unit])[rest])
+    return Copies(fits.dosage[best], fits.prior[best], fits.parameters[best], fits.likelihood[best]), others

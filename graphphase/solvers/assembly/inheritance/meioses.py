@@ -133,4 +133,5 @@ def describe_meioses(
     for name in ("double_reduction", "preferential_pairing"):
         rates = tables["chromosomes"][name][~np.isnan(tables["chromosomes"][name])]
         figures[name] = round(max(0.0, float(rates.mean())), 3) if rates.size else None
+        figures[f"{name}_error"] = round(float(rates.std(ddof=1) / np.sqrt(rates.size)), 3) if rates.size > 2 else None
     return tables, figures

@@ -18,9 +18,10 @@ from graphphase.solvers.assembly.inheritance.placement import JUNK, Trials
 
 SURE_UNIT = 10.0  # log-odds of each side's best unit
 SPLIT_ODDS = 15.0  # by which two labels must beat one
-MIXTURE_ODDS = 8.0  # the same for a sum, after the price of having searched for its second part
+MIXTURE_ODDS = 10.0  # the same for a sum, after the price of having searched for its second part
 MIN_SHARE = 0.2  # of the hits, from the lesser part
 GOOD_FIT = 0.75  # share of its information that a unit earns, above which it is taken to be of one place
+SAME_LOCUS_CM = 25.0
 BATCH = 256
 
 
@@ -122,7 +123,14 @@ def _mixtures(
             pair = [first[row], second[row]]
             a, b = (places[atom] for atom in pair)
             weights = np.linalg.lstsq(basis[pair].T, signal[row])[0] / norm[pair]
-            if a.excludes(b) and a.mask.bit_count() == b.mask.bit_count() and weights.min() > MIN_SHARE * weights.sum():
+            # Two haplotypes of one chromosome at one locus are a collapsed node, whatever its depth says.
+            apart = a.chromosome != b.chromosome or abs(a.cm - b.cm) > SAME_LOCUS_CM
+            if (
+                apart
+                and a.excludes(b)
+                and a.mask.bit_count() == b.mask.bit_count()
+                and weights.min() > MIN_SHARE * weights.sum()
+            ):
                 yield Misjoin(int(family.units.node[units[row]]), a, b, float(odds[row]))
 
 
@@ -163,6 +171,7 @@ def find_misjoins(
     np.maximum.at(earned, trials.unit, trials.odds.max(1))
     ill = (earned < GOOD_FIT * family.copies.information) | (family.copies.parameters[:, STRAY] > 0.1)
     ill |= family.copies.leak > MIN_SHARE  # the fit takes a second place for the other parent's doing
+    ill &= family.copies.dosage <= 2
     for misjoin in _mixtures(family, np.flatnonzero(strong & ill & ~family.units.shared), depth, chains, tracks):
         if misjoin.node not in found:
             found[misjoin.node] = _located(misjoin, 0, np.iinfo(np.int64).max, counts, depth, tracks)

@@ -20,6 +20,7 @@ MERGE_ODDS = 5.0  # log-odds, after the price of having searched all loci and na
 MERGE_CM = (1.0, 8.0, 20.0, 45.0)
 LINK_ODDS = 2.0  # per link between two chains, from the second to the fourth; repeats make single ones
 END_CM = 15.0  # chains that do not overlap meet this near their ends
+MOST_CHAINS = 600  # all pairs are compared; so many are debris, among which no joint could be significant
 ROUNDS = 3
 
 
@@ -141,6 +142,8 @@ def _joined(family: Family, a: Chain, b: Chain, on_a: float, on_b: float, distan
 
 def merged(family: Family, chains: list[Chain], wanted: int | None) -> list[Chain]:
     """Join linked chains, the surest first. Where there are more than `wanted`, even odds will do."""
+    if len(chains) > MOST_CHAINS:
+        return chains
     outlines = dict(enumerate(_Outline(family, chain) for chain in sorted(chains, key=len, reverse=True)))
     meetings = {(i, j): _meeting(family, outlines[i], outlines[j], len(chains)) for i, j in combinations(outlines, 2)}
     while meetings:

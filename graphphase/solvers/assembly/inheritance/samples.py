@@ -29,7 +29,8 @@ ALTERED = 15.0  # log-odds of a missing or extra copy
 MIN_SHIFT = 0.65  # copies
 STANDING_OUT = 6.0  # median absolute deviations
 MAX_NOISE = 0.5  # copies, in a stretch that is looked at
-MIN_CHROMATIDS = 8  # over all chromosomes; with fewer, a selfed offspring can be as heterozygous as its parent
+LOOKALIKE = 0.3  # chance that a selfed offspring is heterozygous, or homozygous, all along a pair of chromatids
+UNSTEADY = 0.25  # copies by which the sum over haplotypes typically strays, above that of the median sample
 DOUBLE_YIELD = 1.5  # hits per base sequenced, relative to the median: a self has twice the parent's markers
 PARENT_SHARED = 0.6  # the same for markers that the other parent has, above which a sample may be that parent
 
@@ -102,6 +103,13 @@ def _outlying(values: Array, least: float) -> Array:
     return excess > max(least, 6 * np.nanmedian(np.abs(excess)))
 
 
+def _shifts(levels: Levels) -> Array:
+    """Stretches x samples: copies of all haplotypes together, less the usual number."""
+    total = levels.copies.sum(1)
+    usual = np.median(total, axis=1, keepdims=True)
+    return total / np.median(total / np.maximum(usual, 0.1), axis=0).clip(0.1) - usual
+
+
 def _duplicates(tracks: list[Track], depth: Array, sound: Array) -> Array:
     """Per sample, a deeper one of the same plant, or -1."""
     held = np.concatenate([track.haplotypes[::2].reshape(-1, len(depth)) for track in tracks])
@@ -143,8 +151,11 @@ def judge_samples(
     outcross = (
         (model.chromatids == model.ploidy) & (measured.sum((0, 1)) >= 3 * MIN_LEVELS) & (odd < np.median(odd) / 5)
     )
-    telling = model.chromatids < model.ploidy or len(tracks) * model.chromatids >= MIN_CHROMATIDS
-    verdicts = {"stranger": discordant & (impure | flat), "parent": flat & telling, "outcross": outcross & telling}
+    unsteady = _outlying(np.median(np.abs(_shifts(levels)), axis=0) * np.sqrt(np.minimum(depth, 1)), UNSTEADY)
+    if model.chromatids == model.ploidy:  # with few chromosomes, a selfed offspring can look like either by chance
+        telling = len(depth) * LOOKALIKE ** (len(tracks) * model.ploidy / 2) < 0.01
+        flat, outcross = flat & telling, outcross & telling
+    verdicts = {"stranger": discordant | (unsteady & (len(tracks) > 2)), "parent": flat, "outcross": outcross}
     status = np.select([*verdicts.values(), impure], [*verdicts, blend], "ok")
     original = _duplicates(tracks, depth, status == "ok")
     return np.where(original >= 0, "duplicate", status).tolist(), original
@@ -160,15 +171,13 @@ def _altered_runs(shift: Array, noise: Array) -> Iterator[tuple[int, slice, bool
         run = slice(end - int(sums[end::-1, sample].argmin()), end)
         # Errors run along a chromosome, so the run must also stand out among the other samples' same run.
         means = np.average(shift[run], axis=0, weights=1 / noise[run, sample] ** 2)
-        if means[sample] > max(MIN_SHIFT, STANDING_OUT * np.median(np.abs(means))):
+        if run.stop - run.start > 1 and means[sample] > max(MIN_SHIFT, STANDING_OUT * np.median(np.abs(means))):
             yield sample, run, bool(gain[end, sample] - sums[-1, sample] < ALTERED / 2)
 
 
 def find_aneuploids(levels: Levels, chains: list[Chain], depth: Array, names: Strings) -> tuple[Table, Array]:
     """Stretches in which a sample has a copy of the parent's chromosome too many or too few; and the samples' rows."""
-    total = levels.copies.sum(1)
-    usual = np.median(total, axis=1, keepdims=True)
-    shift = total / np.median(total / np.maximum(usual, 0.1), axis=0).clip(0.1) - usual
+    shift = _shifts(levels)
     noise = np.maximum(0.2, 1.5 * np.median(np.abs(shift), axis=1, keepdims=True) / np.sqrt(np.minimum(depth, 1)))
     rows = []
     for number, chain in enumerate(chains):

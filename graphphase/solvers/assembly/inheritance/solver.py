@@ -26,13 +26,13 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology import Labels, infer_labels
 from graphphase.solvers.assembly.inheritance import placement
+from graphphase.solvers.assembly.inheritance.chromosomes import ENOUGH_OFFSPRING
 from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
 from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables
 from graphphase.solvers.assembly.inheritance.study import MIN_OFFSPRING, Study
 from graphphase.solvers.base import Solver
 
 PLOIDIES = (2, 4, 6, 8)
-ENOUGH_OFFSPRING = 25
 DECIDED = 14.0  # log-odds from markers and depth, at which the links are not asked
 BY_MARKERS = 3.0  # log-odds that a node's markers alone must give its label, for the evidence to be called theirs
 
@@ -86,7 +86,7 @@ class InheritanceSolver(Solver):
         if not study.chains:
             nothing = np.zeros(len(study.graph), np.int64)
             phasing = Phasing.from_masks(problem.ploidy, nothing - 1, nothing, nothing, topology=nothing > 0)
-            warnings.append(_why_nothing(study))
+            warnings += [] if study.warnings else [_why_nothing(study)]
             return Result(
                 {problem.sample: phasing}, tables={"samples": study.samples}, figures=figures, warnings=tuple(warnings)
             )
@@ -159,7 +159,7 @@ def _findings(study: Study, tables: dict[str, Table]) -> list[str]:
     findings = []
     if study.family.offspring < ENOUGH_OFFSPRING:
         findings.append(
-            f"{study.family.offspring} offspring are too few to link whole chromosomes; sequence 30 or more"
+            f"{study.family.offspring} offspring are too few to be sure of whole chromosomes; sequence 30 or more"
         )
     if nodes := named("misjoins", "node"):
         findings.append(f"misjoined nodes (see misjoins.tsv): {_some(nodes)}")

@@ -16,8 +16,10 @@ from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
 from graphphase.graph.topology import dosage_costs
 from graphphase.models.meiosis import meiosis
+from graphphase.solvers.assembly.agreement import disagreement
 from graphphase.solvers.assembly.inheritance import repair, samples
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
+from graphphase.solvers.assembly.inheritance.chromosomes import choose_chromosomes
 from graphphase.solvers.assembly.inheritance.copies import calibrate, calibration_rows, fit_units, rough_depth
 from graphphase.solvers.assembly.inheritance.growth import Grower, grow_chains
 from graphphase.solvers.assembly.inheritance.neighbours import find_neighbours
@@ -65,6 +67,9 @@ class Study:
             status = ["ok" if hits > 0 else "empty" for hits in depth]
         study = cls(problem, graph, counts, units, status, [""] * len(status), depth)
         study._fit()
+        if reason := disagreement(graph, problem.ploidy):
+            study.warnings.append(reason)
+            return study
         study._build(min_chromosome)
         if study.chains and check_samples and study._leave_out_unsound():
             study._fit()
@@ -119,29 +124,14 @@ class Study:
         with progress("Growing chromosomes", self.strong.sum()) as advance:
             chains += grow_chains(Grower.beside(family, self.strong, chains), advance)
         chains = [part for parts in ordered_map(self._mended, chains, threads) for part in parts]
-        chains = self._chromosomes(repair.merged(family, chains, wanted), min_chromosome)
+        chains = repair.merged(family, chains, wanted)
+        bases = np.array([self.graph.lengths[np.unique(family.units.node[chain.unit])].sum() for chain in chains])
+        kept, self.warnings = choose_chromosomes(bases, family.offspring, min_chromosome, wanted)
+        chains = [chains[number] for number in kept]
         grower = Grower.beside(family, self.strong, chains)
         chains = [grower.grow(chain) for chain in chains]
         self.chains = list(ordered_map(lambda chain: repair.finished(family, chain), chains, threads))
         self.tracks = [family.track(chain) for chain in self.chains]
-
-    def _chromosomes(self, chains: list[Chain], min_chromosome: float) -> list[Chain]:
-        """The chains that are chromosomes. A fragment cannot be named, since it may be part of any of them."""
-        units, wanted = self.family.units, self.problem.chromosomes
-        bases = np.array([self.graph.lengths[np.unique(units.node[chain.unit])].sum() for chain in chains])
-        order = np.argsort(-bases, kind="stable")
-        share = bases[order] / bases.max(initial=1)
-        kept = share >= min_chromosome
-        if wanted is not None:  # a hint settles the doubtful sizes, and cannot overrule a group as large as the others
-            kept = (np.arange(len(order)) < wanted) | (
-                share >= max(min_chromosome, 0.5 * share[:wanted].min(initial=1))
-            )
-        self.warnings = []
-        if not kept.all():
-            self.warnings.append(f"{(~kept).sum()} small linkage groups could not be joined to a chromosome")
-        if wanted is not None and len(chains) and kept.sum() != wanted:
-            self.warnings.append(f"the offspring show {kept.sum()} chromosomes, not the {wanted} of --chromosomes")
-        return [chains[number] for number in order[kept]]
 
     def _leave_out_unsound(self) -> bool:
         levels = samples.measure_levels(self.family, self.chains, self.depth)

@@ -1,0 +1,45 @@
+"""Which chains are chromosomes.
+
+Two names claim two chromosomes, so a chain that may be a fragment of another gets none, and its nodes stay unknown.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase.graph.columns import Array
+
+ENOUGH_OFFSPRING = 25  # with fewer, chains often end before their chromosome does
+FRAGMENT = 0.4  # of the typical chain's bases
+SHATTERED = 0.7  # share of the chains' bases; if less is in chains that are no fragments, those are none the better
+
+
+def choose_chromosomes(bases: Array, offspring: int, min_share: float, wanted: int | None) -> tuple[Array, list[str]]:
+    """The chains to keep, largest first, and what the user should know. `wanted` is the hinted number."""
+    order = np.argsort(-bases, kind="stable")
+    if not len(order):
+        return order, []
+    size, rank = bases[order], np.arange(len(order))
+    typical = size[np.searchsorted(size.cumsum(), size.sum() / 2)]
+    whole, few = size >= FRAGMENT * typical, offspring < ENOUGH_OFFSPRING
+    kept = size >= min_share * size[0]
+    if few and (typical < FRAGMENT * size[0] or size[whole].sum() < SHATTERED * size.sum()):
+        return order[:1], [
+            f"the graph falls into {len(order)} linkage groups that cannot be joined or told apart; "
+            "only the largest is named"
+        ]
+    if wanted is not None:  # a hint settles the doubtful sizes, but cannot overrule a chain as large as the others
+        kept = (rank < wanted) | (kept & (size >= FRAGMENT * size[:wanted].min()) & whole)
+    elif few:
+        kept &= whole
+    warnings = []
+    if not kept.all():
+        warnings.append(f"small linkage groups that could not be joined to a chromosome stay unplaced: {(~kept).sum()}")
+    if wanted is not None and kept.sum() != wanted:
+        warnings.append(f"the offspring show {kept.sum()} chromosomes, not the {wanted} of --chromosomes")
+    if wanted is None and (kept & ~whole).any():
+        warnings.append(
+            f"the smallest {(kept & ~whole).sum()} of the {kept.sum()} chromosomes may be fragments of the others; "
+            "give --chromosomes if you know their number"
+        )
+    return order[kept], warnings
