@@ -79,6 +79,13 @@ class AssemblyGraph(Graph):
         """Per edge, whether it spans a gap (a J line) rather than an overlap."""
         return self.edges.get("jump", False)
 
+    @property
+    def cuts(self) -> set[tuple[int, int]]:
+        """The steps, in both directions, that a user has ruled out; they are not taken for missing links either."""
+        table = self.tables.get("cuts")
+        steps = list(zip(table["source"].tolist(), table["target"].tolist(), strict=True)) if table else []
+        return {*steps, *((flip(head), flip(tail)) for tail, head in steps)}
+
     def end_overlaps(self) -> Array:
         """Per vertex, the longest overlap at its end."""
         longest = np.zeros(2 * len(self), np.int64)

@@ -62,9 +62,9 @@ def likely_links(graph: AssemblyGraph, links: Ragged, usable: Array, chromosome:
     edge = graph.successor_edges.values[np.searchsorted(arcs.rows * vertices + arcs.values, tail * vertices + head)]
     overlaps = np.append(graph.overlaps[edge], graph.overlaps.max(initial=0)).astype(np.int64)
     starts, seen = np.searchsorted(tail, np.arange(vertices + 1)), np.full(vertices, -1)
-    lengths, pairs = np.array(graph.lengths, np.int64), []
+    lengths, cuts, pairs = np.array(graph.lengths, np.int64), graph.cuts, []
     for origin in np.flatnonzero((links.sizes == 0) & usable.repeat(2)).tolist():
         ends = _facing(origin, starts, head, overlaps, lengths, chromosome, seen)
-        pairs += [(origin, end) for end in ends if len(ends) <= MOST_FACING]
+        pairs += [(origin, end) for end in ends if len(ends) <= MOST_FACING and (origin, end ^ 1) not in cuts]
     ours, theirs = np.array(pairs, np.int64).reshape(-1, 2).T
     return np.concatenate([ours, theirs]), np.concatenate([theirs, ours]) ^ 1

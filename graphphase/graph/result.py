@@ -68,7 +68,7 @@ class Phasing:
     @property
     def partial(self) -> Array:
         """Per item, whether some haplotypes are known to hold it and others are unknown."""
-        return (self.values > 0).any(1) & (self.values < 0).any(1)
+        return (self.values.max(1) > 0) & (self.values.min(1) < 0)
 
     @property
     def block(self) -> Array:

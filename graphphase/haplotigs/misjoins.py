@@ -52,4 +52,6 @@ def cut_misjoins(graph: AssemblyGraph, phasing: Phasing, parts: Table | None) ->
         extended(phasing.partial, "partial", False),
         **{name: extended(phasing.items.get(name, np.nan), name, np.nan) for name in ("cm", "cm_span")},
     )
-    return Cut(AssemblyGraph(nodes, edges), labels, node, np.concatenate([np.zeros(2 * count, np.int64), beyond]))
+    return Cut(
+        AssemblyGraph(nodes, edges, graph.tables), labels, node, np.concatenate([np.zeros(2 * count, np.int64), beyond])
+    )

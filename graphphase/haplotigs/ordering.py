@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class ChromosomeLayout:
 
         ordered = sorted(map(self._place, walks), key=key)
         arranged = [(piece, "uncertain") for piece in ordered[:1]]
-        for before, piece in zip(ordered, ordered[1:], strict=False):
+        for before, piece in pairwise(ordered):
             apart = sum(piece.cm) - sum(before.cm) >= 2 * RESOLVED_CM and piece.cm[0] > before.cm[1] - RESOLVED_CM
             arranged.append((piece, "graph" if piece.island == before.island else "map" if apart else "uncertain"))
         return arranged

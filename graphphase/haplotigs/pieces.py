@@ -72,6 +72,8 @@ class Pieces:
     def join(self, end: int, route: Walk) -> None:
         """Follow `route` from an open end. Its last step enters another piece; a join that closes a ring is ignored."""
         other_end = flip(route[-1].vertex)
+        if not self.terrain.cuts.isdisjoint(pairwise([end, *(step.vertex for step in route)])):
+            return
         if not (self.is_open(end) and self.is_open(other_end)) or self.owner[end >> 1] == self.owner[other_end >> 1]:
             return
         if len(self.walks[self.owner[end >> 1]]) < len(self.walks[self.owner[other_end >> 1]]):

@@ -16,6 +16,7 @@ from graphphase.graph.result import Phasing
 from graphphase.haplotigs.paths import MIN_GAP, Step, Walk
 
 MAP_SLACK = 30.0  # cM between the facing ends of two nodes, beyond which they are not neighbours
+USUAL_CM = 100.0
 LINK_TOLL = 100  # bases added to the length of a detour for each link, so that fewer links are preferred
 IDLE_TOLL = 1_000_000  # the same for a link that no haplotype takes, which is more often false
 
@@ -27,6 +28,13 @@ class Sighting(NamedTuple):
     position: int  # bases ahead
     forward: bool  # whether it points the same way
     detour: int  # bases walked to get there; the position's error grows with it
+
+
+def _widest_spans(graph: AssemblyGraph, phasing: Phasing) -> Array:
+    """Per node, half the cM that it would span on an ordinary chromosome's map, by its share of the bases."""
+    chromosome = phasing.block + 1
+    bases = np.bincount(chromosome, graph.lengths * np.bitwise_count(phasing.masks)) / phasing.ploidy
+    return USUAL_CM * np.minimum(1, graph.lengths / np.maximum(1, bases[chromosome])) / 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,9 @@ class Terrain:
     room: list[int]  # haplotypes that such a node is sure to have room for
     repeat: list[bool]
     cm: list[float]  # at the end of each vertex; NaN where unknown
+    cm_error: list[float]  # per node, how far its ends may lie from there
     sealed: list[bool]  # per vertex, whether its end was cut from a misjoined node
+    cuts: set[tuple[int, int]]
     longest_overlap: int
 
     @classmethod
@@ -71,7 +81,9 @@ class Terrain:
             (phasing.ploidy * (repeat | (graph.dosage == phasing.ploidy))).tolist(),
             repeat.tolist(),
             cm.reshape(-1).tolist(),
+            np.maximum(0, _widest_spans(graph, phasing) - np.abs(span) / 2).tolist(),
             sealed.tolist(),
+            graph.cuts,
             int(graph.overlaps.max(initial=0)),
         )
 
@@ -80,7 +92,9 @@ class Terrain:
 
     def far_apart(self, end: int, other_end: int) -> bool:
         """Whether the genetic map rules out that these two ends meet."""
-        return abs(self.cm[end] - self.cm[other_end]) > MAP_SLACK
+        return (
+            abs(self.cm[end] - self.cm[other_end]) > MAP_SLACK + self.cm_error[end >> 1] + self.cm_error[other_end >> 1]
+        )
 
     def _toll(self, end: int, other_end: int, chromosome: int) -> int | None:
         """What a link adds to a detour; None if it does not join neighbours on this chromosome."""

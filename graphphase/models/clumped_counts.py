@@ -19,6 +19,7 @@ RATE_SPREAD = 0.3  # of an item's rate around what its size predicts, on a log s
 SIGNAL_NOISE = 0.07  # coefficient of variation that no depth removes
 MIN_BACKGROUND = 0.004  # copies; from sequencing errors
 MIN_STRAY = 0.004  # share of the samples in the broad component
+WILD = 0.02  # share of the broad component in a tail that no count lies beyond
 MISCALL = 0.004  # share of the samples whose count says nothing of their copies, however clear it looks
 PRIOR_SAMPLES = 5.0  # the weight of the priors on the variances and on the broad component
 ROUNDS = 7
@@ -56,7 +57,8 @@ def _expect(hits: Array, depth: Array, prior: Array, fit: Array, density: Array,
     total = 0.0
     for s in range(samples):
         middle = depth[s] * (fit[BACKGROUND] + fit[RATE] * max(0.8, 0.4 * (copies - 1)))
-        broad = fit[STRAY] * _density(hits[s], middle, (fit[CLUMP] + 0.5 * middle) * middle)
+        broad = _density(hits[s], middle, (fit[CLUMP] + 0.5 * middle) * middle)
+        broad = fit[STRAY] * (broad + WILD * (middle + fit[CLUMP]) / (middle + fit[CLUMP] + hits[s]) ** 2)
         marginal = broad
         for c in range(copies):
             mean, variance = _variance(fit, depth[s], c)

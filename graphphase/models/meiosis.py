@@ -171,7 +171,7 @@ class Inheritance:
         return _normalised(weights)
 
     def across_gaps(self) -> tuple[Array, Array]:
-        """Per gap, the distribution at its right locus given only what lies left of the gap, and only what lies right."""
+        """Per gap, the distribution at its right locus given only what lies to the left, and only to the right."""
         return self.from_left[1:], _normalised(self.from_right[1:] * self.emission[1:])
 
     def crossovers(self) -> Array:

@@ -42,7 +42,6 @@ STATUS_GUIDE = {
     "parent": "the assembled parent itself",
     "other_parent": "the other parent",
     "empty": "hardly any hits",
-    "empty": "hardly any hits",
     "excluded": "named in --exclude-samples",
 }
 

@@ -23,4 +23,5 @@ def curated(graph: AssemblyGraph, path: PathLike | None, ploidy: int) -> tuple[A
         len(edits.pins),
     )
     cut = edits.cut | edits.dropped[graph.edges["source"] >> 1] | edits.dropped[graph.edges["target"] >> 1]
+    graph = graph.with_tables(cuts=Table({name: graph.edges[name][edits.cut] for name in ("source", "target")}))
     return graph.without_edges(cut).with_nodes(flags=graph.flags | edits.dropped * int(Flag.DROPPED)), edits.pins

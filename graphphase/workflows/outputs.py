@@ -139,7 +139,6 @@ def write_outputs(folder: Folder, run: Run) -> None:
     for name, write in writers.items():
         if name in folder.files:
             write(folder.path / name)
-    log.info(
-        "placed %.1f%% of the bases on %d chromosomes, in %d haplotigs with an N50 of %s; see %s",
-        100 * figures["placed_share"], figures["chromosomes"], len(haplotigs), f"{figures['haplotig_n50']:,}", folder.path,
-    )  # fmt: skip
+    share, n50 = figures["placed_share"], figures["haplotig_n50"]
+    log.info("placed %.1f%% of the bases on %d chromosomes", 100 * share, figures["chromosomes"])
+    log.info("%d haplotigs, N50 %s; see %s", len(haplotigs), f"{n50:,}", folder.path / "report.html")

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from graphphase.errors import GraphphaseError
-from graphphase.solvers.registry import installed, load_solver
+from graphphase.solvers import registry
 
 
 def describe_solvers() -> Iterator[str]:
     """Lines that give each solver's name, kind of graph, purpose and options. A broken one spoils only its own."""
-    for full_name in installed():
+    for full_name in registry.installed():
         family, _, name = full_name.partition(".")
         try:
-            solver = load_solver(full_name)
+            solver = registry.load_solver(full_name)
         except GraphphaseError as error:
             yield f"{name} ({family} graphs): {error}"
             continue

@@ -6,7 +6,7 @@ import pysam
 import pytest
 
 from graphphase.errors import FormatError
-from graphphase.formats.reads_aligned import keep_reference_search_local, _refuse_remote_reference
+from graphphase.formats.reads_aligned import _refuse_remote_reference, keep_reference_search_local
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_shuffled_counts_place_nothing_and_say_so(cross):
     problem = cross.problem()
     result = CorrelationSolver().solve(with_hits(problem, np.random.default_rng(0).permuted(cross.counts.hits, axis=1)))
     assert not result.phasing.masks.any()
-    assert "no signal" in result.warnings[0]
+    assert "not inherited together" in result.warnings[0]
 
 
 def test_counts_without_hits_are_refused(cross):

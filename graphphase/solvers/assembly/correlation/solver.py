@@ -64,8 +64,6 @@ class CorrelationSolver(Solver):
         if reason := self.decline(problem):
             raise EvidenceError(reason)
         assert isinstance(graph, AssemblyGraph) and graph.counts is not None
-        if reason := disagreement(graph, ploidy):
-            raise EvidenceError(reason)
         markers, hits = graph.counts.totals()
         hits[graph.flags & UNPLACEABLE > 0] = 0
         depths = sample_depths(markers, hits)
@@ -81,7 +79,8 @@ class CorrelationSolver(Solver):
         cluster, cut = cluster_chromosomes(graph, seeds, correlation, ploidy)
         of_seed, haplotype = split_chromosomes(seeds, correlation, cluster, ploidy)
         chromosome, masks, quality = _place_nodes(graph, patterns, seeds, of_seed, haplotype, ploidy)
-        masks[quality < self.options.min_quality] = 0
+        mismatch = disagreement(graph, ploidy)
+        masks[(quality < self.options.min_quality) | bool(mismatch)] = 0
 
         phasing = Phasing.from_masks(ploidy, chromosome, masks, quality)
         names = graph.counts.sample_names
@@ -91,7 +90,7 @@ class CorrelationSolver(Solver):
             {problem.sample: phasing},
             tables={"samples": Table({"name": names, "depth": depths, "status": status})},
             figures={"offspring": int(used.sum()), "seed_clusters": len(seeds), "links_cut": cut, "chromosomes": found},
-            warnings=tuple(_warnings(problem, graph, masks > 0, found, names, used)),
+            warnings=(mismatch,) if mismatch else tuple(_warnings(problem, graph, masks > 0, found, names, used)),
         )
 
     def _usable_samples(self, depths: Array) -> Array:

@@ -11,7 +11,7 @@ from graphphase.graph.columns import Array, Strings, Table, concatenate
 from graphphase.solvers.assembly.inheritance.chain import STEP_CM, Chain, Family, Track
 
 SURE_STATE = 0.9
-FALSE_ALARMS = 0.05  # chance of any distortion being reported in a family that has none
+FALSE_ALARMS = 0.01  # chance of any distortion being reported in a family that has none
 INDEPENDENT_CM = 10.0
 
 

@@ -19,7 +19,7 @@ from graphphase.solvers.assembly.inheritance.placement import JUNK, Trials
 SURE_UNIT = 10.0  # log-odds of each side's best unit
 SPLIT_ODDS = 15.0  # by which two labels must beat one
 MIXTURE_ODDS = 10.0  # the same for a sum, after the price of having searched for its second part
-MIN_SHARE = 0.2  # of the hits, from the lesser part
+MIN_SHARE = 0.12  # of the hits, from the lesser part
 GOOD_FIT = 0.75  # share of its information that a unit earns, above which it is taken to be of one place
 SAME_LOCUS_CM = 25.0
 BATCH = 256
@@ -143,7 +143,7 @@ def _located(misjoin: Misjoin, low: int, high: int, counts: Counts, depth: Array
     if len(starts) < 2:
         return misjoin
     first, second = (
-        _expected(tracks[p.chromosome], np.abs(tracks[p.chromosome].grid - p.cm).argmin(keepdims=True))[0, p.mask]
+        _expected(tracks[p.chromosome], np.abs(tracks[p.chromosome].grid - p.cm).argmin(0, keepdims=True))[0, p.mask]
         for p in (misjoin.first, misjoin.second)
     )
     contrast = first / np.linalg.norm(first) - second / np.linalg.norm(second)
@@ -170,7 +170,7 @@ def find_misjoins(
     earned = np.zeros(len(strong))
     np.maximum.at(earned, trials.unit, trials.odds.max(1))
     ill = (earned < GOOD_FIT * family.copies.information) | (family.copies.parameters[:, STRAY] > 0.1)
-    ill |= family.copies.leak > MIN_SHARE  # the fit takes a second place for the other parent's doing
+    ill |= family.copies.leak > MIN_SHARE / 2  # the fit takes a second place for the other parent's doing
     ill &= family.copies.dosage <= 2
     for misjoin in _mixtures(family, np.flatnonzero(strong & ill & ~family.units.shared), depth, chains, tracks):
         if misjoin.node not in found:

@@ -87,12 +87,12 @@ def find_neighbours(graph: AssemblyGraph, units: Units, strong: Array, cm_per_ba
         a, b = order[valid], anchors[at[valid]]
         a, b = (unit[units.node[a] == units.node[b]] for unit in (a, b))
         found.append((a, b, np.full(len(a), SAME_NODE), np.abs(middle[a] - middle[b])))
-    for kind, matrix in _end_relations(graph, theirs[::2] >= 0):
+    for relation, matrix in _end_relations(graph, theirs[::2] >= 0):
         here, there = matrix.nonzero()
         valid = (own[here] >= 0) & (theirs[there] >= 0) & (here >> 1 != there >> 1)
         here, there = here[valid], there[valid]
         a, b = own[here], theirs[there]
-        found.append((a, b, np.full(len(a), kind), to_end(a, here) + to_end(b, there)))
+        found.append((a, b, np.full(len(a), relation), to_end(a, here) + to_end(b, there)))
 
     a, b, kind, bases = map(np.concatenate, zip(*found, strict=True))
     kept = np.sort(np.unique(a.astype(np.int64) * len(units) + b, return_index=True)[1])

@@ -21,6 +21,7 @@ STRETCH_CM = 8.0
 NEAR_EMPTY = 0.1  # of the median sample's hits
 MEASURED = 0.25  # standard error, in copies, up to which a level is looked at
 MIN_LEVELS = 8
+MIN_STRETCHES = 4
 IMPURE = 0.035  # mean squared distance from whole copies, above that of the median sample; a self has 0.125
 FLAT = 0.08  # variance between haplotypes below which none stands out; an offspring has 0.25
 DISCORDANT = 0.06  # variance between the units of one haplotype, above that of the median sample
@@ -43,12 +44,13 @@ class Levels:
     variance: Array
     chromosome: Array
     cm: Array
-    discord: Array  # per sample: the variance of units around the levels, less what counting explains
+    discord: Array  # stretches x samples: the variance of units around the levels, less what counting explains
+    weight: Array  # of each stretch's discord
 
 
 def measure_levels(family: Family, chains: list[Chain], depth: Array) -> Levels:
     ploidy, usual = family.model.ploidy, family.model.chromatids / family.model.ploidy
-    rows, discord, weights = [], np.zeros(len(depth)), 1e-9
+    rows = []
     for number, chain in enumerate(chains):
         stretch = np.floor(chain.cm / STRETCH_CM)
         for index in np.unique(stretch):
@@ -64,11 +66,11 @@ def measure_levels(family: Family, chains: list[Chain], depth: Array) -> Levels:
             estimator = inverse @ held.T * weight
             copies = usual + estimator @ (seen - usual * held.sum(1, keepdims=True))
             unseen = 0.01 * np.diag(inverse)[:, None]  # near 1 for a haplotype that no unit tells apart
-            rows.append((copies, estimator**2 @ noise + unseen, number, (index + 0.5) * STRETCH_CM))
-            spare = 1 - np.einsum("uh,hu->u", held, estimator)
-            discord += weight @ ((seen - held @ copies) ** 2 - spare[:, None] * noise)
-            weights += weight @ spare
-    return Levels(*map(np.array, zip(*rows, strict=True)), discord / weights)  # type: ignore[call-arg]
+            spare = 1 - np.einsum("uh,hu->u", held, estimator)  # each unit's share of a degree of freedom
+            discord = weight @ ((seen - held @ copies) ** 2 - spare[:, None] * noise) / (weight @ spare)
+            place = number, (index + 0.5) * STRETCH_CM
+            rows.append((copies, estimator**2 @ noise + unseen, *place, discord, np.sqrt(spare.sum() * weight.mean())))
+    return Levels(*map(np.array, zip(*rows, strict=True)))
 
 
 def near_empty(depth: Array, samples: Table, shared_hits: Array) -> list[str]:
@@ -88,19 +90,25 @@ def _mean_where(values: Array, where: Array) -> Array:
     return (values * where).sum((0, 1)) / np.maximum(1, where.sum((0, 1)))
 
 
-def impurity(levels: Levels) -> Array:
-    """Per sample, the mean squared distance of its levels from whole copies; NaN if too few are measured."""
+def impurity(levels: Levels) -> tuple[Array, Array]:
+    """Stretches x samples: the mean squared distance of the levels from whole copies, and how many were measured."""
     measured = levels.variance < MEASURED**2
     distance = levels.copies - np.maximum(0, np.rint(levels.copies))
-    excess = _mean_where(distance**2 - levels.variance * (levels.copies > 0.25), measured)
-    return np.where(measured.sum((0, 1)) >= MIN_LEVELS, excess, np.nan)
+    excess = (distance**2 - levels.variance * (levels.copies > 0.25)) * measured
+    return excess.sum(1) / np.maximum(1, measured.sum(1)), measured.sum(1)
 
 
-def _outlying(values: Array, least: float) -> Array:
-    if np.isnan(values).all():
-        return np.zeros(len(values), bool)
-    excess = values - np.nanmedian(values)
-    return excess > max(least, 6 * np.nanmedian(np.abs(excess)))
+def _outlying(values: Array, weights: Array, least: float) -> Array:
+    """The samples whose values (stretches x samples) exceed the others' by `least`, and not in a few stretches only.
+
+    A sound offspring stands out too, but only where it has a crossover.
+    """
+    weights = np.broadcast_to(weights, values.shape) + 1e-12
+    weights = weights / weights.sum(0)
+    mean = (values * weights).sum(0)
+    excess, stretches = mean - np.median(mean), 1 / (weights**2).sum(0)
+    error = np.sqrt(((values - mean) ** 2 * weights).sum(0) / np.maximum(stretches - 1, 1e-9))
+    return (excess > np.maximum(max(least, 6 * np.median(np.abs(excess))), 3 * error)) & (stretches >= MIN_STRETCHES)
 
 
 def _shifts(levels: Levels) -> Array:
@@ -139,8 +147,8 @@ def judge_samples(
     model = family.model
     measured = levels.variance < MEASURED**2
     spread = _mean_where((levels.copies - model.chromatids / model.ploidy) ** 2 - levels.variance, measured)
-    discordant = _outlying(levels.discord, DISCORDANT)
-    impure = _outlying(impurity(levels), IMPURE)
+    discordant = _outlying(levels.discord, levels.weight[:, None], DISCORDANT)
+    impure = _outlying(*impurity(levels), IMPURE)
     flat = (measured.sum((0, 1)) >= MIN_LEVELS) & (spread < FLAT * np.median(spread) / 0.25)
     blend = np.full(len(depth), "self_or_mixture" if model.chromatids < model.ploidy else "mixture")
     if "bases" in samples:
@@ -151,7 +159,9 @@ def judge_samples(
     outcross = (
         (model.chromatids == model.ploidy) & (measured.sum((0, 1)) >= 3 * MIN_LEVELS) & (odd < np.median(odd) / 5)
     )
-    unsteady = _outlying(np.median(np.abs(_shifts(levels)), axis=0) * np.sqrt(np.minimum(depth, 1)), UNSTEADY)
+    shift = np.abs(_shifts(levels)) * np.sqrt(np.minimum(depth, 1))
+    # An aneuploid's sum strays on one chromosome, a stranger's on most.
+    unsteady = _outlying(shift, np.ones(1), UNSTEADY) & (np.median(shift, axis=0) > np.median(shift) + UNSTEADY)
     if model.chromatids == model.ploidy:  # with few chromosomes, a selfed offspring can look like either by chance
         telling = len(depth) * LOOKALIKE ** (len(tracks) * model.ploidy / 2) < 0.01
         flat, outcross = flat & telling, outcross & telling
@@ -186,7 +196,7 @@ def find_aneuploids(levels: Levels, chains: list[Chain], depth: Array, names: St
             for sample, run, whole in _altered_runs(sign * shift[here], noise[here]):
                 cm = levels.cm[here if whole else here[run]][[0, -1]] + np.array([-0.5, 0.5]) * STRETCH_CM
                 rows.append((sample, number, kinds[whole], *cm.clip(0, chain.cm.max()).round(1)))
-    sample, numbers, changes, start, end = zip(*sorted(rows), strict=True) if rows else [()] * 5
-    columns = {"sample": names.take(np.array(sample, np.int64)), "chromosome": np.array(numbers, np.int64)}
+    plants, numbers, changes, start, end = zip(*sorted(rows), strict=True) if rows else [()] * 5
+    columns = {"sample": names.take(np.array(plants, np.int64)), "chromosome": np.array(numbers, np.int64)}
     columns |= {"change": Strings.of(changes), "cm_start": np.array(start, float), "cm_end": np.array(end, float)}
-    return Table(columns), np.array(sample, np.int64)
+    return Table(columns), np.array(plants, np.int64)

@@ -58,8 +58,8 @@ class InheritanceSolver(Solver):
             return "this solver phases assembly graphs; load one with read_gfa"
         if problem.ploidy % 2:
             return (
-                f"ploidy {problem.ploidy} is odd: such a parent's gametes are unbalanced, and do not each carry half of "
-                "its haplotypes as this model assumes; use --solver correlation, which assumes nothing of meiosis"
+                f"ploidy {problem.ploidy} is odd: such a parent's gametes are unbalanced, whereas this model gives "
+                "each half of the haplotypes; use --solver correlation, which assumes nothing of meiosis"
             )
         if problem.ploidy not in PLOIDIES:
             return f"ploidy {problem.ploidy} is above this solver's limit of {PLOIDIES[-1]}; use --solver correlation"

@@ -143,8 +143,8 @@ class Study:
 
     def _set_aside_aneuploids(self) -> None:
         levels = samples.measure_levels(self.family, self.chains, self.depth)
-        impurity = samples.impurity(levels)
-        if not self.problem.selfed and (impurity > LOOKS_SELFED).mean() > 0.5:
+        impurity, measured = samples.impurity(levels)
+        if not self.problem.selfed and np.median((impurity * measured).sum(0) / (measured.sum(0) + 8)) > LOOKS_SELFED:
             self.warnings.append("most samples hold two of the parent's gametes; if they are selfed, give --selfed")
         self.aneuploids, rows = samples.find_aneuploids(levels, self.chains, self.depth, self.counts.samples["name"])
         if len(rows):

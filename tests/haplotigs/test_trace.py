@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+
+import graphphase as gp
+from graphphase.errors import UsageError
+from graphphase.graph.flags import Flag
+from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
+from graphphase.simulate import Design, simulate_cross
+from tests.sketches import sketch, spelled
+
+COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
+
+
+def traced(graph, ploidy, masks, tables=None, **items):
+    phasing = gp.Phasing.from_masks(ploidy, np.zeros(len(graph), int), masks, np.full(len(graph), 60.0), **items)
+    return gp.trace_haplotigs(graph, gp.Result({"plant": phasing}, tables=tables or {}))
+
+
+def texts(records):
+    return {name: letters.tobytes() for name, letters in records}
+
+
+@pytest.mark.parametrize(("ploidy", "overlap"), [(2, 0), (4, 700), (6, 60)])
+def test_the_true_labels_spell_the_true_haplotypes(ploidy, overlap):
+    cross = simulate_cross(Design(ploidy=ploidy, overlap=overlap, length=80_000, chromosomes=2, tips=3, seed=ploidy))
+    haplotigs = gp.trace_haplotigs(cross.problem().graph, gp.Result({"plant": cross.truth.phasing}))
+    assert texts(haplotig_records(haplotigs)) == {
+        f"plant#{h + 1}#chr0{c + 1}.1": cross.truth.haplotype(c, h).tobytes() for c in range(2) for h in range(ploidy)
+    }
+    assert set(texts(unplaced_records(haplotigs))) == set(cross.graph.names.take(cross.truth.dosage == 0))
+
+
+def test_a_missing_link_is_jumped_and_its_overlap_spelled_once():
+    cross = simulate_cross(Design(overlap=900, length=150_000, chromosomes=1, missing_links=4, seed=1))
+    haplotigs = gp.trace_haplotigs(cross.problem().graph, gp.Result({"plant": cross.truth.phasing}))
+    assert sum(step.jump for haplotig in haplotigs for step in haplotig.steps) >= 2
+    assert list(texts(haplotig_records(haplotigs)).values()) == [
+        cross.truth.haplotype(0, h).tobytes() for h in range(4)
+    ]
+
+
+def test_a_false_link_to_a_distant_locus_is_not_followed(tmp_path):
+    graph = sketch(tmp_path, {"a": (500,), "z": (500,), "rest": (9000,)}, ["a z"])
+    assert len(traced(graph, 2, [1, 1, 2], cm=np.array([5.0, 9.0, 50]))) == 2
+    assert len(traced(graph, 2, [1, 1, 2], cm=np.array([5.0, 80.0, 50]))) == 3
+
+
+def test_pieces_are_ordered_and_turned_by_the_map_and_doubt_is_stated(tmp_path):
+    graph = sketch(tmp_path, {"last": (500,), "first": (500,), "close": (50,), "mid": (500,)}, [])
+    haplotigs = traced(graph, 2, [1] * 4, cm=np.array([80.0, 10, 41, 40]), cm_span=np.array([10.0, -10, 0, 0]))
+    assert [graph.names[h.steps[0].vertex >> 1] for h in haplotigs] == ["first", "mid", "close", "last"]
+    assert [h.follows for h in haplotigs[1:]] == ["map", "uncertain", "map"]
+    assert [(h.oriented, h.steps[0].vertex & 1) for h in (haplotigs[0], haplotigs[3])] == [(True, 1), (True, 0)]
+    assert not haplotigs[1].oriented
+
+
+def test_the_homologue_orders_pieces_across_a_gap_too_wide_to_bridge(tmp_path):
+    nodes = {"a": (100,), "x": (200,), "whole": (3000,), "y": (200,), "z": (100,)}
+    graph = sketch(tmp_path, nodes, ["a x", "a whole z", "y z"])
+    first = [h for h in traced(graph, 2, [3, 1, 2, 1, 3]) if h.haplotype == 0]
+    assert sorted(spelled(graph, list(h.steps)) for h in first) == ["a,x", "y,z"]
+    assert first[1].follows == "graph"
+
+
+def test_a_misjoined_node_is_broken_at_its_position_and_nothing_is_lost(tmp_path):
+    letters = np.random.default_rng(1).choice(list(b"ACGT"), 900).astype(np.uint8).tobytes()
+    a, joined, z = letters[:200], letters[200:700], letters[700:]
+    lines = [b"S\ta\t" + a, b"S\tj\t" + joined, b"S\tz\t" + z, b"L\ta\t+\tj\t+\t0M", b"L\tj\t+\tz\t+\t0M"]
+    (tmp_path / "g.gfa").write_bytes(b"\n".join(lines))
+    graph = gp.read_gfa(tmp_path / "g.gfa")
+    parts = {"node": [1, 1], "start": [0, 180], "end": [180, 500], "chromosome": [0, 0], "mask": [1, 2]}
+    parts, flags = gp.Table(parts | {"quality": [60.0, 60.0]}), np.array([0, Flag.MISJOIN, 0])
+
+    def either_strand(text):
+        return min(text, text.translate(COMPLEMENT)[::-1])
+
+    haplotigs = traced(graph, 2, [1, 0, 2], {"parts": parts}, flags=flags)
+    spelt = [either_strand(text) for text in texts(haplotig_records(haplotigs)).values()]
+    assert spelt == [either_strand(letters[:380]), either_strand(letters[380:])]
+    assert not texts(unplaced_records(haplotigs))
+    half = traced(graph, 2, [1, 0, 2], {"parts": parts.take(np.array([0]))}, flags=flags)
+    assert texts(unplaced_records(half)) == {"j:181-500": joined[180:]}
+
+
+def test_a_scaffold_is_its_haplotigs_with_a_hundred_ns_between(tmp_path):
+    (tmp_path / "g.gfa").write_text("S\tb\tCCC\nS\ta\tAAAA\n")
+    haplotigs = traced(gp.read_gfa(tmp_path / "g.gfa"), 2, [2, 2], cm=np.array([50.0, 1.0]))
+    assert texts(scaffold_records(haplotigs)) == {"plant#2#chr01": b"AAAA" + b"N" * 100 + b"CCC"}
+
+
+@pytest.mark.parametrize("sample", ["", "a b", "a#1", "*x", "a\nb"])
+def test_a_sample_name_that_would_break_a_header_is_refused(tmp_path, sample):
+    phasing = gp.Phasing.from_masks(2, [0], [1], [60.0])
+    with pytest.raises(UsageError, match="cannot name sequences"):
+        gp.trace_haplotigs(sketch(tmp_path, {"a": (1,)}, []), gp.Result({sample: phasing}))
