@@ -21,6 +21,7 @@ COMMANDS = {
     "markers": "find the k-mers that mark each node (a step of phase)",
     "count": "count markers in samples (a step of phase)",
     "dosage": "call how many haplotypes hold each node",
+    "plan": "predict the share of a graph that offspring would phase, by number and depth",
     "demo": "simulate a small tetraploid cross and phase it",
     "simulate": "write a simulated cross: graph, reads and truth",
     "solvers": "list the installed solvers and their options",

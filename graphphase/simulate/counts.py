@@ -36,14 +36,13 @@ def draw_counts(
     barren = np.argsort(graph.lengths * rng.lognormal(0, 1, len(graph)))[: round(design.marker_free * len(graph))]
     richness[np.isin(unitigs["node"], barren)] = 0
     rate = rng.lognormal(-(RATE_SPREAD**2) / 2, RATE_SPREAD, len(unitigs))
-    # A read gives a k-mer only where all of it is inside the read and free of errors.
-    rate *= max(1, design.read_length - K + 1) / design.read_length * (1 - design.error_rate) ** K
+    rate *= kmer_yield(design)
 
     parts = []
     for chromosome, mosaic in enumerate(mosaics):
         segments = family.segments.take(family.segments["chromosome"] == chromosome)
         windows = _windows(design, mosaic, layout.unitig_at[chromosome], segments, richness, rng)
-        hits = _draw_hits(design, windows, np.outer(rate[windows["unitig"]], family.samples["depth"]), rng)
+        hits = draw_hits(design, windows, np.outer(rate[windows["unitig"]], family.samples["depth"]), rng)
         parts.append(_place(design, layout, windows) | {"hits": hits})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     windows = _merge(columns)
@@ -52,6 +51,11 @@ def draw_counts(
     reads = 2 * np.rint(bases / (2 * design.read_length)).astype(np.int64)
     samples = Table({"name": family.samples["name"], "reads": reads, "bases": reads * design.read_length})
     return Counts(Table({"name": graph.names, "length": graph.lengths}), windows, samples)
+
+
+def kmer_yield(design: Design, k: int = K) -> float:
+    """K-mer depth over base depth: a read gives a k-mer only where all of it is inside the read and free of errors."""
+    return max(1, design.read_length - k + 1) / design.read_length * (1 - design.error_rate) ** k
 
 
 def mean_copies(cuts: Array, segments: Table, rows: int, samples: int) -> Array:
@@ -104,7 +108,7 @@ def _windows(
     return Table(columns)
 
 
-def _draw_hits(design: Design, windows: Table, depth: Array, rng: np.random.Generator) -> Array:
+def draw_hits(design: Design, windows: Table, depth: Array, rng: np.random.Generator) -> Array:
     expected = depth * (windows["copies"] + design.background) * windows["clumps"][:, None]
     if (variance := design.overdispersion**2) > 1e-12:
         expected *= rng.gamma(1 / variance, variance, expected.shape)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphphase.graph.columns import Array
 from graphphase.graph.result import Phasing
 from graphphase.simulate.cross import Cross
 
@@ -25,21 +26,25 @@ def score_phasing(cross: Cross, phasing: Phasing) -> Score:
     contradict the truth, since a chromosome in two pieces makes no false claim. Misjoined nodes have no true place and
     are left out.
     """
+    truth = cross.truth
+    if phasing.values.shape != (len(truth.nodes), cross.design.ploidy):
+        raise ValueError("the phasing must have a row per node of the cross's graph and a column per haplotype")
+    return score_against(truth.phasing, phasing, cross.graph.lengths * (truth.nodes["misjoin"] < 0))
+
+
+def score_against(truth: Phasing, phasing: Phasing, weight: Array) -> Score:
+    """The same for any truth; `weight` is the bases that each node counts for."""
     from scipy.optimize import linear_sum_assignment
 
-    truth, ploidy = cross.truth.nodes, cross.design.ploidy
-    if phasing.values.shape != (len(truth), ploidy):
-        raise ValueError("the phasing must have a row per node of the cross's graph and a column per haplotype")
-    weight = cross.graph.lengths * (truth["misjoin"] < 0)
-    true = cross.truth.phasing.values > 0
+    ploidy, true = truth.ploidy, truth.values > 0
     claimed = (phasing.values > 0) & (phasing.blocks >= 0)
     placed = claimed.any(1)
     blocks, block = np.unique(phasing.block[placed], return_inverse=True)
 
     # Per block and chromosome, the bases that each claimed haplotype has in common with each true one.
-    common = np.zeros((len(blocks), cross.design.chromosomes, ploidy, ploidy), np.int64)
+    common = np.zeros((len(blocks), max(0, truth.block.max()) + 1, ploidy, ploidy), np.int64)
     pairs = (claimed[:, :, None] & true[:, None, :])[placed] * weight[placed, None, None]
-    np.add.at(common, (block, truth["chromosome"][placed]), pairs)
+    np.add.at(common, (block, truth.block[placed]), pairs)
     agreed = np.zeros(common.shape[:2], np.int64)
     for pair in zip(*np.nonzero(common.any((2, 3))), strict=True):
         agreed[pair] = common[pair][linear_sum_assignment(common[pair], maximize=True)].sum()
