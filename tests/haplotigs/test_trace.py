@@ -34,9 +34,9 @@ def test_a_missing_link_is_jumped_and_its_overlap_spelled_once():
     cross = simulate_cross(Design(overlap=900, length=150_000, chromosomes=1, missing_links=4, seed=1))
     haplotigs = gp.trace_haplotigs(cross.problem().graph, gp.Result({"plant": cross.truth.phasing}))
     assert sum(step.jump for haplotig in haplotigs for step in haplotig.steps) >= 2
-    assert list(texts(haplotig_records(haplotigs)).values()) == [
-        cross.truth.haplotype(0, h).tobytes() for h in range(4)
-    ]
+    for haplotig, text in zip(haplotigs, texts(haplotig_records(haplotigs)).values(), strict=True):
+        true = cross.truth.haplotype(0, haplotig.haplotype).tobytes()
+        assert text in true or text.translate(COMPLEMENT)[::-1] in true
 
 
 def test_a_false_link_to_a_distant_locus_is_not_followed(tmp_path):

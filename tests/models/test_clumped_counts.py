@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from graphphase.models.clumped_counts import BACKGROUND, CLUMP, RATE, _density, fit_copies
+from graphphase.models.clumped_counts import BACKGROUND, RATE, _density, _variance, fit_copies
 
 PRIOR = np.array([[0.5, 0.49, 0.01]])
 
@@ -23,7 +23,7 @@ def test_rate_clump_background_and_copies_are_recovered(background):
     fit = fit_copies(drawn(rng, copies, depth, 900, 20, background), depth, PRIOR, np.array([700.0]), 15)
     assert fit.parameters[0, RATE] == pytest.approx(900, rel=0.05)
     assert fit.parameters[0, BACKGROUND] / 900 == pytest.approx(background, abs=0.02)
-    assert background or 14 < fit.parameters[0, CLUMP] < 26  # a background's drift takes part of the variance
+    assert _variance(fit.parameters[0], 1.0, 1)[1] == pytest.approx(20 * 900 * (1 + background), rel=0.35)
     assert (fit.likelihood[0].argmax(0) == copies).mean() > 0.97
     assert np.allclose(PRIOR[0] @ fit.likelihood[0], 1, atol=0.02)
 

@@ -100,38 +100,6 @@ def by_markers_alone(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence)
     return Labels(chromosome, mask, top - rivals)
 
 
-def map_positions(graph: AssemblyGraph, family: Family, trials: Trials, labels: Labels) -> tuple[Array, Array]:
-    """Per node, the cM of its middle and the cM that it spans (negative if it runs against the map)."""
-    units, count = family.units, len(graph)
-    trials = trials.take(labels.chromosome[units.node[trials.unit]] == trials.chromosome)
-    node = units.node[trials.unit]
-    chosen = np.arange(len(node)), labels.mask[node]
-    weight, cm = np.maximum(0, trials.odds[chosen] - 2), trials.cm[chosen]
-    offset = (units.start + units.end)[trials.unit] / 2 / np.maximum(1, graph.lengths[node]) - 0.5
-    total = np.bincount(node, weight, count)
-
-    def mean(values: Array) -> Array:
-        return np.bincount(node, weight * values, count) / np.maximum(total, 1e-9)
-
-    # The small ridge leaves a node of one unit without a direction.
-    span = (mean(offset * cm) - mean(offset) * mean(cm)) / (mean(offset * offset) - mean(offset) ** 2 + 0.002)
-    middle = np.where(total > 0, mean(cm) - span * mean(offset), np.nan)
-    return _spread_along_links(graph, labels.chromosome, middle, span), span
-
-
-def _spread_along_links(graph: AssemblyGraph, chromosome: Array, middle: Array, span: Array) -> Array:
-    """Give the nodes without a position that of the ends they touch."""
-    tail, head = graph.successors.rows >> 1, graph.successors.values
-    usable = (chromosome[tail] == chromosome[head >> 1]) & (chromosome[tail] >= 0)
-    tail, head = tail[usable], head[usable]
-    weight = 1 / (graph.lengths[head >> 1] + 1e4)  # a short neighbour's middle is the nearer
-    while (step := np.isnan(middle[tail]) & ~np.isnan(middle[head >> 1])).any():
-        at = middle[head[step] >> 1] + span[head[step] >> 1] * ((head[step] & 1) - 0.5)
-        total = np.bincount(tail[step], weight[step], len(middle))
-        middle = np.where(total > 0, np.bincount(tail[step], weight[step] * at, len(middle)) / (total + 1e-300), middle)
-    return middle
-
-
 def capped_by_phase(labels: Labels, cm: Array, chains: list[Chain], tracks: list[Track]) -> Labels:
     """No label is surer than the weakest place, on the way to the chromosome's centre, at which it could be swapped."""
     odds = labels.odds.copy()

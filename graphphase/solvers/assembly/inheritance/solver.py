@@ -29,6 +29,7 @@ from graphphase.solvers.assembly.inheritance import placement
 from graphphase.solvers.assembly.inheritance.chromosomes import ENOUGH_OFFSPRING
 from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
 from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables
+from graphphase.solvers.assembly.inheritance.positions import map_positions
 from graphphase.solvers.assembly.inheritance.study import MIN_OFFSPRING, Study
 from graphphase.solvers.base import Solver
 
@@ -109,12 +110,11 @@ class InheritanceSolver(Solver):
         alone = placement.by_markers_alone(graph, ploidy, evidence)
         known = Labels(np.where((alone.odds >= DECIDED) & ~misjoined, alone.chromosome, -1), alone.mask, alone.odds)
         labels = infer_labels(graph, ploidy, known, evidence, misjoined, problem.min_quality)
-        cm, span = placement.map_positions(graph, family, trials, labels)
+        cm, span = map_positions(graph, family, trials, labels, np.array([chain.cm.max() for chain in chains]))
         labels = placement.capped_by_phase(labels, cm, chains, study.tracks)
         by_markers = (alone.chromosome == labels.chromosome) & (alone.mask == labels.mask) & (alone.odds >= BY_MARKERS)
-        ends = np.array([chain.cm.max() for chain in chains])[labels.chromosome.clip(0)]
         items = {
-            "cm": cm.clip(0, ends),
+            "cm": cm,
             "cm_span": span,
             "topology": ~by_markers,
             "flags": misjoined * int(Flag.MISJOIN),

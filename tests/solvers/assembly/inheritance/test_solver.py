@@ -121,7 +121,9 @@ def test_sample_checks_can_be_turned_off():
 
 
 def test_aneuploids_and_deletions_are_reported_and_kept():
-    cross, result = phased(chromosomes=5, extra_chromosomes=2, missing_chromosomes=2, deletions=6, seed=2, **WINDOWS)
+    cross, result = phased(
+        chromosomes=5, extra_chromosomes=2, missing_chromosomes=2, deletions=6, length=15_000_000, seed=2, **WINDOWS
+    )
     fault = dict(zip(cross.truth.samples["name"], cross.truth.samples["fault"], strict=True))
     table = result.tables["aneuploids"]
     gains = {"extra_chromosome", "duplication"}

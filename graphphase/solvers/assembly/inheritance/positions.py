@@ -1,0 +1,66 @@
+"""Where nodes lie on the genetic map."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array
+from graphphase.graph.topology import Labels
+from graphphase.solvers.assembly.inheritance.chain import Family
+from graphphase.solvers.assembly.inheritance.placement import Trials
+
+# A unit that fits badly drifts to where the inheritance is least known, so its neighbours know its place better.
+GOOD_FIT = 0.55  # share of its information
+GOOD_ODDS = 6.0
+NEAR_LINKS = 2
+HOTTEST = 4.0  # times a chromosome's mean cM per base, in any one node
+RIDGE = 0.003  # leaves a node without a direction unless its units lie well apart
+
+
+def _regression(node: Array, offset: Array, cm: Array, weight: Array, steepest: Array) -> tuple[Array, Array]:
+    """Per node, the cM at its middle (NaN without weight) and the slope over its length."""
+    total = np.bincount(node, weight, len(steepest))
+
+    def mean(values: Array) -> Array:
+        return np.bincount(node, weight * values, len(steepest)) / np.maximum(total, 1e-9)
+
+    span = (mean(offset * cm) - mean(offset) * mean(cm)) / (mean(offset * offset) - mean(offset) ** 2 + RIDGE)
+    span = span.clip(-steepest, steepest)
+    return np.where(total > 0, mean(cm) - span * mean(offset), np.nan), span
+
+
+def _spread(graph: AssemblyGraph, chromosome: Array, middle: Array, span: Array, links: int) -> Array:
+    """Give the nodes without a position that of the ends they touch, up to so many links away."""
+    tail, head = graph.successors.rows >> 1, graph.successors.values
+    usable = (chromosome[tail] == chromosome[head >> 1]) & (chromosome[tail] >= 0)
+    tail, head = tail[usable], head[usable]
+    weight = 1 / (graph.lengths[head >> 1] + 1e4)  # a short neighbour's middle is the nearer
+    for _ in range(links):
+        step = np.isnan(middle[tail]) & ~np.isnan(middle[head >> 1])
+        if not step.any():
+            break
+        at = middle[head[step] >> 1] + span[head[step] >> 1] * ((head[step] & 1) - 0.5)
+        total = np.bincount(tail[step], weight[step], len(middle))
+        middle = np.where(total > 0, np.bincount(tail[step], weight[step] * at, len(middle)) / (total + 1e-300), middle)
+    return middle
+
+
+def map_positions(
+    graph: AssemblyGraph, family: Family, trials: Trials, labels: Labels, map_lengths: Array
+) -> tuple[Array, Array]:
+    """Per node, the cM of its middle and the cM that it spans (negative if it runs against the map)."""
+    units, chromosome = family.units, labels.chromosome.clip(0)
+    trials = trials.take(labels.chromosome[units.node[trials.unit]] == trials.chromosome)
+    node = units.node[trials.unit]
+    chosen = np.arange(len(node)), labels.mask[node]
+    odds, cm = trials.odds[chosen], trials.cm[chosen].clip(0, map_lengths[trials.chromosome])
+    offset = (units.start + units.end)[trials.unit] / 2 / np.maximum(1, graph.lengths[node]) - 0.5
+    bases = np.bincount(chromosome, graph.lengths * np.bitwise_count(labels.mask)) / family.model.ploidy
+    steepest = map_lengths[chromosome] * np.minimum(1, HOTTEST * graph.lengths / np.maximum(1, bases[chromosome]))
+
+    good = odds >= np.maximum(GOOD_ODDS, GOOD_FIT * family.copies.information[trials.unit])
+    middle, span = _regression(node, offset, cm, odds * good, steepest)
+    middle = _spread(graph, labels.chromosome, middle, span, NEAR_LINKS)
+    middle = np.where(np.isnan(middle), _regression(node, offset, cm, np.maximum(0, odds - 2), steepest)[0], middle)
+    return _spread(graph, labels.chromosome, middle, span, len(graph)).clip(0, map_lengths[chromosome]), span
