@@ -50,7 +50,7 @@ def plan_text(plan: Plan) -> str:
     ):
         mark = "  <- recommended" if row == plan.cheapest else "" if trials else "  at least"
         lines.append(f"{offspring:>9}  {depth:>15g}  {gigabases:>9,.{decimals}f}  {percent(phased):>7}{mark}")
-    lines += ["", f"Ceiling, which no amount of sequencing passes: {percent(plan.ceiling)}"]
+    lines += ["", f"Ceiling, however much is sequenced: about {percent(plan.ceiling)}"]
     if plan.cheapest is not None:
         lines += [
             f"Cheapest within {NEAR:.0%} of it: {plan.describe(plan.cheapest)}",
@@ -89,7 +89,7 @@ def draw_plan(plan: Plan, path: PathLike) -> None:
             axes.minorticks_off()
         offspring = np.unique(designs["offspring"])
         whole.set_xticks(offspring[:: 1 + len(offspring) // 11])
-        whole.set(xlabel="Offspring", ylabel="Predicted share phased (%)", ylim=(-2, 102))
+        whole.set(xlabel="Offspring", ylabel="Predicted share phased (%)", ylim=(-2, 104))
         top.xaxis.get_major_locator().set_params(subs=(1, 3))
         top.set(xlabel="Total to sequence (Gb)", ylabel="The same, near the ceiling (%)")
         top.set_ylim(max(-1, min(ceiling - 8, phased.max() - 4)), ceiling + 0.5)
