@@ -19,6 +19,7 @@ from graphphase.formats.table import UNKNOWN, TextTable, column_key, read_table
 _SAMPLE_COLUMN = {"sample": ("sample_name", "sample_id", "samplename", "sampleid", "samples", "name", "id")}
 _PATH_COLUMN = re.compile(r"(path|file|file_?name|fastq|fq|fasta|bam|cram)s?_?\d?|r(ead)?_?[12]")
 _NO_FILE = ("", UNKNOWN, "-", "na", "n/a", "none")
+_LISTED = 4  # samples of one pattern that are still printed one by one
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,20 @@ def _choose(samples: list[Sample], name: str, given: Sequence[Path]) -> Sample:
     return Sample(name, files)
 
 
+def _describe(samples: Sequence[Sample]) -> str:
+    """The grouping. Samples whose files differ only by the sample's name share a line, so the odd ones stand out."""
+    alike: dict[tuple[str, ...], list[Sample]] = {}
+    for sample in samples:
+        alike.setdefault(tuple(path.name.replace(sample.name, "/", 1) for path in sample.paths), []).append(sample)
+    lines = [f"{len(samples)} sample{'s' * (len(samples) != 1)}:"]
+    for group in alike.values():
+        shown = group if len(group) <= _LISTED else group[:1]
+        lines += [f"  {sample.name}: {', '.join(path.name for path in sample.paths)}" for sample in shown]
+        if len(shown) < len(group):
+            lines.append(f"  and likewise {len(group) - 1} more, {group[1].name} to {group[-1].name}")
+    return "\n".join(lines)
+
+
 def find_samples(source: Samples, *, name: str | None = None) -> list[Sample]:
     """The samples in a folder and its subfolders, among files, in a sheet, or in a mapping from name to files.
 
@@ -183,6 +198,5 @@ def find_samples(source: Samples, *, name: str | None = None) -> list[Sample]:
         seen.add(sample.name)
         read_files(sample.paths)  # a missing file is reported now, not hours into a run
     if paths:
-        lines = [f"  {sample.name}: {', '.join(path.name for path in sample.paths)}" for sample in samples]
-        log.info("%d sample%s:\n%s", len(samples), "s" * (len(samples) != 1), "\n".join(lines))
+        log.info("%s", _describe(samples))
     return samples

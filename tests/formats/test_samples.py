@@ -92,3 +92,11 @@ def test_missing_reads_are_named(tmp_path):
         find_samples(tmp_path)
     with pytest.raises(FormatError, match=r"gone\.fq: no such file"):
         find_samples({"a": tmp_path / "gone.fq"})
+
+
+def test_samples_of_one_pattern_share_a_line_and_the_odd_ones_are_listed(tmp_path, caplog):
+    touch(tmp_path, " ".join(f"p{n}_R{mate}.fq" for n in range(1, 31) for mate in (1, 2) if (n, mate) != (7, 2)))
+    with caplog.at_level(logging.INFO, "graphphase"):
+        find_samples(tmp_path)
+    lines = ["30 samples:", "  p1: p1_R1.fq, p1_R2.fq", "  and likewise 28 more, p2 to p30", "  p7: p7_R1.fq"]
+    assert caplog.messages == ["\n".join(lines)]
