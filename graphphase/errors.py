@@ -40,3 +40,9 @@ class FormatError(GraphphaseError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.path, self.problem, self.hint, self.line)
+
+
+def check_type(value: object, kind: type, source: str) -> None:
+    """For the arguments of the public API. A wrong type is a fault of the calling code, hence no `GraphphaseError`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"expected {kind.__name__}, as {source} returns it, not {type(value).__name__}")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 
 from graphphase._log import progress
-from graphphase.errors import FormatError
+from graphphase.errors import FormatError, check_type
 from graphphase.formats.gfa1 import gfa1_text, parse_gfa1
 from graphphase.formats.gfa_links import with_jumps
 from graphphase.formats.gfa_paths import with_paths
@@ -68,6 +68,7 @@ def _check_format(path: PathLike, head: bytes) -> None:
 
 def write_gfa(graph: AssemblyGraph, path: PathLike, *, reads: bool = True) -> None:
     """Write GFA 1, compressed if the name ends in `.gz`. `reads=False` leaves out the A lines."""
+    check_type(graph, AssemblyGraph, "read_gfa")
     with atomic_write(path) as stream:
         held = bytearray()
         for piece in gfa1_text(graph, reads=reads):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import FormatError, GraphphaseError
+from graphphase.errors import FormatError, GraphphaseError, check_type
 from graphphase.formats.gfa1 import gfa1_text, parse_gfa1
 from graphphase.formats.gfa_paths import unsupported_paths, with_paths
 from graphphase.formats.gfa_scan import Breaches
@@ -132,6 +132,7 @@ def to_gfapy(graph: AssemblyGraph) -> Any:
     """A `gfapy.Gfa` in GFA 1.0. Walks become paths; A lines, jumps and the paths that need them are left out."""
     import gfapy
 
+    check_type(graph, AssemblyGraph, "read_gfa")
     plain = graph.without_edges(graph.jumps)
     paths = graph.tables.get("paths", Table())
     kept = paths.take(~unsupported_paths(plain, paths)) if paths else paths

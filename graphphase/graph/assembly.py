@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, check_type
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.counts import Counts
@@ -106,6 +106,7 @@ class AssemblyGraph(Graph):
 
     def with_counts(self, counts: Counts) -> Self:
         """This graph with marker counts. Nodes that the counts leave out have no markers."""
+        check_type(counts, Counts, "count_markers or read_counts")
         node = self._match(counts.nodes)[counts.windows["node"]]
         windows = counts.windows.with_columns(node=node)
         if (np.diff(node) < 0).any():

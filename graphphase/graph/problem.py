@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
 
 from graphphase.errors import UsageError
 from graphphase.graph.base import Graph
@@ -12,7 +13,13 @@ MIN_QUALITY = 13.0  # Phred: one chance in twenty of being wrong
 MAX_QUALITY = 60.0
 
 
+def _check_number(name: str, value: object, kind: type = Integral) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {'whole ' * (kind is Integral)}number, not {value!r}")
+
+
 def check_ploidy(ploidy: int) -> None:
+    _check_number("ploidy", ploidy)
     if not 1 <= ploidy <= MAX_PLOIDY:
         raise UsageError(f"ploidy {ploidy} is out of range", f"give a ploidy from 1 to {MAX_PLOIDY}")
 
@@ -33,6 +40,11 @@ class Problem:
 
     def __post_init__(self) -> None:
         check_ploidy(self.ploidy)
+        _check_number("min_quality", self.min_quality, Real)
+        _check_number("seed", self.seed)  # None would make a run unrepeatable
+        for name in ("chromosomes", "threads"):
+            if getattr(self, name) is not None:
+                _check_number(name, getattr(self, name))
         if not 0 <= self.min_quality <= MAX_QUALITY:
             raise UsageError(f"a quality of {self.min_quality} is out of range", f"give 0 to {MAX_QUALITY:.0f}")
         if self.chromosomes is not None and self.chromosomes < 1:

@@ -75,6 +75,9 @@ class Phasing:
         """Per item, its block where all haplotypes share one, as in an assembly graph."""
         return self.blocks.max(1).astype(np.int64)
 
+    def __repr__(self) -> str:
+        return f"Phasing({len(self)} items, ploidy {self.ploidy}, {(self.block >= 0).sum()} in blocks)"
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Phasing)
@@ -101,3 +104,6 @@ class Result:
     @property
     def phasing(self) -> Phasing:
         return self.phasings[self.sample]
+
+    def __repr__(self) -> str:
+        return f"Result({dict(self.phasings)}, tables {list(self.tables)}, {len(self.warnings)} warnings)"

@@ -67,9 +67,9 @@ class Haplotigs(Sequence[Haplotig]):
     @overload
     def __getitem__(self, index: int) -> Haplotig: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Haplotig]: ...
-    def __getitem__(self, index: int | slice) -> Haplotig | Sequence[Haplotig]:
-        return self.items[index]
+    def __getitem__(self, index: slice) -> Haplotigs: ...
+    def __getitem__(self, index: int | slice) -> Haplotig | Haplotigs:
+        return Haplotigs(self.graph, self.items[index]) if isinstance(index, slice) else self.items[index]
 
     def scaffolds(self) -> Iterator[tuple[str, list[Haplotig]]]:
         return ((name, list(pieces)) for name, pieces in groupby(self.items, lambda haplotig: haplotig.scaffold))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from graphphase._log import progress
-from graphphase.errors import UsageError
+from graphphase.errors import UsageError, check_type
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Ragged
 from graphphase.graph.result import Result
@@ -55,6 +55,8 @@ def trace_haplotigs(graph: AssemblyGraph, result: Result) -> Haplotigs:
     A walk follows links between the haplotype's nodes, leaves a gap where the branch is unknown, and jumps a missing
     link where the homologous haplotypes show that two ends meet. It breaks wherever there is a choice.
     """
+    check_type(graph, AssemblyGraph, "read_gfa")
+    check_type(result, Result, "phase")
     check_sample_name(result.sample)
     if len(result.phasing) != len(graph):
         raise UsageError("the result was not made from this graph", "pass the graph that was phased")
@@ -64,7 +66,8 @@ def trace_haplotigs(graph: AssemblyGraph, result: Result) -> Haplotigs:
     placed = np.flatnonzero(block >= 0)
     haplotigs: list[Haplotig] = []
     with progress("Walking haplotypes", len(placed)) as advance:
-        for nodes in Ragged.grouped(block[placed], placed, int(block.max(initial=-1)) + 1):
+        numbers, rank = np.unique(block[placed], return_inverse=True)  # a pin may leave numbers unused
+        for nodes in Ragged.grouped(rank, placed, len(numbers)):
             haplotigs += _chromosome(graph, cut, terrain, nodes.tolist(), result.sample)
             advance(len(nodes))
     return Haplotigs(graph, tuple(haplotigs))

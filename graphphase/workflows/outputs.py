@@ -13,7 +13,7 @@ from typing import Any
 from graphphase._log import log
 from graphphase.analysis.summary import summarise, versions
 from graphphase.analysis.tables import node_table, readable, scaffold_table
-from graphphase.errors import GraphphaseError
+from graphphase.errors import GraphphaseError, check_type
 from graphphase.formats.agp import Component, write_agp
 from graphphase.formats.counts import write_counts
 from graphphase.formats.fasta import write_records
@@ -80,6 +80,7 @@ def prepare_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[P
 
 def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False) -> None:
     """Write haplotigs, or with `scaffolds` one record per chromosome and haplotype."""
+    check_type(haplotigs, Haplotigs, "trace_haplotigs")
     write_records(path, (scaffold_records if scaffolds else haplotig_records)(haplotigs))
 
 

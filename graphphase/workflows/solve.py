@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, UsageError, check_type
 from graphphase.evidence.dosage import estimate_dosage
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Table
@@ -42,6 +42,13 @@ def _confident(graph: AssemblyGraph, result: Result, min_quality: float) -> Resu
 def _pinned(graph: AssemblyGraph, phasing: Phasing, pins: Table) -> Phasing:
     block, masks, quality = phasing.block, phasing.masks, phasing.quality.copy()
     node = pins["node"]
+    for chromosome in np.setdiff1d(pins["chromosome"], block):
+        log.warning(
+            "the evidence gives no %s, so the nodes pinned to it, such as %s, make a chromosome of their own; "
+            "check the label against nodes.tsv",
+            chromosome_name(chromosome),
+            graph.names[node[pins["chromosome"] == chromosome][0]],
+        )
     for row in np.flatnonzero(
         (masks[node] > 0) & ((block[node] != pins["chromosome"]) | (masks[node] != pins["mask"]))
     ):
@@ -51,6 +58,15 @@ def _pinned(graph: AssemblyGraph, phasing: Phasing, pins: Table) -> Phasing:
     pinned = np.isin(np.arange(len(graph)), node)
     flags = phasing.items.get("flags", 0) | pinned * int(Flag.PINNED)
     return phasing.relabelled(block, masks, quality, phasing.partial & ~pinned, flags=flags)
+
+
+def _warn_of_empty_haplotypes(phasing: Phasing) -> None:
+    """With too high a ploidy the true haplotypes can fit well, and the others are simply left empty."""
+    placed = phasing.masks > 0
+    held = np.zeros(phasing.block.max(initial=-1) + 1, np.int64)
+    np.bitwise_or.at(held, phasing.block[placed], phasing.masks[placed])
+    if 0 < (most := int(np.bitwise_count(held).max(initial=0))) < phasing.ploidy:
+        log.warning("no chromosome has more than %d of the %d haplotypes; check the ploidy", most, phasing.ploidy)
 
 
 def solve_assembly(problem: Problem, solver: Solver, pins: Table | None = None) -> Result:
@@ -65,6 +81,8 @@ def solve_assembly(problem: Problem, solver: Solver, pins: Table | None = None) 
         result = _confident(graph, result, min_quality)
         result = renumber(result, graph.lengths, haplotypes=not result.figures.get("haplotypes_named"))
         phasing = result.phasing
+        if not result.figures.get("haplotypes_named"):
+            _warn_of_empty_haplotypes(phasing)
         weighed_links = "topology" in phasing.items
         if pins is not None and len(pins):
             phasing = _pinned(graph, phasing, pins)
@@ -92,10 +110,15 @@ def phase(
     The graph carries the evidence (`graph.with_counts`). Dosage is estimated unless the graph has it. `options` are
     those of the named solver. A node whose Phred quality is under `min_quality` stays unknown.
     """
-    if not isinstance(graph, AssemblyGraph) or not len(graph):
-        raise EvidenceError("there is no assembly graph with nodes to phase", "load one with read_gfa")
+    check_type(graph, AssemblyGraph, "read_gfa")
+    if not len(graph):
+        raise EvidenceError("the graph has no nodes to phase", "load one with read_gfa")
     if isinstance(solver, str):
         solver = make_solver("assembly", solver, options)
+    elif not isinstance(solver, Solver):
+        raise TypeError(f"solver must be a name or an instance of Solver, not {solver!r}")
+    elif options:
+        raise UsageError("options are for a solver that is given by name", "pass them to the solver's constructor")
     with collect_warnings() as warnings:
         problem = Problem(
             graph,

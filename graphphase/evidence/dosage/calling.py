@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import log
+from graphphase.errors import check_type
 from graphphase.evidence.dosage.flow import Flow
 from graphphase.evidence.dosage.likelihood import DepthModel
 from graphphase.evidence.dosage.peaks import LONG, Peak, find_peaks, one_copy_depth
@@ -38,6 +39,7 @@ def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
     log-likelihood of the node's depth alone, for an erroneous node, 1 to `ploidy` copies and more; each row's minimum
     is 0. Nodes flagged as dropped, and their links, are ignored.
     """
+    check_type(graph, AssemblyGraph, "read_gfa")
     check_ploidy(ploidy)
     dropped = graph.flags & Flag.DROPPED > 0
     measured = np.isfinite(graph.depth) & (graph.depth > 0) & ~dropped

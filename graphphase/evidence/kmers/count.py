@@ -9,7 +9,7 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase._log import log
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, check_type
 from graphphase.evidence.kmers.hashing import SAMPLED, Selector
 from graphphase.evidence.kmers.spectrum import histogram
 from graphphase.evidence.kmers.stream import Probe, Tally, tally_samples
@@ -128,6 +128,7 @@ def count_markers(
 
     `samples` is what `find_samples` returns, or anything it takes. `reference` is the FASTA of CRAM files.
     """
+    check_type(index, MarkerIndex, "find_markers or load")
     found = find_samples(samples)
     counted: dict[int, SampleCounts] = {}
     count_samples(index, found, counted.__setitem__, reference=reference, threads=threads)

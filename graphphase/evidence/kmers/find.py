@@ -17,7 +17,7 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase._log import log
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError, UsageError, check_type
 from graphphase.evidence.kmers.candidates import Source, strides_within
 from graphphase.evidence.kmers.hashing import Selector, add_to_sieve, default_spacing, empty_sieve
 from graphphase.evidence.kmers.spectrum import MOST_COPIES, Spectrum, fit_spectrum, histogram
@@ -255,6 +255,7 @@ def find_markers(
     `exclude` names the other parent's read files, or a folder of them. The k-mers it has are marked `shared`, and
     left out if it has many copies. `k` is from 15 to 127 (default 31). `reference` is the FASTA of CRAM files.
     """
+    check_type(graph, AssemblyGraph, "read_gfa")
     k = check_k(k)
     other_parent = read_files(() if exclude is None else exclude)
     _check(graph, other_parent)
