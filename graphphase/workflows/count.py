@@ -6,7 +6,7 @@ finished counts keep those fingerprints too, so a later run counts only the samp
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -61,10 +61,14 @@ def stored_counts(
     samples: Sequence[Sample],
     output: Path,
     *,
+    unwanted: Collection[str] = (),
     reference: PathLike | None = None,
     threads: int | None = None,
 ) -> Counts:
-    """Write the counts of `samples` to `output`, counting those that no earlier run has finished."""
+    """Write the counts of `samples` to `output`, counting those that no earlier run has finished.
+
+    The files of `unwanted` samples, which may be damaged, are not read; counts that they already have are kept.
+    """
     _check_output(output, samples)
     partial = Path(f"{output.resolve()}.partial")
     sources = [fingerprint(sample.paths, index.attributes["checksum"]) for sample in samples]
@@ -72,6 +76,8 @@ def stored_counts(
     for source in set(sources) - set(done):
         if saved := _from_checkpoint(partial / (source + _SAMPLE_SUFFIX), len(index.windows)):
             done[source] = saved
+    listed = [at for at, sample in enumerate(samples) if sample.name not in unwanted or sources[at] in done]
+    samples, sources = [samples[at] for at in listed], [sources[at] for at in listed]
     left = [at for at, source in enumerate(sources) if source not in done]
     if len(left) < len(samples):
         log.info("%d of %d samples were counted before, and are unchanged", len(samples) - len(left), len(samples))
@@ -107,6 +113,7 @@ def offspring_counts(
     offspring: Samples,
     *,
     other_parent: Sequence[PathLike] = (),
+    unwanted: Collection[str] = (),
     k: int | None = None,
     reference: PathLike | None = None,
     threads: int | None = None,
@@ -115,7 +122,7 @@ def offspring_counts(
     samples = find_samples(offspring)
     _check_output(out / "counts", samples)
     index = stored_markers(graph, out / "markers", other_parent=other_parent, k=k, reference=reference, threads=threads)
-    return stored_counts(index, samples, out / "counts", reference=reference, threads=threads)
+    return stored_counts(index, samples, out / "counts", unwanted=unwanted, reference=reference, threads=threads)
 
 
 def run_count(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -22,6 +23,11 @@ from graphphase.solvers.registry import make_solver
 from graphphase.workflows.curate import curated
 from graphphase.workflows.outputs import Folder, Run, prepare_folder, write_outputs
 from graphphase.workflows.solve import solve_assembly, with_dosage
+
+
+def _plain(value: Any) -> Any:
+    """What the summary records of an argument that JSON cannot hold, such as a numpy number."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Job:
         solver: str,
         options: Mapping[str, Any] | None,
         threads: int | None,
+        reference: PathLike | None = None,
         **settings: Any,
     ) -> Job:
         """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`."""
@@ -61,9 +68,10 @@ class Job:
         log.info("%s: %s nodes, %s bases", graph, f"{len(original):,}", f"{original.lengths.sum():,}")
         working, pins = curated(original, next(iter(inputs["edits"]), None), ploidy)
         if inputs["reads"]:
-            working = with_read_depth(working, inputs["reads"], threads=threads)
+            working = with_read_depth(working, inputs["reads"], reference=reference, threads=threads)
         parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
         parameters |= {"inputs": {"graph": graph, **inputs}}
+        parameters = json.loads(json.dumps(parameters, default=_plain))
         return cls(original, with_dosage(working, ploidy), problem, plugin, pins, folder, parameters)
 
     def with_counts(self, counts: Counts) -> Job:

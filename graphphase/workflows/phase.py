@@ -14,6 +14,7 @@ from graphphase._log import collect_warnings
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.formats.counts import read_counts
 from graphphase.formats.output import PathLike
+from graphphase.formats.samples import find_samples
 from graphphase.graph.columns import Strings, Table
 from graphphase.graph.counts import Counts
 from graphphase.graph.merge import merge_counts
@@ -42,19 +43,21 @@ def _check_evidence(offspring: list[str], other_parent: list[str], counts: list[
         raise UsageError("selfed offspring have no other parent", "leave out --selfed or --other-parent")
 
 
-def _without_samples(counts: Counts, names: Sequence[str]) -> Counts:
-    rows = counts.samples["name"].find(names)
-    if (rows < 0).any():
+def _check_excluded(excluded: Sequence[str], names: Sequence[str]) -> None:
+    if unknown := [name for name in excluded if name not in names]:
         raise EvidenceError(
-            f"there is no sample {names[int(rows.argmin())]!r} to exclude",
-            f"use the names in samples.tsv, such as {counts.sample_names[0]!r}",
+            f"there is no sample {unknown[0]!r} to exclude", f"use the names in samples.tsv, such as {names[0]!r}"
         )
-    return counts.take_samples(~np.isin(np.arange(len(counts.samples)), rows)) if len(rows) else counts
+    if set(excluded) == set(names):
+        raise EvidenceError(f"all {len(names)} samples are excluded", "name only those to leave out")
 
 
-def _listing_all_samples(result: Result, counts: Counts, excluded: Sequence[str]) -> Result:
-    """The result with a row in its `samples` table for every sample that was counted."""
-    names = counts.sample_names
+def _without_samples(counts: Counts, names: Sequence[str]) -> Counts:
+    return counts.take_samples(np.array([name not in names for name in counts.sample_names])) if names else counts
+
+
+def _listing_all_samples(result: Result, names: list[str], counts: Counts, excluded: Sequence[str]) -> Result:
+    """The result with a row in its `samples` table for every sample that was given."""
     table = result.tables.get("samples", Table({"name": Strings.empty(0)}))
     rows = table["name"].find(names)
     columns: dict[str, Any] = {"name": names, "depth": np.full(len(names), np.nan), "status": ["ok"] * len(names)}
@@ -66,7 +69,10 @@ def _listing_all_samples(result: Result, counts: Counts, excluded: Sequence[str]
     columns["status"] = [
         "excluded" if name in excluded else s for name, s in zip(names, columns["status"], strict=True)
     ]
-    columns |= {name: counts.samples[name] for name in ("reads", "bases") if name in counts.samples}
+    counted = counts.samples["name"].find(names)
+    for name in ("reads", "bases"):
+        if name in counts.samples:
+            columns[name] = np.where(counted >= 0, counts.samples[name][counted], 0)
     return replace(result, tables={**result.tables, "samples": Table(columns)})
 
 
@@ -81,7 +87,7 @@ def phase_files(
     selfed: bool = False,
     reads: Paths = (),
     edits: PathLike | None = None,
-    exclude_samples: Sequence[str] = (),
+    exclude_samples: str | Sequence[str] = (),
     solver: str = DEFAULT_SOLVER,
     options: Mapping[str, Any] | None = None,
     sample: str = "parent",
@@ -95,20 +101,23 @@ def phase_files(
     """What `graphphase phase` does; each argument is the flag of the same name, and `options` is `--set`."""
     offspring, other_parent, counts, reads = map(as_paths, (offspring, other_parent, counts, reads))
     inputs = {"offspring": offspring, "other_parent": other_parent, "counts": counts, "reads": reads}
-    inputs |= {"edits": as_paths(edits)}
+    inputs |= {"edits": as_paths(edits), "reference": as_paths(reference)}
+    excluded = [exclude_samples] if isinstance(exclude_samples, str) else list(exclude_samples)
     _check_evidence(offspring, other_parent, counts, selfed)
     settings: dict[str, Any] = {"sample": sample, "selfed": selfed, "chromosomes": chromosomes, "seed": seed}
     settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}
 
     with collect_warnings() as warnings:
-        job = Job.start(os.fspath(graph), out, inputs, ploidy=ploidy, **settings)
-        if counts:
-            counted = merge_counts([read_counts(path) for path in counts])
-        else:
-            counted = offspring_counts(
-                job.original, Path(out), offspring, other_parent=other_parent, k=k, reference=reference, threads=threads
-            )
-        job = job.with_counts(_without_samples(counted, exclude_samples))
-        result = _listing_all_samples(job.solve(), counted, exclude_samples)
-        job.write("phase", result, counted, warnings, exclude_samples=list(exclude_samples))
+        # Samples first: a slip in their paths or names should not wait for the graph and its depths.
+        counted = merge_counts([read_counts(path) for path in counts]) if counts else None
+        samples = find_samples(offspring) if counted is None else []
+        names = [one.name for one in samples] if counted is None else counted.sample_names
+        _check_excluded(excluded, names)
+        job = Job.start(os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
+        if counted is None:
+            counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}
+            counted = offspring_counts(job.original, Path(out), samples, unwanted=excluded, threads=threads, **counting)
+        job = job.with_counts(_without_samples(counted, excluded))
+        result = _listing_all_samples(job.solve(), names, counted, excluded)
+        job.write("phase", result, counted, warnings, exclude_samples=excluded)
     return replace(result, warnings=tuple(warnings))

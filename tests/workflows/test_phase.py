@@ -12,6 +12,7 @@ import graphphase as gp
 from graphphase.cli.main import main
 from graphphase.simulate import Design
 from graphphase.simulate.score import score_phasing
+from graphphase.workflows import job
 from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 
 DESIGN = Design(chromosomes=2, length=90_000, stretch=4_000, overlap=50, offspring=40, tips=3, missing_links=2, seed=2)
@@ -128,12 +129,12 @@ def test_edits_and_excluded_samples_are_applied(case, tmp_path):
 
 
 def test_a_higher_min_quality_keeps_only_surer_nodes(case, tmp_path):
-    assert run(case[0], tmp_path, "--counts", case[0] / "out" / "counts", "--min-quality", 45) == 0
-    before, after = (
-        np.array([float(row["quality"]) for row in table(out / "nodes.tsv") if row["quality"] != "."])
-        for out in (case[0] / "out", tmp_path)
-    )
-    assert before.min() < 45 <= after.min()
+    def least(out):
+        return min(float(row["quality"]) for row in table(out / "nodes.tsv") if row["quality"] != ".")
+
+    wanted = least(case[0] / "out") + 1
+    assert run(case[0], tmp_path, "--counts", case[0] / "out" / "counts", "--min-quality", wanted) == 0
+    assert least(tmp_path) >= wanted - 0.1  # the table rounds down
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_a_higher_min_quality_keeps_only_surer_nodes(case, tmp_path):
         (["--counts", "{counts}", "--min-quality", "99"], 2, "out of range"),
         (["--counts", "{counts}", "--sample", "my plant"], 2, "cannot name sequences"),
         (["--counts", "{foreign}"], 1, "another graph"),
-        (["--offspring", "{foreign}", "--ploidy", "3"], 1, "is odd"),
+        (["--counts", "{counts}", "--ploidy", "3"], 1, "is odd"),
     ],
 )
 def test_a_mistake_gets_one_message_and_no_results(case, tmp_path, capsys, words, status, message):
@@ -162,3 +163,47 @@ def test_an_input_in_the_place_of_an_output_is_not_overwritten(case, tmp_path, c
     words = ["phase", graph, "--ploidy", 4, "--counts", case[0] / "out" / "counts", "-o", tmp_path]
     assert main(list(map(str, words))) == 1
     assert "would overwrite the input" in capsys.readouterr().err
+
+
+def test_an_odd_ploidy_or_an_unknown_sample_is_refused_before_any_counting(case, tmp_path):
+    for words in (["--ploidy", 3], ["--exclude-samples", "nobody"]):
+        assert run(case[0], tmp_path, "--offspring", case[0] / "in" / OFFSPRING, *words) == 1
+        assert not (tmp_path / "markers").exists()
+
+
+def test_a_damaged_sample_can_be_excluded_and_finished_counts_stay(case, tmp_path, capsys):
+    reads = shutil.copytree(case[0] / "in" / OFFSPRING, tmp_path / "reads")
+    damaged = reads / "plant09_R1.fq.gz"
+    damaged.write_bytes(damaged.read_bytes()[:5000])
+    words = [case[0], tmp_path / "out", "--offspring", reads, "-t", 1]
+    assert run(*words) == 1
+    assert "truncated" in capsys.readouterr().err
+    assert run(*words, "--exclude-samples", "plant09", "plant02") == 0
+    status = {row["sample"]: row["status"] for row in table(tmp_path / "out" / "samples.tsv")}
+    assert (status["plant02"], status["plant09"], len(status)) == ("excluded", "excluded", DESIGN.offspring)
+    assert set(status) - set(gp.read_counts(tmp_path / "out" / "counts").sample_names) == {"plant09"}
+
+
+def test_the_reference_reaches_the_parents_reads(case, tmp_path, monkeypatch):
+    given = []
+    monkeypatch.setattr(job, "with_read_depth", lambda graph, _, reference, threads: given.append(reference) or graph)
+    words = ["--counts", case[0] / "out" / "counts", "--reads", "parent.cram", "--reference", "genome.fa"]
+    assert run(case[0], tmp_path, *words) == 0
+    assert given == ["genome.fa"]
+
+
+def test_a_pin_on_a_chromosome_that_was_not_found_is_pointed_out(case, tmp_path, capsys):
+    node = case[1].graph.names[0]
+    (tmp_path / "edits.tsv").write_text(f"pin\t{node}\tchr20\t1\n")
+    assert run(case[0], tmp_path, "--counts", case[0] / "out" / "counts", "--edits", tmp_path / "edits.tsv") == 0
+    assert f"no chr20, so the nodes pinned to it, such as {node}," in capsys.readouterr().err
+    assert "parent#1#chr20.1" in fasta(tmp_path / "haplotigs.fa")
+
+
+def test_numpy_numbers_and_one_excluded_name_serve_as_arguments(case, tmp_path):
+    numbers = {"ploidy": np.int64(4), "seed": np.int64(1), "min_quality": np.float32(15)}
+    gp.phase_files(
+        case[0] / "in" / GRAPH, tmp_path, counts=case[0] / "out" / "counts", exclude_samples="plant07", **numbers
+    )
+    recorded = json.loads((tmp_path / "summary.json").read_text())["parameters"]
+    assert [recorded[name] for name in (*numbers, "exclude_samples")] == [4, 1, 15, ["plant07"]]
