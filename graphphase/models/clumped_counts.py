@@ -23,6 +23,7 @@ WILD = 0.02  # share of the broad component in a tail that no count lies beyond
 MISCALL = 0.004  # share of the samples whose count says nothing of their copies, however clear it looks
 PRIOR_SAMPLES = 5.0  # the weight of the priors on the variances and on the broad component
 ROUNDS = 7
+CONVERGED = 0.005  # nats per sample
 
 BACKGROUND, RATE, CLUMP, DRIFT2, STRAY = range(5)
 
@@ -127,10 +128,12 @@ def _fit(
             fit[BACKGROUND] = max(mean - expected * fit[RATE], 0.03 * fit[RATE])
             fit[CLUMP] = max(clump, 0.03 * fit[RATE] * depths / samples)
             fit[DRIFT2], fit[STRAY] = min(fit[BACKGROUND], 0.6 * fit[RATE]) ** 2, 0.02
-            for _ in range(ROUNDS):
-                _expect(row, depth, prior, fit, density, share)
-                _maximise(row, depth, share, rate[item], clump, fit)
             value = _expect(row, depth, prior, fit, density, share)
+            for done in range(ROUNDS):
+                _maximise(row, depth, share, rate[item], clump, fit)
+                before, value = value, _expect(row, depth, prior, fit, density, share)
+                if done >= 2 and abs(value - before) < CONVERGED * samples:
+                    break
             value -= 4 * np.log1p((np.log(fit[RATE] / rate[item]) / RATE_SPREAD) ** 2 / 7)
             if value > score[item]:
                 score[item] = value

@@ -20,6 +20,13 @@ MARGIN_CM = 24.0  # of map beyond the outermost units, where new ones can be tri
 FOLDS = 5
 NOISY_WEIGHT = 0.5  # the other parent's copies disturb neighbouring units alike, so each says less than it seems to
 NOISY_LEAK = 0.2
+COARSE = 4  # loci between those that are tried for correlation
+CORRELATED = 8.0  # chi-square, above its degrees of freedom; a unit that could join a chain has far more
+
+
+def _standardised(values: Array) -> Array:
+    centred = values - values.mean(-1, keepdims=True)
+    return centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + np.float32(1e-6))
 
 
 @dataclass(frozen=True)
@@ -69,11 +76,11 @@ class Track:
 
 @dataclass(frozen=True)
 class Scan:
-    """Units x masks: log-odds against no linkage and the position in cM; and whether the graph attaches each unit."""
+    """Units x masks: log-odds against no linkage and the position in cM; and each unit's closest tie to the chain."""
 
     odds: Array
     cm: Array
-    attached: Array
+    relation: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,9 +122,9 @@ class Family:
     def _scan(self, units: Array, likelihood: Array, rows: Array, allowed: Array, chain: Chain, track: Track) -> Scan:
         cm = np.full(len(self.units), 1e30)
         cm[chain.unit] = chain.cm
-        found = Scan(np.full(allowed.shape, -np.inf), np.zeros(allowed.shape), np.zeros(len(units), bool))
+        found = Scan(np.full(allowed.shape, -np.inf), np.zeros(allowed.shape), np.zeros(len(units), np.int64))
         evidence = likelihood, rows, track.chances, track.grid, self._near, cm
-        scan_units(units, allowed, *evidence, found.odds, found.cm, found.attached)
+        scan_units(units, allowed, *evidence, found.odds, found.cm, found.relation)
         return found
 
     def scan(self, units: Array, chain: Chain, track: Track, masks: Array | bool = True) -> Scan:
@@ -136,6 +143,18 @@ class Family:
         row = np.searchsorted(units, others.unit[fits[fit]])
         found.odds[row, mask], found.cm[row, mask] = more.odds[fit, mask] + others.odds[fits[fit]], more.cm[fit, mask]
         return found
+
+    @cached_property
+    def _patterns(self) -> Array:
+        posterior = self.copies.posterior()
+        return _standardised(np.arange(posterior.shape[1], dtype=np.float32) @ posterior)
+
+    def correlated(self, track: Track) -> Array:
+        """Per unit, whether it may be linked to the track. One product spares most units of a large genome the scan."""
+        ploidy, held = self.model.ploidy, _standardised(track.haplotypes[::COARSE])
+        correlation = (held.reshape(-1, self.offspring) @ self._patterns.T).reshape(len(held), ploidy, -1)
+        explained = np.einsum("lhu,lhu->lu", correlation, correlation).max(0) * (ploidy - 1) / ploidy
+        return explained >= min(0.4, (CORRELATED + ploidy) / self.offspring)
 
     def contradictions(self, units: Array, chain: Chain) -> Array:
         """Units x masks: the price of contradicting the neighbours in the chain."""

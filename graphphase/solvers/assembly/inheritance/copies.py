@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from graphphase._log import progress
 from graphphase._threads import ordered_map
 from graphphase.graph.columns import Array
 from graphphase.models.clumped_counts import BACKGROUND, CLUMP, DRIFT2, RATE, STRAY, fit_copies
@@ -18,6 +19,7 @@ PLAUSIBLE = 8.0  # nats; a dosage that depth opposes by more is not fitted
 LEAK = 0.15  # copies of background that markers absent from the other parent rarely exceed
 LEAK_PRICE = 3.0  # nats
 MOST_THEIRS = 3  # with more, the other parent's share hardly segregates and passes for background
+LOW_RATE = 0.85  # of the usual one; haplotypes are not supposed if the mean is too low for them even so
 BATCH = 1024
 
 
@@ -87,7 +89,11 @@ def _fit(
         )
         return found.parameters, np.asarray(spread, np.float32) @ found.likelihood, found.score
 
-    batches = ordered_map(fit, range(0, max(1, len(unit)), BATCH), threads)
+    batches = []
+    with progress("Fitting counts", len(unit)) as advance:
+        for batch in ordered_map(fit, range(0, max(1, len(unit)), BATCH), threads):
+            batches.append(batch)
+            advance(BATCH)
     parameters, likelihood, score = map(np.concatenate, zip(*batches, strict=True))
     mean = other @ np.arange(len(other))
     parameters[:, BACKGROUND] += parameters[:, RATE] * mean
@@ -105,10 +111,11 @@ def _fit_best_background(
     shared, usual_rate = units.shared[unit], units.markers[unit] * calibration.rate
     score[shared & (fits.leak < LEAK)] = -np.inf
     doubtful = shared | (fits.leak > LEAK) | (fits.parameters[:, STRAY] > 0.08) | (fits.rate > 1.4 * usual_rate)
-    rows = np.flatnonzero(
-        doubtful | (fits.rate < 0.7 * usual_rate) | (fits.parameters[:, CLUMP] > 4 * calibration.clump)
-    )
+    doubtful |= fits.parameters[:, CLUMP] > 4 * calibration.clump
+    haplotypes = 2 * units.hits.sum(1)[unit] / calibration.depth.sum() / usual_rate  # of both parents, by the mean
     for theirs in range(1, min(MOST_THEIRS, model.ploidy) + 1):
+        needed = (dosage + theirs - 0.5) * LOW_RATE
+        rows = np.flatnonzero(doubtful & ((haplotypes > needed) | (shared & (theirs == 1))))
         rival, rival_score = _fit(units, unit[rows], dosage[rows], theirs, calibration, model, threads)
         better = rival_score - LEAK_PRICE * (~shared[rows] & (fits.leak[rows] <= LEAK)) > score[rows]
         fits.parameters[rows[better]], fits.likelihood[rows[better]] = (
@@ -143,7 +150,7 @@ def calibrate(units: Units, dosage: Array, model: Meiosis, threads: int | None) 
     expected = prior @ np.arange(prior.shape[1])
     per_marker = units.hits.sum(1) / depth.sum() / units.markers / expected
     # Markers that the other parent shares unnoticed only ever add hits, so start low.
-    calibration = Calibration(depth, max(1e-9, float(np.quantile(per_marker, 0.3))), 8.0)
+    calibration = Calibration(depth, max(1e-9, float(np.quantile(per_marker, 0.15))), 8.0)
     for _ in range(3):
         copies, _ = _fit_best_background(units, np.arange(len(units)), dosage, calibration, model, threads)
         clean = copies.leak <= max(LEAK, np.quantile(copies.leak, 0.2))

@@ -12,8 +12,8 @@ from graphphase.models.clumped_counts import STRAY
 from graphphase.solvers.assembly.inheritance.chain import STEP_CM, Chain, Family, Track
 
 ADMISSION = 6.0  # log-odds against all rivals together
-ATTACHED = 2.0  # prior log-odds that a neighbour in the graph is on the same chromosome
-UNATTACHED = -3.5  # the same for any other unit
+# Prior log-odds of being on the chain's chromosome: same node, linked, other branch of a fork, nearby, unrelated.
+RELATION_ODDS = np.array([6.0, 4.5, 4.5, 3.5, -3.5])
 MIN_FIT = 0.25  # share of a unit's information that it must earn on the chain, or it belongs there only in part
 FRONT_CM = 4.0  # per round, only the units that are about as near as the nearest extend an end
 EVICTIONS = 3  # after which a unit is not admitted again
@@ -83,7 +83,7 @@ class Grower:
         found = family.scan(units, chain, track, canonical)
         prior = np.where(found.odds > -np.inf, -family.contradictions(units, chain), -np.inf)
         prior -= np.logaddexp.reduce(prior, axis=1, keepdims=True)
-        scores = found.odds + prior + np.where(found.attached, ATTACHED, UNATTACHED)[:, None]
+        scores = found.odds + prior + RELATION_ODDS[found.relation, None]
         best = np.arange(len(units)), scores.argmax(1)
         top, odds = scores[best], found.odds[best]
         scores[best] = 0  # in its place, the rival that the unit is on another chromosome

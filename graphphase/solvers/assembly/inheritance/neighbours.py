@@ -13,7 +13,7 @@ from graphphase.graph.flags import UNPLACEABLE
 from graphphase.graph.topology import HUB, links_among
 from graphphase.solvers.assembly.inheritance.units import Units
 
-SAME_NODE, LINKED, FORKED, NEARBY = range(4)
+SAME_NODE, LINKED, FORKED, NEARBY, UNRELATED = range(5)
 HOPS = 5  # nodes without a strong unit that may lie between two neighbours
 MOST = 12  # neighbours per unit
 NEAR_CM = 2.0

@@ -11,6 +11,7 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
 from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
+from graphphase.solvers.assembly.inheritance.neighbours import UNRELATED
 from graphphase.solvers.assembly.inheritance.repair import phase_margins
 
 FOLDS = 8
@@ -41,7 +42,11 @@ def _try(family: Family, units: Array, number: int, chain: Chain, track: Track) 
     found = family.scan_any_dosage(units, chain, track)
     odds = np.logaddexp(found.odds, JUNK)
     return Trials(
-        units, np.full(len(units), number), odds.astype(np.float32), found.cm.astype(np.float32), found.attached
+        units,
+        np.full(len(units), number),
+        odds.astype(np.float32),
+        found.cm.astype(np.float32),
+        found.relation != UNRELATED,
     )
 
 

@@ -19,6 +19,8 @@ MAX_GAP_CM = 30.0  # without a unit; what lies beyond has to pass the test for m
 MERGE_ODDS = 5.0  # log-odds, after the price of having searched all loci and namings
 MERGE_CM = (1.0, 8.0, 20.0, 45.0)
 LINK_ODDS = 2.0  # per link between two chains, from the second to the fourth; repeats make single ones
+ENTWINED = 0.25  # share of a chain's nodes with neighbours in another, from which they are of one chromosome
+ENTWINED_ODDS = 6.0
 END_CM = 15.0  # chains that do not overlap meet this near their ends
 MOST_CHAINS = 600  # all pairs are compared; so many are debris, among which no joint could be significant
 ROUNDS = 3
@@ -114,6 +116,13 @@ class _Outline:
         return bool(min(self.cm[locus] - self.cm[0], self.cm[-1] - self.cm[locus]) <= END_CM)
 
 
+def _entwined(family: Family, large: Chain, small: Chain) -> bool:
+    """Whether two chains run side by side in the graph, as the haplotypes of one chromosome do."""
+    node = family.units.node
+    beside = np.unique(node[np.intersect1d(family.neighbours.of(large.unit), small.unit)])
+    return len(beside) >= max(3, ENTWINED * len(np.unique(node[small.unit])))
+
+
 def _meeting(family: Family, a: _Outline, b: _Outline, rivals: int) -> tuple[float, float, float, float, Array]:
     """Log-odds that two chains are linked; the cM on each where they meet, the cM between; and `b`'s new names."""
     from scipy.optimize import linear_sum_assignment
@@ -131,7 +140,8 @@ def _meeting(family: Family, a: _Outline, b: _Outline, rivals: int) -> tuple[flo
     # Loci 15 cM apart are nearly separate tries.
     searched = np.log(rivals * (1 + np.ptp(a.cm) / 15) * (1 + np.ptp(b.cm) / 15)) + gammaln(ploidy + 1)
     links = np.clip(len(family.neighbours.touching(b.chain.unit, a.chain.unit)[0]) - 1, 0, 3)
-    return max(odds) - searched + LINK_ODDS * links, a.cm[i], b.cm[j], MERGE_CM[int(np.argmax(odds))], order
+    prior = ENTWINED_ODDS if _entwined(family, a.chain, b.chain) else LINK_ODDS * links
+    return max(odds) - searched + prior, a.cm[i], b.cm[j], MERGE_CM[int(np.argmax(odds))], order
 
 
 def _joined(family: Family, a: Chain, b: Chain, on_a: float, on_b: float, distance: float) -> Chain:
@@ -157,4 +167,6 @@ def merged(family: Family, chains: list[Chain], wanted: int | None) -> list[Chai
         meetings |= {
             (x, y): _meeting(family, outlines[x], outlines[y], len(chains)) for x, y in meetings if i in (x, y)
         }
-    return [outline.chain for outline in outlines.values()]
+    chains = sorted((outline.chain for outline in outlines.values()), key=len, reverse=True)
+    # One that the graph shows to be part of a larger one, but whose haplotypes cannot be matched, must get no name.
+    return [chain for i, chain in enumerate(chains) if not any(_entwined(family, large, chain) for large in chains[:i])]

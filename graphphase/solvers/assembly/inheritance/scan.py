@@ -7,7 +7,7 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 from graphphase.models.meiosis import linkage
-from graphphase.solvers.assembly.inheritance.neighbours import FORKED, LINKED, SAME_NODE
+from graphphase.solvers.assembly.inheritance.neighbours import FORKED, LINKED, SAME_NODE, UNRELATED
 
 ANYWHERE = 0.03  # prior chance that a unit is not near its neighbours
 STRIDE = 4  # loci between the first tries; the others are tried only beside a promising one
@@ -21,12 +21,14 @@ SHARED_WITH_BRANCH = 3.0
 
 
 @kernel(fastmath=True)
-def _locus_prior(unit: int, near: tuple[Array, Array, Array, Array], cm: Array, grid: Array, prior: Array) -> bool:
-    """Fill `prior` from the neighbours that are on this chromosome, and return whether there are any."""
-    starts, other, _, reach = near
+def _locus_prior(unit: int, near: tuple[Array, Array, Array, Array], cm: Array, grid: Array, prior: Array) -> int:
+    """Fill `prior` from the neighbours that are on this chromosome, and return the closest kind among them."""
+    starts, other, kind, reach = near
+    closest = UNRELATED
     prior[:] = 0
     for i in range(starts[unit], starts[unit + 1]):
         if cm[other[i]] < 1e9:
+            closest = min(closest, kind[i])
             for locus in range(len(grid)):
                 spread = 1 + ((grid[locus] - cm[other[i]]) / reach[i]) ** 2 / 3
                 prior[locus] += 1 / (spread * spread * reach[i] * reach[i])
@@ -35,7 +37,7 @@ def _locus_prior(unit: int, near: tuple[Array, Array, Array, Array], cm: Array, 
         total += prior[locus]
     for locus in range(len(grid)):
         prior[locus] = (1 - ANYWHERE) * prior[locus] / total + ANYWHERE / len(grid) if total else 1 / len(grid)
-    return total > 0
+    return closest
 
 
 @kernel(fastmath=True)
@@ -50,7 +52,7 @@ def scan_units(
     cm: Array,
     odds: Array,
     position: Array,
-    attached: Array,
+    relation: Array,
 ) -> None:
     """For each unit and allowed mask: the log-odds against no linkage, averaged over loci, and the likeliest cM.
 
@@ -62,7 +64,7 @@ def scan_units(
     scores, peaks = np.empty((masks, loci)), np.empty(masks)
     for row in range(len(units)):
         like = likelihood[fits[row]]
-        attached[row] = _locus_prior(units[row], near, cm, grid, prior)
+        relation[row] = _locus_prior(units[row], near, cm, grid, prior)
         best = -1e30
         for mask in range(masks):
             peaks[mask] = -1e30
