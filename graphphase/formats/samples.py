@@ -19,6 +19,7 @@ from graphphase.formats.table import UNKNOWN, TextTable, column_key, read_table
 _SAMPLE_COLUMN = {"sample": ("sample_name", "sample_id", "samplename", "sampleid", "samples", "name", "id")}
 _PATH_COLUMN = re.compile(r"(path|file|file_?name|fastq|fq|fasta|bam|cram)s?_?\d?|r(ead)?_?[12]")
 _NO_FILE = ("", UNKNOWN, "-", "na", "n/a", "none")
+_OWN_SEQUENCES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa")
 _LISTED = 4  # samples of one pattern that are still printed one by one
 
 
@@ -65,9 +66,14 @@ def _report_skipped(files: Sequence[Path], kept: Sequence[Path], what: str) -> N
         log.info("skipped %d %s: %s", len(skipped), what, names)
 
 
+def _is_own_output(path: Path) -> bool:
+    """With the output folder inside the folder of reads, a rerun would take the first run's sequences for samples."""
+    return path.name in _OWN_SEQUENCES and path.with_name("phased.gfa").exists()
+
+
 def _folder_reads(folder: Path) -> list[Path]:
     files = list(_walk(folder, set()))
-    reads = without_index_reads([path for path in files if READ_SUFFIX.search(path.name)])
+    reads = without_index_reads([path for path in files if READ_SUFFIX.search(path.name) and not _is_own_output(path)])
     _report_skipped(files, reads, "files that are not a sample's reads")
     if not reads:
         hint = "name them .fastq, .fq, .fasta, .fa (each also .gz), .bam or .cram, or list them in a sheet"

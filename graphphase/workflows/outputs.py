@@ -19,6 +19,7 @@ from graphphase.formats.counts import write_counts
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import write_gfa
 from graphphase.formats.output import PathLike, atomic_write, protect_inputs
+from graphphase.formats.store import META
 from graphphase.formats.table import write_table
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
@@ -69,6 +70,8 @@ def prepare_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[P
     path = Path(out)
     if path.exists() and not path.is_dir():
         raise GraphphaseError(f"{path} is a file", "give a folder for the output")
+    if (path / META).exists() and any(path.glob("*.npy")):  # a store is replaced whole, with all that is in it
+        raise GraphphaseError(f"{path} holds stored counts, markers or a graph", "choose another folder for the output")
     own_counts = (path / COUNTS).exists() and any(os.path.exists(c) and (path / COUNTS).samefile(c) for c in counts)
     files = tuple(name for name in FILES if name != COUNTS or not own_counts)
     protect_inputs([path / name for name in files], [*inputs, *counts])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graphphase._log import collect_warnings
+from graphphase._log import collect_warnings, log
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.formats.counts import read_counts
 from graphphase.formats.output import PathLike
@@ -108,6 +108,8 @@ def phase_files(
     settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}
 
     with collect_warnings() as warnings:
+        if counts and k is not None:
+            log.warning("-k is ignored: counts keep the k that they were made with; give --offspring to count again")
         # Samples first: a slip in their paths or names should not wait for the graph and its depths.
         counted = merge_counts([read_counts(path) for path in counts]) if counts else None
         samples = find_samples(offspring) if counted is None else []

@@ -100,3 +100,9 @@ def test_samples_of_one_pattern_share_a_line_and_the_odd_ones_are_listed(tmp_pat
         find_samples(tmp_path)
     lines = ["30 samples:", "  p1: p1_R1.fq, p1_R2.fq", "  and likewise 28 more, p2 to p30", "  p7: p7_R1.fq"]
     assert caplog.messages == ["\n".join(lines)]
+
+
+def test_an_earlier_runs_sequences_are_not_samples(tmp_path):
+    (tmp_path / "out").mkdir()
+    touch(tmp_path, "a.fq scaffolds.fa out/phased.gfa out/haplotigs.fa out/scaffolds.fa out/unplaced.fa")
+    assert sizes(find_samples(tmp_path)) == [("a", 1), ("scaffolds", 1)]

@@ -145,6 +145,7 @@ def test_a_higher_min_quality_keeps_only_surer_nodes(case, tmp_path):
         (["--counts", "{counts}", "--exclude-samples", "nobody"], 1, "no sample 'nobody'"),
         (["--counts", "{counts}", "--min-quality", "99"], 2, "out of range"),
         (["--counts", "{counts}", "--sample", "my plant"], 2, "cannot name sequences"),
+        (["--counts", "{counts}", "-o", "{counts}"], 1, "holds stored counts"),
         (["--counts", "{foreign}"], 1, "another graph"),
         (["--counts", "{counts}", "--ploidy", "3"], 1, "is odd"),
     ],
@@ -207,3 +208,8 @@ def test_numpy_numbers_and_one_excluded_name_serve_as_arguments(case, tmp_path):
     )
     recorded = json.loads((tmp_path / "summary.json").read_text())["parameters"]
     assert [recorded[name] for name in (*numbers, "exclude_samples")] == [4, 1, 15, ["plant07"]]
+
+
+def test_a_k_that_cannot_take_effect_is_pointed_out(case, tmp_path, capsys):
+    assert run(case[0], tmp_path, "--counts", case[0] / "out" / "counts", "-k", 71) == 0
+    assert "-k is ignored" in capsys.readouterr().err
