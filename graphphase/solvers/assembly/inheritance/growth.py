@@ -116,10 +116,11 @@ class Grower:
         self.free[chain.unit] = False
         linked, everything, unrefined = np.zeros(0, np.int64), False, 0
         while True:
-            units = (
-                np.flatnonzero(self.free) if everything else np.union1d(linked, self.family.neighbours.of(chain.unit))
-            )
-            joining, splitting, linked = self._admissible(chain, self.family.track(chain), units[self.free[units]])
+            track = self.family.track(chain)
+            if everything:
+                linked = np.flatnonzero(self.free & self.family.correlated(track))
+            units = np.union1d(linked, self.family.neighbours.of(chain.unit))
+            joining, splitting, linked = self._admissible(chain, track, units[self.free[units]])
             if len(joining) and not everything and _beyond(chain, joining).min() > 2 * FRONT_CM:
                 everything = True  # or the leap would leave behind what the graph does not lead to
             elif len(joining):
@@ -127,7 +128,7 @@ class Grower:
                 self.free[joining.unit] = False
                 advance(len(joining))
                 chain, everything, unrefined = chain.plus(joining), False, unrefined + 1
-                if unrefined == 3:
+                if unrefined >= max(3, len(chain) // 50):
                     chain, unrefined = self._refine(chain), 0
             elif unrefined:
                 chain, unrefined = self._refine(chain), 0

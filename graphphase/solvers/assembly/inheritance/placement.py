@@ -68,8 +68,9 @@ def try_units(family: Family, chains: list[Chain], strong: Array, threads: int |
     def visiting(number: int) -> Trials:
         chain = chains[number]
         near = np.isin(node, node[attached_to[1][np.isin(attached_to[0], chain.unit)]])
-        units = np.flatnonzero((roaming | near) & ~np.isin(node, node[chain.unit]))
-        trials = _try(family, units, number, chain, family.track(chain))
+        track = family.track(chain)
+        units = np.flatnonzero(((roaming & family.correlated(track)) | near) & ~np.isin(node, node[chain.unit]))
+        trials = _try(family, units, number, chain, track)
         return trials.take(np.isin(node[units], node[units[near[units] | (trials.odds.max(1) > 0)]]))
 
     return Trials.stacked([home, *ordered_map(visiting, range(len(chains)), threads)])
