@@ -10,6 +10,7 @@ import numpy as np
 from graphphase.graph.columns import Array
 
 ENOUGH_OFFSPRING = 25  # with fewer, chains often end before their chromosome does
+TELLING_OFFSPRING = 14  # with fewer, two arms of one chromosome look as unlinked as two chromosomes
 FRAGMENT = 0.4  # of the typical chain's bases
 SHATTERED = 0.7  # share of the chains' bases; if less is in chains that are no fragments, those are none the better
 
@@ -23,7 +24,8 @@ def choose_chromosomes(bases: Array, offspring: int, min_share: float, wanted: i
     typical = size[np.searchsorted(size.cumsum(), size.sum() / 2)]
     whole, few = size >= FRAGMENT * typical, offspring < ENOUGH_OFFSPRING
     kept = size >= min_share * size[0]
-    if few and (typical < FRAGMENT * size[0] or size[whole].sum() < SHATTERED * size.sum()):
+    shattered = offspring < TELLING_OFFSPRING or (few and size[whole].sum() < SHATTERED * size.sum())
+    if shattered and len(order) > 1:
         return order[:1], [
             f"the graph falls into {len(order)} linkage groups that cannot be joined or told apart; "
             "only the largest is named"
@@ -33,8 +35,6 @@ def choose_chromosomes(bases: Array, offspring: int, min_share: float, wanted: i
     elif few:
         kept &= whole
     warnings = []
-    if not kept.all():
-        warnings.append(f"small linkage groups that could not be joined to a chromosome stay unplaced: {(~kept).sum()}")
     if wanted is not None and kept.sum() != wanted:
         warnings.append(f"the offspring show {kept.sum()} chromosomes, not the {wanted} of --chromosomes")
     if wanted is None and (kept & ~whole).any():

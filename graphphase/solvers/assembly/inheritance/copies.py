@@ -20,6 +20,8 @@ LEAK = 0.15  # copies of background that markers absent from the other parent ra
 LEAK_PRICE = 3.0  # nats
 MOST_THEIRS = 3  # with more, the other parent's share hardly segregates and passes for background
 LOW_RATE = 0.85  # of the usual one; haplotypes are not supposed if the mean is too low for them even so
+UNSEEN = 0.1  # of the usual rate; such hits are errors, on something that no sample has inherited
+DISTORTED = 4.0  # nats that a unit gains from frequencies of its own
 BATCH = 1024
 
 
@@ -28,6 +30,9 @@ class Calibration:
     depth: Array  # per sample, 1 in the median one
     rate: float  # hits per marker and copy at that depth
     clump: float
+
+    def unseen(self, copies: Copies, markers: Array) -> Array:
+        return copies.rate < UNSEEN * markers * self.rate
 
 
 @dataclass(frozen=True)
@@ -164,6 +169,21 @@ def calibrate(units: Units, dosage: Array, model: Meiosis, threads: int | None) 
     return calibration
 
 
+def _allow_distortion(fits: Copies, unseen: Array) -> None:
+    """Measure distorted units against their own frequencies, or any two would seem linked for being distorted alike."""
+    fits.likelihood[unseen] = 1
+    for start in range(0, len(unseen), BATCH):
+        likelihood, prior = fits.likelihood[start : start + BATCH], fits.prior[start : start + BATCH]
+        own = prior.astype(np.float32)
+        for _ in range(4):
+            marginal = own[:, None] @ likelihood
+            own = (own * (likelihood / marginal).sum(2) + prior.astype(np.float32)) / (likelihood.shape[2] + 1)
+        marginal = own[:, None] @ likelihood
+        distorted = np.log(marginal).sum((1, 2)) > DISTORTED
+        likelihood[distorted] /= marginal[distorted]
+        prior[distorted] = own[distorted]
+
+
 def fit_units(
     units: Units, dosage_cost: Array, may_leak: Array, calibration: Calibration, model: Meiosis, threads: int | None
 ) -> tuple[Copies, OtherDosages]:
@@ -171,6 +191,7 @@ def fit_units(
     cost = dosage_cost - dosage_cost.min(1, keepdims=True)
     unit, dosage = np.nonzero(cost < PLAUSIBLE)
     fits, score = _fit_best_background(units, unit, dosage + 1, calibration, model, threads)
+    _allow_distortion(fits, calibration.unseen(fits, units.markers[unit]))
     score -= LEAK_PRICE * ((fits.leak > LEAK) & ~may_leak[unit])
     order = np.lexsort((cost[unit, dosage] - score, unit))
     best = order[np.unique(unit[order], return_index=True)[1]]

@@ -19,6 +19,7 @@ from graphphase.solvers.assembly.inheritance.placement import JUNK, Trials
 SURE_UNIT = 10.0  # log-odds of each side's best unit
 SPLIT_ODDS = 15.0  # by which two labels must beat one
 MIXTURE_ODDS = 10.0  # the same for a sum, after the price of having searched for its second part
+MIXTURE_OFFSPRING = 20  # with fewer, some sum of two places fits any node
 MIN_SHARE = 0.12  # of the hits, from the lesser part
 GOOD_FIT = 0.75  # share of its information that a unit earns, above which it is taken to be of one place
 SAME_LOCUS_CM = 25.0
@@ -171,7 +172,7 @@ def find_misjoins(
     np.maximum.at(earned, trials.unit, trials.odds.max(1))
     ill = (earned < GOOD_FIT * family.copies.information) | (family.copies.parameters[:, STRAY] > 0.1)
     ill |= family.copies.leak > MIN_SHARE / 2  # the fit takes a second place for the other parent's doing
-    ill &= family.copies.dosage <= 2
+    ill &= (family.copies.dosage <= 2) & (family.offspring >= MIXTURE_OFFSPRING)
     for misjoin in _mixtures(family, np.flatnonzero(strong & ill & ~family.units.shared), depth, chains, tracks):
         if misjoin.node not in found:
             found[misjoin.node] = _located(misjoin, 0, np.iinfo(np.int64).max, counts, depth, tracks)

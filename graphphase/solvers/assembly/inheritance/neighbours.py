@@ -34,10 +34,13 @@ class Neighbours:
     def _entries(self, units: Array) -> Array:
         return spans(self.starts[units], self.starts[units + 1] - self.starts[units])
 
+    def pairs(self, units: Array) -> tuple[Array, Array]:
+        """Rows of `units`, and a neighbour of each."""
+        return np.repeat(np.arange(len(units)), self.starts[units + 1] - self.starts[units]), self.of(units)
+
     def touching(self, units: Array, others: Array) -> tuple[Array, Array, Array]:
         """The pairs that a node or a link joins: rows of `units`, rows of `others`, and the reach of each pair."""
-        entries = self._entries(units)
-        row = np.repeat(np.arange(len(units)), self.starts[units + 1] - self.starts[units])
+        entries, row = self._entries(units), self.pairs(units)[0]
         place = np.full(len(self.starts) - 1, -1)
         place[others] = np.arange(len(others))
         kept = (place[self.unit[entries]] >= 0) & (self.kind[entries] <= LINKED)

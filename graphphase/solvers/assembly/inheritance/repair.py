@@ -19,7 +19,7 @@ MAX_GAP_CM = 30.0  # without a unit; what lies beyond has to pass the test for m
 MERGE_ODDS = 5.0  # log-odds, after the price of having searched all loci and namings
 MERGE_CM = (1.0, 8.0, 20.0, 45.0)
 LINK_ODDS = 2.0  # per link between two chains, from the second to the fourth; repeats make single ones
-ENTWINED = 0.25  # share of a chain's nodes with neighbours in another, from which they are of one chromosome
+ENTWINED = 0.7  # ties to another chain for each within, from which both are of one chromosome
 ENTWINED_ODDS = 6.0
 END_CM = 15.0  # chains that do not overlap meet this near their ends
 MOST_CHAINS = 600  # all pairs are compared; so many are debris, among which no joint could be significant
@@ -117,10 +117,21 @@ class _Outline:
 
 
 def _entwined(family: Family, large: Chain, small: Chain) -> bool:
-    """Whether two chains run side by side in the graph, as the haplotypes of one chromosome do."""
+    """Whether two chains run side by side in the graph, as the haplotypes of one chromosome do.
+
+    Repeats tie any two chromosomes here and there, so the ties are held against those within the small chain.
+    """
     node = family.units.node
-    beside = np.unique(node[np.intersect1d(family.neighbours.of(large.unit), small.unit)])
-    return len(beside) >= max(3, ENTWINED * len(np.unique(node[small.unit])))
+    row, neighbour = family.neighbours.pairs(small.unit)
+    beyond = node[neighbour] != node[small.unit[row]]
+    across, within = (beyond & np.isin(neighbour, chain.unit) for chain in (large, small))
+    return len(np.unique(node[small.unit[row[across]]])) >= 3 and bool(across.sum() >= ENTWINED * within.sum())
+
+
+def distinct(family: Family, chains: list[Chain]) -> list[Chain]:
+    """Without the chains that the graph shows to be part of a larger one, though their haplotypes match none of its."""
+    chains = sorted(chains, key=len, reverse=True)
+    return [chain for i, chain in enumerate(chains) if not any(_entwined(family, big, chain) for big in chains[:i])]
 
 
 def _meeting(family: Family, a: _Outline, b: _Outline, rivals: int) -> tuple[float, float, float, float, Array]:
@@ -167,6 +178,4 @@ def merged(family: Family, chains: list[Chain], wanted: int | None) -> list[Chai
         meetings |= {
             (x, y): _meeting(family, outlines[x], outlines[y], len(chains)) for x, y in meetings if i in (x, y)
         }
-    chains = sorted((outline.chain for outline in outlines.values()), key=len, reverse=True)
-    # One that the graph shows to be part of a larger one, but whose haplotypes cannot be matched, must get no name.
-    return [chain for i, chain in enumerate(chains) if not any(_entwined(family, large, chain) for large in chains[:i])]
+    return [outline.chain for outline in outlines.values()]

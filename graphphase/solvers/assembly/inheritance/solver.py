@@ -35,6 +35,7 @@ from graphphase.solvers.base import Solver
 
 PLOIDIES = (2, 4, 6, 8)
 DECIDED = 14.0  # log-odds from markers and depth, at which the links are not asked
+LITTLE_PLACED = 0.6
 BY_MARKERS = 3.0  # log-odds that a node's markers alone must give its label, for the evidence to be called theirs
 
 
@@ -96,7 +97,7 @@ class InheritanceSolver(Solver):
         phasing, tables = self._place(problem, study)
         meioses, rates = describe_meioses(study.family, study.chains, study.tracks, study.counts.samples["name"])
         tables |= meioses | {"samples": study.samples, "aneuploids": study.aneuploids}
-        warnings += _findings(study, tables)
+        warnings += _findings(study, tables, phasing.quality >= problem.min_quality)
         return Result({problem.sample: phasing}, tables=tables, figures=figures | rates, warnings=tuple(warnings))
 
     def _place(self, problem: Problem, study: Study) -> tuple[Phasing, dict[str, Table]]:
@@ -142,7 +143,7 @@ def _why_nothing(study: Study) -> str:
         return f"{offspring} offspring are too few to tell linkage from chance; sequence 30 or more"
     if study.strong.sum() < 20:
         return (
-            f"only {study.strong.sum()} stretches have markers that clearly segregate; "
+            f"too few stretches ({study.strong.sum()}) have markers that clearly segregate; "
             "sequence the offspring deeper, and check that they are this plant's"
         )
     return (
@@ -151,7 +152,7 @@ def _why_nothing(study: Study) -> str:
     )
 
 
-def _findings(study: Study, tables: dict[str, Table]) -> list[str]:
+def _findings(study: Study, tables: dict[str, Table], placed: Array) -> list[str]:
     def named(table: str, column: str) -> list[str]:
         values: Array | Strings = tables[table][column]
         return list(dict.fromkeys(values if isinstance(values, Strings) else study.graph.names.take(values)))
@@ -161,6 +162,8 @@ def _findings(study: Study, tables: dict[str, Table]) -> list[str]:
         findings.append(
             f"{study.family.offspring} offspring are too few to be sure of whole chromosomes; sequence 30 or more"
         )
+    if (share := study.graph.lengths[placed].sum() / max(1, study.graph.lengths.sum())) < LITTLE_PLACED:
+        findings.append(f"only {share:.0%} of the bases are placed; report.html shows why the rest is not")
     if nodes := named("misjoins", "node"):
         findings.append(f"misjoined nodes (see misjoins.tsv): {_some(nodes)}")
     if plants := named("aneuploids", "sample"):

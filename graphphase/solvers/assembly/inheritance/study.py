@@ -17,7 +17,7 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.topology import dosage_costs
 from graphphase.models.meiosis import meiosis
 from graphphase.solvers.assembly.agreement import disagreement
-from graphphase.solvers.assembly.inheritance import repair, samples
+from graphphase.solvers.assembly.inheritance import parentage, repair, samples
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.chromosomes import choose_chromosomes
 from graphphase.solvers.assembly.inheritance.copies import calibrate, calibration_rows, fit_units, rough_depth
@@ -29,7 +29,6 @@ MIN_OFFSPRING = 8
 STRONG = 5.0  # nats of information that a unit needs to be part of a chain
 CALLED = 2.0  # nats in favour of the dosage that flow has called
 USUAL_MAP_CM = 1000.0  # of a genome; it only scales the graph's prior
-LOOKS_SELFED = 0.06  # impurity of the median sample
 
 
 @dataclass
@@ -47,6 +46,7 @@ class Study:
     # Of the samples in use:
     counts: Counts = field(init=False)
     depth: Array = field(init=False)
+    lacking: Array = field(init=False)
     family: Family = field(init=False)
     strong: Array = field(init=False)
     aneuploids: Table = field(init=False)
@@ -57,8 +57,8 @@ class Study:
         assert isinstance(graph, AssemblyGraph) and graph.counts is not None
         counts = graph.counts
         units = make_units(graph, counts, problem.ploidy)
-        units = units.take((graph.flags[units.node] & (Flag.DROPPED | Flag.ORGANELLE) == 0) & units.hits.any(1))
-        if not len(units):
+        units = units.take(graph.flags[units.node] & (Flag.DROPPED | Flag.ORGANELLE) == 0)
+        if not units.hits.any():
             raise EvidenceError("only dropped nodes and organelles have hits", "check the edits and the reads")
         depth = rough_depth(units)
         depth /= np.median(depth[depth > 0])
@@ -67,7 +67,13 @@ class Study:
             status = ["ok" if hits > 0 else "empty" for hits in depth]
         study = cls(problem, graph, counts, units, status, [""] * len(status), depth)
         study._fit()
-        if reason := disagreement(graph, problem.ploidy):
+        if check_samples and study.lacking.any():
+            for sample in study.used[study.lacking]:
+                status[sample] = "stranger"
+            study._fit()
+        if reason := disagreement(graph, problem.ploidy) or (
+            check_samples and parentage.wrong_family(study.family.units)
+        ):
             study.warnings.append(reason)
             return study
         study._build(min_chromosome)
@@ -76,6 +82,10 @@ class Study:
             study._build(min_chromosome)
         if study.chains:
             study._set_aside_aneuploids()
+        if not problem.selfed and parentage.looks_selfed(study.family.units, study.family.copies):
+            study.warnings.append(
+                "nearly all markers seem to come from both parents; if this one was selfed, give --selfed"
+            )
         return study
 
     @property
@@ -107,7 +117,7 @@ class Study:
         calibration = calibrate(units.take(rows), dosage[rows], model, problem.threads)
         unfiltered = not problem.selfed and not self.counts.attributes.get("other_parent", True)
         copies, others = fit_units(units, cost, units.shared | unfiltered, calibration, model, problem.threads)
-        self.depth = calibration.depth
+        self.depth, self.lacking = calibration.depth, parentage.lacking(units, copies, calibration)
         self.strong = (copies.information >= STRONG) & (copies.dosage < ploidy)
         neighbours = find_neighbours(graph, units, self.strong, USUAL_MAP_CM / haploid_bases(graph, ploidy))
         self.family = Family(model, units, copies, others, neighbours)
@@ -124,9 +134,12 @@ class Study:
         with progress("Growing chromosomes", self.strong.sum()) as advance:
             chains += grow_chains(Grower.beside(family, self.strong, chains), advance)
         chains = [part for parts in ordered_map(self._mended, chains, threads) for part in parts]
-        chains = repair.merged(family, chains, wanted)
+        groups = repair.merged(family, chains, wanted)
+        chains = repair.distinct(family, groups)
         bases = np.array([self.graph.lengths[np.unique(family.units.node[chain.unit])].sum() for chain in chains])
         kept, self.warnings = choose_chromosomes(bases, family.offspring, min_chromosome, wanted)
+        if len(groups) > len(kept):
+            self.warnings.append(f"linkage groups that may be fragments, and stay unplaced: {len(groups) - len(kept)}")
         chains = [chains[number] for number in kept]
         grower = Grower.beside(family, self.strong, chains)
         chains = [grower.grow(chain) for chain in chains]
@@ -143,9 +156,6 @@ class Study:
 
     def _set_aside_aneuploids(self) -> None:
         levels = samples.measure_levels(self.family, self.chains, self.depth)
-        impurity, measured = samples.impurity(levels)
-        if not self.problem.selfed and np.median((impurity * measured).sum(0) / (measured.sum(0) + 8)) > LOOKS_SELFED:
-            self.warnings.append("most samples hold two of the parent's gametes; if they are selfed, give --selfed")
         self.aneuploids, rows = samples.find_aneuploids(levels, self.chains, self.depth, self.counts.samples["name"])
         if len(rows):
             likelihood = self.family.copies.likelihood.copy()

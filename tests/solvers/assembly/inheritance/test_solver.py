@@ -50,6 +50,8 @@ def plain():
         {"other_depth": 0.0, "relatedness": 0.6, "window": 20_000},
         {"relatedness": 0.7, **WINDOWS},
         {"depth": 0.03},
+        {"false_links": 30},
+        {"distorted": 3, "distortion": 1.0},
     ],
     ids=str,
 )
@@ -114,6 +116,20 @@ def test_unsound_samples_are_named_and_left_out():
     assert samples["status"].tolist() == expected
     assert samples["same_as"][dropped] == truth["name"][kept]
     assert score_phasing(cross, result.phasing).right > 0.97
+
+
+def test_strangers_are_found_even_if_they_are_half_of_the_samples():
+    cross, result = phased(offspring=30, strangers=30, seed=2)
+    faults = cross.truth.samples["fault"]
+    assert result.tables["samples"]["status"].tolist() == ["ok" if fault == "none" else fault for fault in faults]
+    assert score_phasing(cross, result.phasing).wrong < 0.005
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_wrong_family_places_nothing(seed):
+    result = phased(offspring=1, strangers=59, seed=seed)[1]
+    assert not result.phasing.masks.any()
+    assert "this plant's offspring" in " ".join(result.warnings)
 
 
 def test_sample_checks_can_be_turned_off():
