@@ -1,6 +1,6 @@
 """Counting gzipped reads against a large index: CPU time against KMC and against inflating alone, and two threads.
 
-python benchmarks/count_kmers.py FOLDER [--graph-bases 780000000] [--read-bases 1200000000] [--no-kmc]
+python benchmarks/count_kmers.py FOLDER [--graph-bases 780000000] [--read-bases 1200000000] [--copies 1] [--no-kmc]
 
 Every figure is of a whole process, start-up included. The two-thread figure needs two idle cores; what
 isal alone gains from a second thread shows whether the machine has them.
@@ -62,7 +62,7 @@ def write_inputs(folder, graph_bases, read_bases):
 
 def count(folder, threads):
     shutil.rmtree(folder / "counts", ignore_errors=True)
-    return measure(*GRAPHPHASE, "count", folder / "index", folder / "reads", "-o", folder / "counts", "-qt", threads)
+    return measure(*GRAPHPHASE, "count", folder / "index", folder / "samples", "-o", folder / "counts", "-qt", threads)
 
 
 def main():
@@ -71,6 +71,7 @@ def main():
     parser.add_argument("--graph-bases", type=int, default=780_000_000)
     parser.add_argument("--read-bases", type=int, default=1_200_000_000)
     parser.add_argument("--repeats", type=int, default=3, help="the fastest is reported")
+    parser.add_argument("--copies", type=int, default=1, help="count the reads so many times, as further samples")
     parser.add_argument("--no-kmc", action="store_true")
     args = parser.parse_args()
     folder = args.folder / f"count-{args.graph_bases}-{args.read_bases}"
@@ -78,7 +79,12 @@ def main():
         folder.mkdir(parents=True, exist_ok=True)
         write_inputs(folder, args.graph_bases, args.read_bases)
     measure(*GRAPHPHASE, "markers", folder / "graph.gfa", "-o", folder / "index", "-q")
-    files = sorted((folder / "reads").iterdir())
+    shutil.rmtree(folder / "samples", ignore_errors=True)
+    (folder / "samples").mkdir()
+    for copy in range(args.copies):
+        for file in (folder / "reads").iterdir():
+            (folder / "samples" / f"batch{copy}{file.name}").hardlink_to(file)
+    files = sorted((folder / "samples").iterdir())
 
     def inflated(threads):
         return measure(sys.executable, "-c", INFLATE, threads, *files)
@@ -87,7 +93,7 @@ def main():
     inflate, one, two, inflate_two = (Cost(*np.min(costs, 0)) for costs in zip(*runs, strict=True))
     counts = load(folder / "counts")
     bases = counts.samples["bases"].sum()
-    print(f"{len(load(folder / 'index')):,} markers, {bases:,} bases in {FILES} files, {counts.hits.sum():,} hits")
+    print(f"{len(load(folder / 'index')):,} markers, {bases:,} bases in {len(files)} files, {counts.hits.sum():,} hits")
     print(f"graphphase count  {one.cpu:6.2f} CPU s, {1e9 * one.cpu / bases:.2f} ns a base")
     print(f"isal alone        {inflate.cpu:6.2f} CPU s; counting takes {one.cpu / inflate.cpu:.2f} times as long")
     gain, ceiling = one.wall / two.wall, inflate.wall / inflate_two.wall
