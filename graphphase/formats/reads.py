@@ -14,7 +14,7 @@ from graphphase.formats.reads_text import TextParser
 from graphphase.formats.source import Input, open_input, text_blocks
 from graphphase.graph.columns import Array
 
-BATCH_BYTES = 1 << 19  # long enough that Python's share of the time is small, short enough to stay in cache
+BATCH_BYTES = 1 << 20  # long enough that Python's share of the time is small, short enough to stay in cache
 
 _STARTS = {
     "bam": rb"BAM\x01",

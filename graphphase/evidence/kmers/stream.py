@@ -165,7 +165,7 @@ def tally_samples(
             schedule.stop()
 
     # Once it has freed a block this large, glibc keeps the batches' buffers instead of mapping each anew.
-    np.empty(32 * BATCH_BYTES, np.uint8)
+    np.empty(16 * BATCH_BYTES, np.uint8)
     total = sum(Path(path).stat().st_size for paths in samples for path in paths)
     count = thread_count(threads)
     with progress(label, total) as advance, ThreadPoolExecutor(count) as pool:
