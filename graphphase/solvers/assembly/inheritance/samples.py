@@ -27,8 +27,8 @@ FLAT = 0.08  # variance between haplotypes below which none stands out; an offsp
 DISCORDANT = 0.06  # variance between the units of one haplotype, above that of the median sample
 SAME_PLANT = 7.0  # log-odds, after the price of comparing all pairs
 ALTERED = 15.0  # log-odds of a missing or extra copy
-MIN_SHIFT = 0.65  # copies
-STANDING_OUT = 6.0  # median absolute deviations
+SHIFTS = (0.65, 1.6)  # what one copy can measure
+STANDING_OUT = 2.5  # times the shift that nine samples in ten stay within
 MAX_NOISE = 0.5  # copies, in a stretch that is looked at
 LOOKALIKE = 0.3  # chance that a selfed offspring is heterozygous, or homozygous, all along a pair of chromatids
 UNSTEADY = 0.25  # copies by which the sum over haplotypes typically strays, above that of the median sample
@@ -181,7 +181,8 @@ def _altered_runs(shift: Array, noise: Array) -> Iterator[tuple[int, slice, bool
         run = slice(end - int(sums[end::-1, sample].argmin()), end)
         # Errors run along a chromosome, so the run must also stand out among the other samples' same run.
         means = np.average(shift[run], axis=0, weights=1 / noise[run, sample] ** 2)
-        if run.stop - run.start > 1 and means[sample] > max(MIN_SHIFT, STANDING_OUT * np.median(np.abs(means))):
+        least = max(SHIFTS[0], STANDING_OUT * float(np.quantile(np.abs(means), 0.9)))
+        if run.stop - run.start > 1 and least < means[sample] < SHIFTS[1]:
             yield sample, run, bool(gain[end, sample] - sums[-1, sample] < ALTERED / 2)
 
 

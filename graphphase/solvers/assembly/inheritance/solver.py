@@ -5,8 +5,8 @@ a locus and a set of haplotypes, and its hits follow the copies inherited of tha
 Chains are grown from the strongest units, with the graph as a prior, and mended. Every node is then judged against
 the inheritance that the other nodes imply, and the graph's topology weighs that evidence with links and depth.
 
-The experimental design is that of Serra Mari et al., "Haplotype-resolved assembly of a tetraploid potato genome using
-long reads and low-depth offspring data"; the model is not theirs.
+The experimental design is that of Serra Mari's thesis, chapter 4, "Haplotype-resolved assembly of a tetraploid potato
+genome"; the model is ours.
 """
 
 from __future__ import annotations
