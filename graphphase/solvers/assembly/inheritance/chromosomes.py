@@ -26,10 +26,7 @@ def choose_chromosomes(bases: Array, offspring: int, min_share: float, wanted: i
     kept = size >= min_share * size[0]
     shattered = offspring < TELLING_OFFSPRING or (few and size[whole].sum() < SHATTERED * size.sum())
     if shattered and len(order) > 1:
-        return order[:1], [
-            f"the graph falls into {len(order)} linkage groups that cannot be joined or told apart; "
-            "only the largest is named"
-        ]
+        return order[:1], ["the linkage groups can be neither joined nor told apart, so only the largest is named"]
     if wanted is not None:  # a hint settles the doubtful sizes, but cannot overrule a chain as large as the others
         kept = (rank < wanted) | (kept & (size >= FRAGMENT * size[:wanted].min()) & whole)
     elif few:
