@@ -28,6 +28,12 @@ def spans(starts: Array, sizes: Array) -> Array:
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes)
 
 
+def lowest_per_group(groups: Array, values: Array) -> Array:
+    """For each group, ascending, the row with its lowest value; the first such row where several tie."""
+    order = np.lexsort((values, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
 class Ragged:
     """Rows of unequal length: row `i` is `values[offsets[i]:offsets[i + 1]]`."""
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from graphphase.errors import UsageError
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array, Table
+from graphphase.graph.columns import Array, Table, lowest_per_group
 from graphphase.graph.counts import Counts
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
@@ -57,8 +57,7 @@ class Truth:
         A tip has mask 0 and chromosome -1. A misjoined node is described by its longer half.
         """
         layout, unitigs = self.layout, self.layout.unitigs
-        order = np.lexsort((unitigs["start"] - unitigs["end"], unitigs["node"]))
-        main = unitigs.take(order[np.unique(unitigs["node"][order], return_index=True)[1]])
+        main = unitigs.take(lowest_per_group(unitigs["node"], unitigs["start"] - unitigs["end"]))
         joint = np.bincount(unitigs["node"], unitigs["offset"]).astype(np.int64)
         middle = (main["start"] + main["end"]) / 2 / np.array(self.design.lengths)[main["chromosome"]]
         real = main["mask"] > 0

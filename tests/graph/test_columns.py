@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphphase.graph.columns import Ragged, Strings, Table, frozen, offsets_of, spans
+from graphphase.graph.columns import Ragged, Strings, Table, frozen, lowest_per_group, offsets_of, spans
 
 
 def ragged(rows):
@@ -82,3 +82,7 @@ def test_tables_are_equal_by_content():
     assert Table({"a": [1]}) != Table({"b": [1]})
     assert Table({"a": ["x"]}) != Table({"a": ragged([[ord("x")]])})
     assert Table({"a": ["x"]}) != Table({"a": [ord("x")]})
+
+
+def test_each_group_gives_its_lowest_row_and_the_first_of_a_tie():
+    assert lowest_per_group(np.array([5, 2, 5, 2, 2]), np.array([3.0, 1, -1, 4, 1])).tolist() == [1, 2]

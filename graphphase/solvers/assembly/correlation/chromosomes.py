@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array
+from graphphase.graph.columns import Array, lowest_per_group
 from graphphase.graph.components import components
 from graphphase.graph.flags import UNPLACEABLE
 from graphphase.solvers.assembly.correlation.haplotypes import cluster_haplotypes, find_homologues
@@ -93,8 +93,7 @@ def _join_linked(cluster: Array, first: Array, second: Array) -> Array:
         tail, head = cluster[np.concatenate([first, second])], cluster[np.concatenate([second, first])]
         volume = np.bincount(tail, minlength=count)
         pairs, links = np.unique((tail * count + head)[tail != head], return_counts=True)
-        order = np.argsort(-links, kind="stable")
-        best = order[np.unique(pairs[order] // count, return_index=True)[1]]
+        best = lowest_per_group(pairs // count, -links)
         small, large = np.divmod(pairs[best], count)
         join = (links[best] >= MIN_SHARE * volume[small]) & (volume[small] <= volume[large])
         if not join.any():

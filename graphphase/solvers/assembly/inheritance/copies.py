@@ -9,7 +9,7 @@ import numpy as np
 
 from graphphase._log import progress
 from graphphase._threads import ordered_map
-from graphphase.graph.columns import Array
+from graphphase.graph.columns import Array, lowest_per_group
 from graphphase.models.clumped_counts import BACKGROUND, CLUMP, DRIFT2, RATE, STRAY, fit_copies
 from graphphase.models.meiosis import Meiosis
 from graphphase.solvers.assembly.inheritance.units import Units
@@ -193,8 +193,7 @@ def fit_units(
     fits, score = _fit_best_background(units, unit, dosage + 1, calibration, model, threads)
     _allow_distortion(fits, calibration.unseen(fits, units.markers[unit]))
     score -= LEAK_PRICE * ((fits.leak > LEAK) & ~may_leak[unit])
-    order = np.lexsort((cost[unit, dosage] - score, unit))
-    best = order[np.unique(unit[order], return_index=True)[1]]
-    rest = np.setdiff1d(order, best)
+    best = lowest_per_group(unit, cost[unit, dosage] - score)
+    rest = np.delete(np.arange(len(unit)), best)
     others = OtherDosages(unit[rest], dosage[rest] + 1, fits.likelihood[rest], (score - score[best][unit])[rest])
     return Copies(fits.dosage[best], fits.prior[best], fits.parameters[best], fits.likelihood[best]), others

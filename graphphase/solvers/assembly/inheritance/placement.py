@@ -8,7 +8,7 @@ import numpy as np
 
 from graphphase._threads import ordered_map
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array
+from graphphase.graph.columns import Array, lowest_per_group
 from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.neighbours import UNRELATED
@@ -63,11 +63,11 @@ def try_units(family: Family, chains: list[Chain], strong: Array, threads: int |
     home = Trials.stacked(list(ordered_map(held_out, range(len(chains)), threads)))
     roaming = strong.copy()
     roaming[home.unit[home.odds.max(1) >= AT_HOME]] = False
-    attached_to = family.neighbours.unit, np.repeat(np.arange(len(node)), np.diff(family.neighbours.starts))
+    unit, neighbour = family.neighbours.pairs(np.arange(len(node)))
 
     def visiting(number: int) -> Trials:
         chain = chains[number]
-        near = np.isin(node, node[attached_to[1][np.isin(attached_to[0], chain.unit)]])
+        near = np.isin(node, node[unit[np.isin(neighbour, chain.unit)]])
         track = family.track(chain)
         units = np.flatnonzero(((roaming & family.correlated(track)) | near) & ~np.isin(node, node[chain.unit]))
         trials = _try(family, units, number, chain, track)
@@ -96,8 +96,7 @@ def by_markers_alone(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence)
     score = (
         -evidence.cost - (by_dosage - by_dosage.min(1, keepdims=True))[evidence.node, np.bitwise_count(evidence.mask)]
     )
-    order = np.lexsort((-score, evidence.node))
-    best = order[np.unique(evidence.node[order], return_index=True)[1]]
+    best = lowest_per_group(evidence.node, -score)
     top, rivals = np.full(len(graph), -np.inf), np.zeros(len(graph))
     top[evidence.node[best]], score[best] = score[best], -np.inf
     np.logaddexp.at(rivals, evidence.node, score)
