@@ -56,9 +56,14 @@ def kernel(function: Function, /) -> Function: ...
 @overload
 def kernel(**options: Any) -> Callable[[Function], Function]: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
-    """Compile a function of arrays and scalars to run without the GIL. `options` go to `numba.njit`."""
+    """Compile a function of arrays and scalars to run without the GIL. `options` go to `numba.njit`.
+
+    With `allocates=False` it can neither make nor return an array, and is spared the atomic reference count of each
+    row or slice that it takes, which can be most of an inner loop's time.
+    """
     if function is None:
         return partial(kernel, **options)
+    options["_nrt"] = options.pop("allocates", True)
     folder = cache_folder(function.__code__.co_filename)
     config = cast(Any, numba.config)
     previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
@@ -66,3 +71,8 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
         return numba.njit(nogil=True, error_model="numpy", cache=folder is not None, **options)(function)
     finally:
         config.CACHE_DIR = previous
+
+
+def inlined(function: Function) -> Function:
+    """A small helper of kernels that makes no array."""
+    return kernel(allocates=False, forceinline=True)(function)

@@ -21,30 +21,35 @@ def temporary_name(path: Path) -> Path:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """A binary stream that gets the name `path` once it is complete. A name ending in `.gz` is compressed."""
+def atomic_name(path: PathLike) -> Iterator[Path]:
+    """A name to write to, which becomes `path` if all goes well. A device or a pipe is written in place."""
     path = Path(path)
     if path.is_dir():
         raise GraphphaseError(f"{path} is a folder", "give the name of a file to write")
     if (path.exists() and not path.is_file()) or path.as_posix().startswith(_STREAMS):  # never replace these
-        with path.open("ab") as stream:
-            yield stream
+        yield path
         return
-    compressed, path = path.suffix == ".gz", path.resolve()
+    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = temporary_name(path)
     try:
-        with temporary.open("wb") as stream:
-            if compressed:
-                from isal import igzip
-
-                with igzip.IGzipFile(filename="", mode="wb", fileobj=stream, mtime=0) as packed:
-                    yield packed  # type: ignore[misc]
-            else:
-                yield stream
+        yield temporary
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary stream that gets the name `path` once it is complete. A name ending in `.gz` or `.bgz` is bgzipped."""
+    with atomic_name(path) as name, name.open("ab") as stream:
+        if Path(path).suffix.lower() in (".gz", ".bgz"):
+            from graphphase.formats.bgzf import BlockWriter
+
+            with BlockWriter(stream) as packed:
+                yield packed  # type: ignore[misc]
+        else:
+            yield stream
 
 
 def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
@@ -54,3 +59,12 @@ def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> N
         for path in existing:
             if output.samefile(path) or output.resolve() in path.parents:
                 raise GraphphaseError(f"writing {output} would overwrite the input {path}", "choose another output")
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """`protect_inputs` for a command whose files are optional; two outputs cannot share a name either."""
+    named = [path for path in outputs if path is not None and not os.fspath(path).startswith("/dev/")]
+    protect_inputs(named, [path for path in inputs if path is not None])
+    places = [Path(path).resolve() for path in named]
+    if twice := next((path for path in places if places.count(path) > 1), None):
+        raise GraphphaseError(f"two outputs are both named {twice}", "give each a name of its own")

@@ -25,7 +25,7 @@ _AGAIN = "copy or make it again"
 
 
 @kernel(inline="always")
-def _little_endian(data: Array, at: int, size: int) -> int:
+def little_endian(data: Array, at: int, size: int) -> int:
     value = 0
     for byte in range(size):
         value += int(np.int64(data[at + byte])) << 8 * byte
@@ -37,14 +37,14 @@ def _parse_records(data: Array, text: Array) -> tuple[int, int, int]:
     """Spell the whole records of `data`. Returns the bytes used (-1 if damaged), the bytes written, and the reads."""
     at = written = reads = 0
     while at + _FIXED <= len(data):
-        end = at + 4 + _little_endian(data, at, 4)
-        length = _little_endian(data, at + 20, 4)
-        start = at + _FIXED + _little_endian(data, at + 12, 1) + 4 * _little_endian(data, at + 16, 2)
+        end = at + 4 + little_endian(data, at, 4)
+        length = little_endian(data, at + 20, 4)
+        start = at + _FIXED + little_endian(data, at + 12, 1) + 4 * little_endian(data, at + 16, 2)
         if start + (length + 1) // 2 + length > end:
             return -1, written, reads
         if end > len(data):
             break
-        if not _little_endian(data, at + 18, 2) & NOT_PRIMARY:
+        if not little_endian(data, at + 18, 2) & NOT_PRIMARY:
             text[written] = END_OF_READ
             packed, letters = data[start : start + (length + 1) // 2], text[written + 1 :]
             for pair in range(len(packed)):
@@ -102,7 +102,7 @@ def keep_reference_search_local() -> None:
     os.environ["REF_PATH"] = ":".join(folder for folder in folders if folder) or os.devnull
 
 
-def _refuse_remote_reference(path: PathLike, header: Any, reference: str | None) -> None:
+def refuse_remote_reference(path: PathLike, header: Any, reference: str | None) -> None:
     """htslib turns to the place in the header (`UR`) for each sequence that `reference` lacks."""
     import pysam
 
@@ -135,7 +135,7 @@ def htslib_batches(path: PathLike, cram: bool, reference: PathLike | None, size:
             str(Path(path).resolve()), check_sq=False, reference_filename=fasta, format_options=options
         ) as file:
             if cram:
-                _refuse_remote_reference(path, file.header, fasta)
+                refuse_remote_reference(path, file.header, fasta)
             reads, bases = [""], 0
             for record in file.fetch(until_eof=True):
                 if not record.flag & NOT_PRIMARY:

@@ -15,11 +15,11 @@ from isal import igzip, isal_zlib
 
 from graphphase._log import log
 from graphphase.errors import FormatError
+from graphphase.formats.bgzf import END as _BGZIP_END
 from graphphase.formats.output import PathLike
 
 BLOCK_BYTES = 1 << 22
 _HEAD_BYTES = 16  # enough to tell bgzip from gzip
-_BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _UNPACKERS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
     "gzip": ((b"\x1f\x8b",), lambda stream: igzip.IGzipFile(fileobj=stream, mode="rb")),
     "bzip2": (tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), bz2.BZ2File),

@@ -10,10 +10,10 @@ import csv
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -224,6 +224,26 @@ def read_table(
     if not ragged:
         table.check_widths()
     return table
+
+
+def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable:
+    """A table whose columns have no fixed names, from the first line whose cells `is_data` accepts.
+
+    Its header is the last line above that has as many cells, if there is one.
+    """
+    with open_input(path) as stream:
+        lines = enumerate(_lines(path, text_blocks(stream, path)), 1)
+        above: list[list[str]] = []
+        for number, line in islice(((n, line) for n, line in lines if line.strip(_BLANK)), HEADER_SEARCH_LINES):
+            bare = line.lstrip("# ")
+            separator = next((mark for mark in _SEPARATORS[:2] if mark in bare), _guess_separator(bare))
+            cells = [cell.strip() for cell in _split(bare.replace('"', ""), separator) if cell.strip()]
+            if bare == line.lstrip() and is_data(cells):
+                header = next((names for names in reversed(above) if len(names) == len(cells)), [])
+                rows = list(_rows(path, chain([(number, line)], lines), separator, 2))
+                return TextTable(path, header, {}, [row for _, row in rows], [n for n, _ in rows], separator)
+            above.append(cells)
+    return TextTable(path, [], {}, [], [], "")
 
 
 def _no_header(path: PathLike, head: list[tuple[int, str]], required: Sequence[str]) -> FormatError:

@@ -62,6 +62,11 @@ class Graph:
     def __len__(self) -> int:
         return len(self._nodes)
 
+    @property
+    def item_count(self) -> int:
+        """The rows that a phasing of this graph has."""
+        return len(self)
+
     def _arcs(self) -> tuple[Array, Array, Array]:
         """Tail, head and edge of every step that can be taken; an edge can be crossed both ways."""
         source, target, edge = self.edges["source"], self.edges["target"], np.arange(len(self.edges))

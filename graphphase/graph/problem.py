@@ -7,10 +7,12 @@ from numbers import Integral, Real
 
 from graphphase.errors import UsageError
 from graphphase.graph.base import Graph
+from graphphase.graph.pedigree import Pedigree
 
 MAX_PLOIDY = 12
 MIN_QUALITY = 13.0  # Phred: one chance in twenty of being wrong
 MAX_QUALITY = 60.0
+CUT_SENSITIVITY = 4
 
 
 def _check_number(name: str, value: object, kind: type = Integral) -> None:
@@ -37,6 +39,9 @@ class Problem:
     min_quality: float = MIN_QUALITY  # what is less sure will be reported as unknown
     seed: int = 0
     threads: int | None = None  # never changes the answer
+    pedigree: Pedigree | None = None  # of the graph's samples, which are then all phased
+    distrust_genotypes: bool = False  # the evidence may overrule a variant's genotype
+    cut_sensitivity: int = CUT_SENSITIVITY  # from 0 to 5: how readily a block is cut where its phase is in doubt
 
     def __post_init__(self) -> None:
         check_ploidy(self.ploidy)
@@ -47,5 +52,8 @@ class Problem:
                 _check_number(name, getattr(self, name))
         if not 0 <= self.min_quality <= MAX_QUALITY:
             raise UsageError(f"a quality of {self.min_quality} is out of range", f"give 0 to {MAX_QUALITY:.0f}")
+        _check_number("cut_sensitivity", self.cut_sensitivity)
+        if not 0 <= self.cut_sensitivity <= 5:
+            raise UsageError(f"a cut sensitivity of {self.cut_sensitivity} is out of range", "give 0 to 5")
         if self.chromosomes is not None and self.chromosomes < 1:
             raise UsageError(f"{self.chromosomes} chromosomes are too few", "give 1 or more, or no hint")

@@ -69,6 +69,7 @@ def run_solver(solver: Solver, problem: Problem) -> Result:
     if reason := solver.decline_early(problem) or solver.decline(problem):
         raise EvidenceError(reason)
     result = solver.solve(problem)
-    if any(len(phasing) != len(problem.graph) for phasing in result.phasings.values()) or not result.phasings:
-        raise GraphphaseError(f"{type(solver).__name__} did not return a row for each node", "tell its authors")
+    if any(len(phasing) != problem.graph.item_count for phasing in result.phasings.values()) or not result.phasings:
+        item = "node" if problem.graph.item_count == len(problem.graph) else "variant"
+        raise GraphphaseError(f"{type(solver).__name__} did not return a row for each {item}", "tell its authors")
     return result

@@ -1,0 +1,157 @@
+"""The alignments over a region, from a BAM, CRAM or SAM file, sorted and indexed or not."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import FormatError
+from graphphase.formats import bam
+from graphphase.formats.bam import BATCH_BYTES, Alignments, read_alignments
+from graphphase.formats.bam_index import BamIndex
+from graphphase.formats.output import PathLike
+from graphphase.formats.reads_aligned import keep_reference_search_local, refuse_remote_reference
+from graphphase.formats.source import open_input
+
+_SAM = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t")
+
+
+def alignment_format(path: PathLike) -> str | None:
+    """`BAM`, `CRAM` or `SAM`, by content; None for anything else."""
+    with open_input(path) as stream:
+        head = stream.read(1024)
+    return "BAM" if head[:4] == b"BAM\x01" else "CRAM" if head[:4] == b"CRAM" else "SAM" if _SAM.match(head) else None
+
+
+def _fault(path: PathLike, cram: bool, error: Exception) -> FormatError:
+    if cram:
+        problem = "cannot decode the CRAM file: its reference is missing or another one, or it is truncated"
+        return FormatError(path, problem, "give the FASTA it was made with as --reference, or copy the file again")
+    hint = "copy the file again, and renew its index with `samtools index`"
+    return FormatError(path, f"the alignments are damaged or truncated ({error})", hint)
+
+
+@contextmanager
+def open_with_htslib(path: PathLike, fasta: str | None = None, **options: Any) -> Iterator[Any]:
+    """A `pysam.AlignmentFile` that never turns to the network, and whose faults are `FormatError`s."""
+    import pysam
+
+    keep_reference_search_local()
+    pysam.set_verbosity(0)
+    cram = False
+    try:
+        # An absolute path, which htslib cannot take for an address.
+        with pysam.AlignmentFile(
+            str(Path(path).absolute()), check_sq=False, reference_filename=fasta, **options
+        ) as file:
+            if cram := file.is_cram:
+                refuse_remote_reference(path, file.header, fasta)
+            yield file
+    except (OSError, ValueError) as error:
+        if isinstance(error, OSError) and error.errno in (28, 32):  # a full disk or a closed pipe is the output's fault
+            raise
+        raise _fault(path, cram, error) from error
+
+
+def _index_of(path: Path, cram: bool) -> Path | None:
+    suffixes = (".crai",) if cram else (".bai", ".csi")
+    names = [name for suffix in suffixes for name in (Path(f"{path}{suffix}"), path.with_suffix(suffix))]
+    return max((name for name in names if name.is_file()), key=os.path.getmtime, default=None)
+
+
+class AlignmentSource:
+    """One file. `lengths` gives its contigs, and `groups` each read group's sample, or None. Threads may share it."""
+
+    def __init__(self, path: PathLike, fasta: str | None, stack: ExitStack) -> None:
+        self.path, self._fasta, self._file = path, fasta, Path(path).absolute()
+        with open_with_htslib(path, fasta) as file:
+            self.lengths: dict[str, int] = dict(zip(file.references, file.lengths, strict=True))
+            lines = [line.split("\t") for line in str(file.header).splitlines() if line.startswith("@RG\t")]
+            self._cram, indexable = file.is_cram, file.is_cram or (file.is_bam and file.compression == "BGZF")
+        tags = [{field[:2]: field[3:] for field in line} for line in lines]
+        self.groups: dict[str, str | None] = {tag["ID"]: tag.get("SM") for tag in tags if "ID" in tag}
+        self._numbers = {name: number for number, name in enumerate(self.lengths)}
+        if not self.lengths:
+            return
+        index = _index_of(self._file, self._cram) if indexable else None
+        if index is None:
+            index = self._prepare(
+                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="graphphase-"))), indexable
+            )
+        self._index_path, self._index = index, None if self._cram else BamIndex(index)
+        if self._index and self._index.contigs > len(self.lengths):
+            raise FormatError(index, f"the index is not that of {os.fspath(path)}", "run `samtools index` again")
+
+    def _prepare(self, folder: Path, indexable: bool) -> Path:
+        """An index in `folder`, and a sorted copy if the file cannot have one."""
+        import pysam
+
+        name = os.fspath(self.path)
+        index = folder / ("index.crai" if self._cram else "index.csi")
+        if indexable:
+            log.info("%s has no index; `samtools index` would save making one for each run", name)
+            try:
+                pysam.index("-c", "-o", str(index), str(self._file))  # type: ignore[attr-defined]
+                return index
+            except pysam.SamtoolsError:  # type: ignore[attr-defined]
+                pass
+        log.info("%s is not a sorted BAM or CRAM file, so a copy is sorted in %s", name, folder.parent)
+        copy, index = folder / "sorted.bam", folder / "sorted.bam.csi"
+        reference = ["--reference", self._fasta] if self._cram and self._fasta else []
+        try:
+            pysam.sort("-l1", *reference, "-T", str(folder / "part"), "-o", str(copy), str(self._file))  # type: ignore[attr-defined]
+            pysam.index("-c", str(copy))  # type: ignore[attr-defined]
+        except pysam.SamtoolsError as error:  # type: ignore[attr-defined]
+            raise _fault(self.path, self._cram, ValueError(str(error.value).rpartition("sort: ")[2].strip())) from error
+        self._file, self._cram = copy, False
+        return index
+
+    def _from_bam(self, contig: int, start: int, groups: bool) -> Iterator[Alignments]:
+        assert self._index is not None
+        if offset := self._index.offset(contig, start):
+            with self._file.open("rb") as file:
+                if offset >> 16 >= os.fstat(file.fileno()).st_size:
+                    raise ValueError("its index points past its end")
+                yield from read_alignments(file, offset, groups)
+
+    def _from_cram(self, contig: int, start: int, end: int, groups: bool) -> Iterator[Alignments]:
+        """htslib decodes the records and hands them over as uncompressed BAM."""
+        import pysam
+
+        with (
+            open_with_htslib(self._file, self._fasta, index_filename=str(self._index_path)) as file,
+            tempfile.NamedTemporaryFile(prefix="graphphase-", suffix=".bam", buffering=0) as scratch,
+        ):
+            records, full = file.fetch(tid=contig, start=start, stop=end), True
+            while full:
+                held, full = 0, False
+                with pysam.AlignmentFile(scratch.name, "wbu", template=file) as out:
+                    for record in records:
+                        if full := (held := held + out.write(record)) > 16 * BATCH_BYTES:
+                            break
+                yield from read_alignments(scratch, 0, groups)  # type: ignore[arg-type]
+
+    def fetch(self, contig: str, start: int, end: int, groups: bool = False) -> Iterator[Alignments]:
+        """What overlaps `start` (from 0) to `end`, in the file's order. `groups` asks for the column `GROUP`."""
+        if (number := self._numbers.get(contig)) is None:
+            return
+        batches = self._from_cram(number, start, end, groups) if self._cram else self._from_bam(number, start, groups)
+        try:
+            for batch in batches:
+                on, first, last = batch.columns[:, [bam.CONTIG, bam.START, bam.END]].T
+                if (np.diff(first)[(on[1:] == number) & (on[:-1] == number)] < 0).any():
+                    hint = "run `samtools sort` and `samtools index`"
+                    raise FormatError(self.path, "the alignments are not sorted, so the index is not theirs", hint)
+                yield Alignments(batch.data, batch.columns[(on == number) & (first < end) & (last > start)])
+                if len(on) and (on[-1] != number or first[-1] >= end):
+                    return
+        except ValueError as error:
+            raise _fault(self.path, False, error) from error

@@ -1,0 +1,61 @@
+"""BGZF: gzip in blocks that can be found again, as in BAM and in a VCF that tabix can index."""
+
+from __future__ import annotations
+
+import io
+import struct
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+from isal import isal_zlib
+
+END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")  # an empty block
+_HEAD = 18  # bytes; the last two give the block's size
+_PAYLOAD = 0xFF00  # so that a block fits 64 KiB even if it does not shrink
+_GZIP, _RAW = 31, -15  # zlib's names for the two framings
+
+
+def inflate_blocks(file: BinaryIO, virtual_offset: int = 0) -> Iterator[bytes]:
+    """The content from a virtual offset on, a block at a time. Damage is a `ValueError`."""
+    file.seek(virtual_offset >> 16)
+    skip = virtual_offset & 0xFFFF
+    while head := file.read(_HEAD):
+        if len(head) < _HEAD or head[:4] != END[:4] or head[12:14] != b"BC":
+            raise ValueError("a compressed block does not start where it should")
+        block = head + file.read(max(0, int.from_bytes(head[16:], "little") + 1 - _HEAD))
+        try:
+            yield isal_zlib.decompress(block, _GZIP, 1 << 16)[skip:]
+        except isal_zlib.error as error:  # type: ignore[misc]
+            raise ValueError("a compressed block is cut short or corrupt") from error
+        skip = 0
+
+
+class BlockWriter(io.RawIOBase):
+    """Compresses into `stream`. Closing it writes the end marker, and leaves `stream` open."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._pending = bytearray()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data)
+        self._pending += view
+        self._drain(_PAYLOAD)
+        return view.nbytes
+
+    def _drain(self, least: int) -> None:
+        while len(self._pending) >= least:
+            payload = self._pending[:_PAYLOAD]
+            del self._pending[:_PAYLOAD]
+            packed = isal_zlib.compress(payload, 2, _RAW)
+            self._stream.write(END[:16] + struct.pack("<H", _HEAD + len(packed) + 7) + packed)
+            self._stream.write(struct.pack("<II", isal_zlib.crc32(payload), len(payload)))
+
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            self._drain(1)
+            self._stream.write(END)

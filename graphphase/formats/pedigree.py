@@ -1,0 +1,45 @@
+"""Pedigrees: PED (family, individual, father, mother, ...) or three columns (father, mother, child)."""
+
+from __future__ import annotations
+
+from graphphase.errors import FormatError, GraphphaseError
+from graphphase.formats.output import PathLike
+from graphphase.formats.table import read_table
+from graphphase.graph.pedigree import Pedigree
+
+MAX_INDIVIDUALS = 100_000
+_COLUMNS = {
+    "family": ("fid", "family_id", "familyid", "fam"),
+    "individual": ("iid", "individual_id", "id", "sample", "sample_id", "child", "offspring", "progeny", "name"),
+    "father": ("pat", "pid", "paternal_id", "father_id", "sire", "parent1", "parent_1"),
+    "mother": ("mat", "mid", "maternal_id", "mother_id", "dam", "parent2", "parent_2"),
+}
+_UNKNOWN = {"", "0", "0.0", ".", "-", "-9", "na", "n/a"}
+
+
+def read_pedigree(path: PathLike) -> Pedigree:
+    """A header is optional; with one, the columns may stand in any order."""
+    table = read_table(path, _COLUMNS, optional=("family",), headerless=True, ragged=True)
+    if len(table) > MAX_INDIVIDUALS:
+        raise FormatError(path, f"the pedigree has over {MAX_INDIVIDUALS} rows", "keep the families that you need")
+    rows = [table.cells(row) for row in range(len(table))]
+    widths = [max((at + 1 for at, cell in enumerate(cells) if cell), default=0) for cells in rows]
+    places = [table.columns[name] for name in ("individual", "father", "mother")]
+    if not table.separator and max(widths, default=0) == 3:
+        places = [2, 0, 1]
+    parents: dict[str, tuple[str | None, str | None]] = {}
+    for row, cells in enumerate(rows):
+        if not table.separator and widths[row] <= max(places) and table.rows[row].count("\t") < max(places):
+            hint = "give family, individual, father and mother, with 0 for an unknown parent"
+            raise table.error(row, f"the row has {widths[row]} columns", hint)
+        child, father, mother = (None if cells[at].lower() in _UNKNOWN else cells[at] for at in places)
+        if child is None:
+            raise table.error(row, "the row names no individual", "fill it in, or remove the row")
+        if parents.setdefault(child, (father, mother)) != (father, mother):
+            raise table.error(row, f"{child!r} is listed twice, with different parents", "give each a name of its own")
+    if not parents:
+        raise FormatError(path, "the pedigree is empty", "give a row for each child")
+    try:
+        return Pedigree.of(parents)
+    except GraphphaseError as error:
+        raise FormatError(path, error.problem, error.hint) from None

@@ -1,0 +1,102 @@
+"""A reference genome, fetched by region."""
+
+from __future__ import annotations
+
+import os
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import FormatError
+from graphphase.formats.fasta import write_records
+from graphphase.formats.output import PathLike
+from graphphase.formats.source import open_input, text_blocks
+from graphphase.formats.vcf import listing
+from graphphase.graph.columns import Array
+
+
+class Reference:
+    """`fasta` is an indexed file that htslib can read: the user's, or a copy. Threads may share it."""
+
+    def __init__(self, path: PathLike, file: Any) -> None:
+        self.path, self.fasta, self._file = path, os.fsdecode(file.filename), file
+        self.lengths: dict[str, int] = dict(zip(file.references, file.lengths, strict=True))
+        self._lock = threading.Lock()
+
+    def check_contig(self, contig: str) -> None:
+        if contig not in self.lengths:
+            problem = f"there is no contig {contig!r}, only {listing(list(self.lengths), 3)}"
+            raise FormatError(self.path, problem, "give the reference that the variants were called on")
+
+    def fetch(self, contig: str, start: int, end: int) -> Array:
+        """Capital letters from `start` (from 0) to `end`, or to the contig's end."""
+        self.check_contig(contig)
+        try:
+            with self._lock:
+                text = self._file.fetch(contig, start, max(start, end)).encode()
+        except (OSError, ValueError):
+            text = b">"
+        if b">" in text or len(text) != max(0, min(end, self.lengths[contig]) - start):
+            raise FormatError(self.path, "the file does not match its index", "run `samtools faidx` on it again")
+        return np.frombuffer(text.upper(), np.uint8)
+
+
+def _records(path: PathLike) -> Iterator[tuple[str, Array]]:
+    """The records of a FASTA file however it is wrapped or compressed."""
+    name, parts, pending = None, list[bytes](), b""
+    with open_input(path) as stream:
+        for block in text_blocks(stream, path):
+            text = pending + block
+            opened = text.rfind(b">")
+            cut = opened if opened > text.rfind(b"\n") else len(text)
+            pieces, pending = re.split(rb">([^\n]*)\n", text[:cut]), text[cut:]
+            for at, piece in enumerate(pieces):
+                if at % 2 == 0:
+                    parts.append(piece.translate(None, b" \t\n"))
+                    continue
+                if name is not None:
+                    yield name, np.frombuffer(b"".join(parts), np.uint8)
+                name, parts = piece.strip().decode(errors="replace"), []
+            if name is None:
+                break
+    if name is None:
+        raise FormatError(path, "there is no FASTA record at its start", "give the reference genome as FASTA")
+    yield name, np.frombuffer(b"".join(parts), np.uint8)
+
+
+def _open_fasta(name: Path) -> Any:
+    import pysam
+
+    pysam.set_verbosity(0)
+    try:
+        return pysam.FastaFile(str(name))  # indexes it if need be
+    except (OSError, ValueError):
+        return None
+
+
+@contextmanager
+def open_reference(path: PathLike) -> Iterator[Reference]:
+    """A FASTA file without an index gets one in a temporary folder, so nothing is written beside it."""
+    with ExitStack() as stack:
+        file, given = None, Path(path).absolute()
+        if given.is_file() and Path(f"{given}.fai").is_file():
+            file = _open_fasta(given)
+        if file is None:
+            log.info("%s has no index; `samtools faidx` would save making one for each run", os.fspath(path))
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="graphphase-")))
+            if given.is_file():
+                (folder / "link.fa").symlink_to(given)
+                file = _open_fasta(folder / "link.fa")
+            if file is None:
+                write_records(folder / "copy.fa", _records(path))
+                file = _open_fasta(folder / "copy.fa")
+        if file is None:
+            raise FormatError(path, "the file cannot be indexed", "give the reference genome as FASTA")
+        yield Reference(path, stack.enter_context(file))

@@ -1,0 +1,76 @@
+"""The odds that two reads come from one haplotype (Schrinner's thesis, section 3.2.2).
+
+Sites are taken as independent. At each, the two alleles are drawn from the genotype: twice the same haplotype, or
+two different ones, which may well carry the same allele.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from graphphase._jit import inlined, kernel
+from graphphase.graph.columns import Array, Table
+from graphphase.graph.reads import error_rates
+
+MIN_ERROR = 0.02  # errors of neighbouring calls are not independent, so none is trusted further than this
+
+
+@inlined
+def site_odds(genotype: Array, first: int, first_error: float, second: int, second_error: float) -> float:
+    """The likelihood ratio of two calls at a site: one haplotype against two."""
+    same = sum_first = sum_second = 0.0
+    ploidy = 0
+    for allele in genotype:
+        if allele >= 0:
+            a = 1 - first_error if allele == first else first_error
+            b = 1 - second_error if allele == second else second_error
+            same, sum_first, sum_second, ploidy = same + a * b, sum_first + a, sum_second + b, ploidy + 1
+    return same * (ploidy - 1) / (sum_first * sum_second - same) if ploidy > 1 else 1.0
+
+
+@kernel
+def _score(
+    offsets: Array, site: Array, allele: Array, error: Array, sample: Array, genotypes: Array, least: int, edges: Array
+) -> int:
+    call_at, count = np.full(len(genotypes), -1), 0
+    for read in range(len(sample)):
+        own = range(offsets[read], offsets[read + 1])
+        for call in own:
+            call_at[site[call]] = call
+        last = site[offsets[read + 1] - 1]
+        for other in range(read + 1, len(sample)):
+            if site[offsets[other]] > last:
+                break
+            shared, odds, score = 0, 1.0, 0.0
+            for call in range(offsets[other], offsets[other + 1] if sample[other] == sample[read] else 0):
+                if site[call] > last:
+                    break
+                mine = call_at[site[call]]
+                if mine >= 0:
+                    odds *= site_odds(
+                        genotypes[site[call], sample[read]], allele[mine], error[mine], allele[call], error[call]
+                    )
+                    shared += 1
+                    if shared % 64 == 0:
+                        score, odds = score + math.log(odds), 1.0
+            if shared >= least:
+                ploidy = (genotypes[last, sample[read]] >= 0).sum()
+                edges[count, 0], edges[count, 1] = read, other
+                edges[count, 2] = score + math.log(odds / max(1, ploidy - 1))
+                count += 1
+        for call in own:
+            call_at[site[call]] = -1
+    return count
+
+
+def score_pairs(reads: Table, genotypes: Array, min_overlap: int) -> Table:
+    """The edges between reads that are sorted by their first site."""
+    site = reads["site"]
+    first, last = site.values[site.offsets[:-1]], site.values[site.offsets[1:] - 1]
+    edges = np.empty(((np.searchsorted(first, last, "right") - np.arange(len(reads))).sum(), 3))
+    error = np.maximum(error_rates(reads["quality"].values), MIN_ERROR)
+    calls = site.offsets, site.values, reads["allele"].values, error, np.array(reads["sample"], np.int64)
+    source, target, score = edges[: _score(*calls, np.array(genotypes, np.int16), max(1, min_overlap), edges)].T
+    return Table({"source": source.astype(np.int64), "target": target.astype(np.int64), "score": score.copy()})
