@@ -1,0 +1,1 @@
+"""Which allele each aligned read has at each variant, and how surely."""

@@ -1,0 +1,165 @@
+"""From alignment files and a stretch of variants to reads with their calls."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from graphphase.errors import FormatError
+from graphphase.evidence.alleles.join import join_alignments
+from graphphase.evidence.alleles.patterns import BITS, MARGIN, MAX_ALLELE_BASES, Sites, make_patterns
+from graphphase.evidence.alleles.walk import follow_cigar, realign, scratch_for
+from graphphase.formats import bam
+from graphphase.formats.alignments import AlignmentSource
+from graphphase.formats.fields import gather
+from graphphase.formats.reference import Reference
+from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, spans
+from graphphase.graph.reads import CALL_COLUMNS
+from graphphase.graph.variants import is_sequence, split_alleles
+
+MAX_ALLELES = 63  # of a site: the bits of a mask
+LEAP = 500_000  # bases without a variant, over which the index is used rather than the file read
+
+
+@dataclass(frozen=True)
+class Filters:
+    mapq: int = 20
+    supplementary_distance: int = 100_000  # parts of a read further apart count as separate reads; 0 leaves them out
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A file, and the sample (by number) of each read group in it; the key None stands for every read."""
+
+    source: AlignmentSource
+    samples: Mapping[str | None, int]
+
+    def sample_of(self, groups: Array) -> Array:
+        """-1 for the reads of other samples."""
+        if None in self.samples:
+            return np.full(len(groups), self.samples[None])
+        hashes = bam.hashes_of(map(str, self.samples))
+        order = np.argsort(hashes)
+        at = order[np.searchsorted(hashes[order], groups).clip(0, len(order) - 1)]
+        return np.where(hashes[at] == groups, np.array(list(self.samples.values()))[at], -1)
+
+
+def allele_masks(genotypes: Array) -> Array:
+    """A bit for each allele of each genotype; none for those past `MAX_ALLELES`."""
+    usable = (genotypes >= 0) & (genotypes < MAX_ALLELES)
+    return np.bitwise_or.reduce(usable << np.where(usable, genotypes, 0).astype(np.int64), axis=-1)
+
+
+def detectable(alleles: Strings) -> Array:
+    """Per variant, a bit for each allele that can be looked for in a read; none if REF cannot."""
+    each, first = split_alleles(alleles)
+    number = np.arange(len(each)) - np.repeat(first[:-1], np.diff(first))
+    fit = is_sequence(each) & (each.sizes <= MAX_ALLELE_BASES) & (number < MAX_ALLELES)
+    masks = np.add.reduceat(fit << np.minimum(number, MAX_ALLELES - 1), first[:-1]) if len(alleles) else first[:0]
+    return masks * (masks & 1)
+
+
+def _matching(reference: Reference, contig: str, letters: Array, origin: int, sites: Sites) -> Array:
+    """Per site, whether its REF is what the reference has. Too many that are not show the wrong reference."""
+    starts, sizes = sites.offsets[sites.first[:-1]], np.diff(sites.offsets)[sites.first[:-1]]
+    places = spans(sites.position - origin, sizes)
+    inside = (places >= 0) & (places < len(letters))
+    found = np.zeros(len(places), np.uint8)
+    found[inside] = BITS[letters[places[inside]]]
+    wrong = np.bincount(np.repeat(np.arange(len(sizes)), sizes), found & sites.letters[spans(starts, sizes)] == 0) > 0
+    if (wrong & sites.wanted).sum() > 0.2 * sites.wanted.sum():
+        place = f"{contig}:{sites.position[wrong & sites.wanted][0] + 1}"
+        problem = (
+            f"REF differs from it at {(wrong & sites.wanted).sum()} of {sites.wanted.sum()} variants, from {place} on"
+        )
+        raise FormatError(reference.path, problem, "give the reference that the variants were called on")
+    return ~wrong
+
+
+def _regions(positions: Array) -> list[tuple[int, int]]:
+    borders = [0, *(np.flatnonzero(np.diff(positions) > LEAP) + 1).tolist(), len(positions)]
+    return [(int(positions[a]), int(positions[b - 1]) + 1) for a, b in pairwise(borders) if b > a]
+
+
+def _usable(
+    feed: Feed, contig: str, positions: Array, filters: Filters, tally: Counter[str]
+) -> Iterator[bam.Alignments]:
+    """The alignments that pass the filters, with their sample in place of their `GROUP`."""
+    done = -1
+    for start, end in _regions(positions):
+        for batch in feed.source.fetch(contig, start, end, None not in feed.samples):
+            rows = batch.columns[batch.columns[:, bam.START] >= done]
+            rows[:, bam.GROUP] = feed.sample_of(rows[:, bam.GROUP])
+            rows = rows[rows[:, bam.GROUP] >= 0]
+            ignored = bam.UNMAPPED | bam.SECONDARY | bam.FAILED | bam.DUPLICATE
+            ignored |= 0 if filters.supplementary_distance else bam.SUPPLEMENTARY
+            tally["alignments"] += len(rows)
+            for reason, unfit in (
+                ("secondary, duplicate or failed", rows[:, bam.FLAG] & ignored > 0),
+                ("of low mapping quality", rows[:, bam.MAPQ] < filters.mapq),
+                ("without bases", rows[:, bam.LENGTH] == 0),
+            ):
+                unfit = unfit & (rows[:, bam.GROUP] >= 0)
+                tally[reason] += int(unfit.sum())
+                rows[unfit, bam.GROUP] = -1
+            if len(rows := rows[rows[:, bam.GROUP] >= 0]):
+                yield bam.Alignments(batch.data, rows)
+        done = end
+
+
+def detect_alleles(
+    feeds: Sequence[Feed], contig: str, variants: Table, allowed: Array, reference: Reference | None, filters: Filters
+) -> tuple[Table, Counter[str]]:
+    """The nodes of a `ReadGraph`, and counts of what was seen and left out.
+
+    `variants` has `position` (ascending), `alleles` and `genotype`. `allowed` is variants x samples: a bit for each
+    allele that the sample's reads may be given. It is 0 where no call is wanted.
+    """
+    tally: Counter[str] = Counter()
+    each, first = split_alleles(variants["alleles"])
+    fit = detectable(variants["alleles"])
+    allowed = (allowed & fit[:, None]) * (np.bitwise_count(allowed & fit[:, None]) > 1)
+    carried = np.bitwise_or.reduce(allowed | allele_masks(variants["genotype"]), axis=1) & fit
+    position = variants["position"].astype(np.int64) - 1
+    sites = Sites(position, first, each.offsets, BITS[each.values], carried, allowed.any(1))
+    made, parts = None, []
+    if reference is not None and sites.wanted.any():
+        origin = max(0, int(position[0]) - MARGIN)
+        letters = reference.fetch(contig, origin, int((position + each.sizes[first[:-1]]).max()) + MARGIN)
+        matching = _matching(reference, contig, letters, origin, sites)
+        tally["variants that differ from the reference"] += int((sites.wanted & ~matching).sum())
+        allowed = allowed * matching[:, None]
+        sites = sites._replace(carried=carried * matching, wanted=sites.wanted & matching)
+        made = make_patterns(letters, origin, sites)
+    by_sample = np.ascontiguousarray(allowed.T)
+    for number, feed in enumerate(feeds):
+        for batch in _usable(feed, contig, position[sites.wanted], filters, tally):
+            rows = batch.columns
+            first_sites = np.searchsorted(position, rows[:, bam.START])
+            room = (np.searchsorted(position, rows[:, bam.END]) - first_sites).sum()
+            calls = np.zeros(len(rows) + 1, np.int64), *(np.empty(room, kind) for kind in CALL_COLUMNS.values())
+            scratch = scratch_for(rows, len(position))
+            if made is None:
+                follow_cigar(batch.data, rows, sites, by_sample, first_sites, calls, scratch)
+            else:
+                realign(batch.data, rows, made, by_sample, first_sites, calls, scratch)
+            called = np.diff(calls[0]) > 0
+            rows, offsets = rows[called], calls[0][np.append(True, called)]
+            columns = {
+                name: Ragged(values[: offsets[-1]], offsets)
+                for name, values in zip(CALL_COLUMNS, calls[1:], strict=True)
+            }
+            names = gather(batch.data, rows[:, bam.NAME], rows[:, bam.NAME] + rows[:, bam.NAME_SIZE])
+            facts = {"sample": bam.GROUP, "key": bam.NAME_HASH, "flag": bam.FLAG, "start": bam.START, "end": bam.END}
+            table = Table({"name": names, "file": np.full(len(rows), number)} | columns)
+            parts.append(table.with_columns(**{name: rows[:, column] for name, column in facts.items()}))
+    return join_alignments(concatenate(parts), filters.supplementary_distance) if parts else no_reads(), tally
+
+
+def no_reads() -> Table:
+    calls = {name: Ragged(np.zeros(0, kind), [0]) for name, kind in CALL_COLUMNS.items()}
+    return Table({"name": Strings.empty(0), "sample": np.zeros(0, np.int64)} | calls)

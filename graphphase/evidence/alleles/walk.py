@@ -1,0 +1,194 @@
+"""Calling the alleles of each alignment: by realignment around each variant, or from the CIGAR alone.
+
+A call's error rate is a rule of thumb from the read's own error rate, the base's quality, the margin in edits to the
+next best allele, and for an indel the length of its repeat. The default solver recalibrates it on the phased reads.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from graphphase._jit import inlined, kernel
+from graphphase.evidence.alleles import patterns as pt
+from graphphase.evidence.alleles.myers import long_distance, short_distance
+from graphphase.evidence.alleles.patterns import Patterns, Sites, carries, spelled
+from graphphase.formats import bam
+from graphphase.formats.reads_aligned import little_endian
+from graphphase.graph.columns import Array
+
+Arrays = tuple[Array, ...]
+
+SLACK = 3  # bases of the read on each side beyond what the CIGAR gives a window
+MIN_RATE = 0.002  # errors per base that any read is taken to have
+MAX_QUALITY = 40
+
+_CODES = np.full(16, pt.OTHER, np.uint8)
+_CODES[[0, 1, 2, 4, 8]] = pt.SAME, 0, 1, 2, 3
+_CHANCES = 10 ** (-np.arange(256) / 10)
+# Columns of an operation: where it starts on the reference and the read, and the stretch without a skip that holds it.
+_REFERENCE, _READ, _KIND, _FROM, _TO = range(5)
+# Columns of a call while its read is in hand.
+_MARGIN, _EDITS, _UNITS, _BASE_QUALITY = range(4)
+_UNPLACED = -1  # in place of the units of a repeat
+
+
+@kernel(allocates=False)
+def _lay_out(data: Array, row: Array, steps: Array) -> int:
+    """Fill `steps`, with a last row for the end. Returns the number of indels."""
+    on_reference, on_read, since, indels = row[bam.START], 0, row[bam.START], 0
+    count = row[bam.OPERATIONS]
+    for step in range(count):
+        word = little_endian(data, row[bam.CIGAR] + 4 * step, 4)
+        kind, size = word & 15, word >> 4
+        steps[step, _REFERENCE], steps[step, _READ], steps[step, _KIND] = on_reference, on_read, kind
+        on_reference += size * (bam.ON_REFERENCE >> kind & 1)
+        on_read += size * (bam.ON_READ >> kind & 1)
+        since = on_reference if kind == bam.SKIP else since
+        steps[step, _FROM], indels = since, indels + (kind == bam.INSERTION) + (kind == bam.DELETION)
+    steps[count, _REFERENCE], steps[count, _READ], steps[count, _KIND] = on_reference, on_read, bam.SOFT_CLIP
+    for step in range(count - 1, -1, -1):
+        on_reference = steps[step, _REFERENCE] if steps[step, _KIND] == bam.SKIP else on_reference
+        steps[step, _TO] = on_reference
+    return indels
+
+
+@inlined
+def _seek(steps: Array, step: int, place: int) -> int:
+    """The operation that holds a place within the alignment, searched from `step`."""
+    while steps[step, _REFERENCE] > place:
+        step -= 1
+    while steps[step + 1, _REFERENCE] <= place:
+        step += 1
+    return step
+
+
+@inlined
+def _on_read(steps: Array, step: int, place: int) -> int:
+    return min(steps[step, _READ] + place - steps[step, _REFERENCE], steps[step + 1, _READ])
+
+
+@inlined
+def _base(data: Array, bases: int, at: int) -> int:
+    return data[np.uint64(bases + (at >> 1))] >> (4 - 4 * (at & 1)) & 15
+
+
+@inlined
+def _base_quality(data: Array, row: Array, at: int) -> int:
+    return data[row[bam.BASES] + (row[bam.LENGTH] + 1) // 2 + min(at, row[bam.LENGTH] - 1)]
+
+
+@kernel(allocates=False)
+def _qualities(notes: Array, rate: float, quality: Array) -> None:
+    for call in range(len(quality)):
+        given = notes[call, _BASE_QUALITY]
+        base_error = _CHANCES[given] if 0 < given < 255 else rate
+        units, margin = notes[call, _UNITS], notes[call, _MARGIN]
+        error = rate * (0.1 + 0.25 * units) + 0.002 * (units - 1) if units else 0.1 * (rate + base_error)
+        error = 0.1 + rate if units == _UNPLACED else min(0.4, error * (1 + 0.5 * notes[call, _EDITS]))
+        phred = -10 * math.log10(error / (1 + error)) * (1 if margin == 1 else math.sqrt(margin))
+        quality[call] = min(MAX_QUALITY, int(phred + 0.5))
+
+
+def scratch_for(rows: Array, sites: int) -> tuple[Array, Array, Array]:
+    """Room for an alignment's operations, its calls, and a stretch of its bases."""
+    steps = np.empty((rows[:, bam.OPERATIONS].max() + 1, _TO + 1), np.int64)
+    return steps, np.empty((sites, _BASE_QUALITY + 1), np.int64), np.empty(rows[:, bam.LENGTH].max(), np.uint8)
+
+
+@kernel(allocates=False)
+def realign(
+    data: Array, rows: Array, made: Patterns, allowed: Array, first_sites: Array, calls: Arrays, scratch: Arrays
+) -> None:
+    """Fill `calls` (offsets, sites, alleles, qualities). `allowed` is samples x sites, with a bit for each allele."""
+    offsets, called_site, called_allele, quality = calls
+    sites, patterns, words = made
+    steps, notes, text = scratch
+    count = 0
+    for read in range(len(rows)):
+        row, first, step = rows[read], count, 0
+        indels = _lay_out(data, row, steps)
+        edits = compared = 0
+        for site in range(first_sites[read], len(sites) - 1):
+            if sites[site, pt.POSITION] >= row[bam.END]:
+                break
+            mask = allowed[row[bam.GROUP], site]
+            if not mask:
+                continue
+            step = _seek(steps, step, sites[site, pt.POSITION])
+            start, end = max(sites[site, pt.START], steps[step, _FROM]), min(sites[site, pt.END], steps[step, _TO])
+            if start > sites[site, pt.CORE] or end < sites[site, pt.CORE_END]:
+                continue
+            skip, short_by = start - sites[site, pt.START], sites[site, pt.END] - end
+            left = max(0, _on_read(steps, _seek(steps, step, start), start) - (0 if skip else SLACK))
+            right = _on_read(steps, _seek(steps, step, end - 1), end - 1) + 1 + (0 if short_by else SLACK)
+            size = min(right, row[bam.LENGTH]) - left
+            for i in range(size):
+                text[i] = _CODES[_base(data, row[bam.BASES], left + i)]
+            best, second, chosen, best_length = 1 << 30, 1 << 30, -1, 0
+            for pattern in range(sites[site, pt.FIRST_PATTERN], sites[site + 1, pt.FIRST_PATTERN]):
+                allele, length = patterns[pattern, pt.ALLELE], patterns[pattern, pt.LENGTH] - short_by
+                if not carries(mask, allele) or length <= skip:
+                    continue
+                if length <= 64:
+                    distance = short_distance(words, patterns[pattern, pt.FIRST_WORD], skip, length, text, size)
+                else:
+                    distance = long_distance(words, patterns[pattern, pt.FIRST_WORD], skip, length, text, size)
+                if distance < best:
+                    second = second if allele == chosen else best
+                    best, chosen, best_length = distance, allele, length - skip
+                elif allele != chosen:
+                    second = min(second, distance)
+            if chosen < 0 or 3 * best > best_length:  # the read has something else here
+                continue
+            edits, compared = edits + best, compared + best_length
+            if best < second < 1 << 30:
+                called_site[count], called_allele[count], note = site, chosen, notes[count - first]
+                note[_MARGIN], note[_EDITS], note[_UNITS] = second - best, best, sites[site, pt.UNITS]
+                note[_BASE_QUALITY] = _base_quality(data, row, _on_read(steps, step, sites[site, pt.POSITION]))
+                count += 1
+        rate = (edits + 200 * max(MIN_RATE, 1.5 * indels / row[bam.LENGTH])) / (compared + 200)
+        _qualities(notes, max(MIN_RATE, rate), quality[first:count])
+        offsets[read + 1] = count
+
+
+@kernel(allocates=False)
+def follow_cigar(
+    data: Array, rows: Array, sites: Sites, allowed: Array, first_sites: Array, calls: Arrays, scratch: Arrays
+) -> None:
+    """Like `realign`, but a call needs the bases aligned to REF, with any insertion after it, to spell an allele."""
+    offsets, called_site, called_allele, quality = calls
+    steps, notes, _ = scratch
+    count = 0
+    for read in range(len(rows)):
+        row, first, step = rows[read], count, 0
+        indels = _lay_out(data, row, steps)
+        for site in range(first_sites[read], len(sites.position)):
+            start, mask, reference = sites.position[site], allowed[row[bam.GROUP], site], spelled(sites, site, 0)
+            if start >= row[bam.END]:
+                break
+            alleles, indel = range(sites.first[site + 1] - sites.first[site]), False
+            for allele in alleles:
+                indel |= carries(mask, allele) and len(spelled(sites, site, allele)) != len(reference)
+            step, last = _seek(steps, step, start), start + len(reference) - 1 + indel
+            if not mask or start < steps[step, _FROM] or last >= steps[step, _TO]:
+                continue
+            left, last_step = _on_read(steps, step, start), _seek(steps, step, last)
+            right = _on_read(steps, last_step, last if indel else last + 1)
+            for allele in alleles:
+                letters = spelled(sites, site, allele)
+                same = carries(mask, allele) and len(letters) == right - left
+                for i in range(len(letters) if same else 0):
+                    base = _base(data, row[bam.BASES], left + i)
+                    base = reference[i] if base == 0 and i < len(reference) else base
+                    same &= base & letters[i] > 0 and base & (base - 1) == 0
+                if same:
+                    called_site[count], called_allele[count], note = site, allele, notes[count - first]
+                    # An aligner may have put the indel elsewhere in its repeat, and the call then looks like REF.
+                    note[_MARGIN], note[_EDITS], note[_UNITS] = 1, 2, indel * (1 if allele else _UNPLACED)
+                    note[_BASE_QUALITY] = _base_quality(data, row, left)
+                    count += 1
+                    break
+        _qualities(notes, max(MIN_RATE, 1.5 * indels / row[bam.LENGTH]), quality[first:count])
+        offsets[read + 1] = count
