@@ -18,6 +18,12 @@ from graphphase.errors import GraphphaseError, UsageError
 COMMANDS = {
     "phase": "phase an assembly graph with the reads of offspring",
     "family": "phase a diploid assembly graph with parental marker counts",
+    "reads": "phase variants with aligned reads, at any ploidy",
+    "haplotag": "tag aligned reads with their haplotype",
+    "split": "write the reads of each haplotype to a file of its own",
+    "stats": "describe the blocks of a phased VCF",
+    "compare": "compare phasings with each other, or with long reads",
+    "consensus": "spell each haplotype and block of a phased VCF as FASTA",
     "markers": "find the k-mers that mark each node (a step of phase)",
     "count": "count markers in samples (a step of phase)",
     "dosage": "call how many haplotypes hold each node",

@@ -1,0 +1,75 @@
+"""What the solvers of read graphs share: choosing the sites and reads of one sample."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar, cast
+
+import numpy as np
+
+from graphphase.graph.columns import Array
+from graphphase.graph.problem import Problem
+from graphphase.graph.reads import ReadGraph
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.solvers.base import Solver
+
+
+def unphased(count: int, ploidy: int) -> Phasing:
+    return Phasing(np.full((count, ploidy), -1), np.full((count, ploidy), -1), np.full(count, np.nan))
+
+
+def spread(phasing: Phasing, sites: Array, count: int) -> Phasing:
+    """A phasing of some sites as one of all `count`."""
+    values, blocks = np.full((2, count, phasing.ploidy), -1)
+    quality = np.full(count, np.nan)
+    values[sites], blocks[sites], quality[sites] = phasing.values, phasing.blocks, phasing.quality
+    return Phasing(values, blocks, quality)
+
+
+class ReadSolver(Solver):
+    """Phases `problem.sample`, or with `problem.pedigree` every sample of the graph.
+
+    A genotype has `problem.ploidy` alleles, or is all -1. In the answer, a row of -1 leaves the input's genotype
+    unphased, and alleles with a block of -1 replace it, unphased. A child's item column `named` is true where its
+    first haplotype is known to be the father's.
+    """
+
+    uses_pedigree: ClassVar[bool] = False
+    corrects_genotypes: ClassVar[bool] = False  # if not, `distrust_genotypes` corrects them after it has phased
+
+    @abstractmethod
+    def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
+        """`graph` has one sample, and one read or more, sorted, each with two calls or more.
+
+        Every site is heterozygous, unless the solver corrects genotypes and is asked to. An earlier phasing is in the
+        variants' `phase_set`, if it is to be used.
+        """
+
+    def phase_family(self, graph: ReadGraph, problem: Problem) -> Result:
+        """`problem.pedigree` has the graph's samples, in its order, parents first. They are diploid.
+
+        Any site may be homozygous or uncalled in anyone, and there may be no read.
+        """
+        raise NotImplementedError
+
+    def solve(self, problem: Problem) -> Result:
+        graph = cast(ReadGraph, problem.graph)
+        if problem.pedigree is not None and self.uses_pedigree:
+            return self.phase_family(graph.sorted(), problem)
+        names = graph.samples if problem.pedigree is not None else [problem.sample]
+        return Result({name: self._alone(graph.of_sample(name), replace(problem, sample=name)) for name in names})
+
+    def _alone(self, graph: ReadGraph, problem: Problem) -> Phasing:
+        correcting = problem.distrust_genotypes and self.corrects_genotypes
+        sites = np.flatnonzero((is_called if correcting else is_heterozygous)(graph.genotypes[:, 0]))
+        part = graph.at_sites(sites).sorted()
+        if not len(part):
+            return unphased(graph.item_count, problem.ploidy)
+        phasing = spread(self.phase_sample(part, problem), sites, graph.item_count)
+        if problem.distrust_genotypes and not correcting:
+            from graphphase.solvers.reads.auto.single import corrected
+
+            return corrected(graph, phasing)
+        return phasing
