@@ -30,11 +30,19 @@ def site_odds(genotype: Array, first: int, first_error: float, second: int, seco
     return same * (ploidy - 1) / (sum_first * sum_second - same) if ploidy > 1 else 1.0
 
 
-@kernel
+@kernel(allocates=False)
 def _score(
-    offsets: Array, site: Array, allele: Array, error: Array, sample: Array, genotypes: Array, least: int, edges: Array
+    offsets: Array,
+    site: Array,
+    allele: Array,
+    error: Array,
+    sample: Array,
+    genotypes: Array,
+    least: int,
+    call_at: Array,
+    edges: Array,
 ) -> int:
-    call_at, count = np.full(len(genotypes), -1), 0
+    count = 0
     for read in range(len(sample)):
         own = range(offsets[read], offsets[read + 1])
         for call in own:
@@ -56,9 +64,8 @@ def _score(
                     if shared % 64 == 0:
                         score, odds = score + math.log(odds), 1.0
             if shared >= least:
-                ploidy = (genotypes[last, sample[read]] >= 0).sum()
                 edges[count, 0], edges[count, 1] = read, other
-                edges[count, 2] = score + math.log(odds / max(1, ploidy - 1))
+                edges[count, 2] = score + math.log(odds)
                 count += 1
         for call in own:
             call_at[site[call]] = -1
@@ -71,6 +78,9 @@ def score_pairs(reads: Table, genotypes: Array, min_overlap: int) -> Table:
     first, last = site.values[site.offsets[:-1]], site.values[site.offsets[1:] - 1]
     edges = np.empty(((np.searchsorted(first, last, "right") - np.arange(len(reads))).sum(), 3))
     error = np.maximum(error_rates(reads["quality"].values), MIN_ERROR)
-    calls = site.offsets, site.values, reads["allele"].values, error, np.array(reads["sample"], np.int64)
-    source, target, score = edges[: _score(*calls, np.array(genotypes, np.int16), max(1, min_overlap), edges)].T
-    return Table({"source": source.astype(np.int64), "target": target.astype(np.int64), "score": score.copy()})
+    sample, genotypes = np.array(reads["sample"], np.int64), np.array(genotypes, np.int16, order="C")
+    calls = site.offsets, site.values, reads["allele"].values, error, sample
+    edges = edges[: _score(*calls, genotypes, max(1, min_overlap), np.full(len(genotypes), -1), edges)]
+    source, target = edges[:, :2].T.astype(np.int64, order="C")
+    others = np.maximum((genotypes >= 0).sum(2).max(0, initial=0) - 1, 1)  # the prior odds are one to these
+    return Table({"source": source, "target": target, "score": edges[:, 2] - np.log(others)[sample[source]]})
