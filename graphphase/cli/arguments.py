@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 
-def _whole_number(text: str, least: int) -> int:
+def whole_number(text: str, least: int = 0) -> int:
     try:
         value = int(text)
     except ValueError:
@@ -16,7 +16,7 @@ def _whole_number(text: str, least: int) -> int:
 
 
 def positive_int(text: str) -> int:
-    return _whole_number(text, 1)
+    return whole_number(text, 1)
 
 
 def add_graph(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def add_ploidy(parser: argparse.ArgumentParser) -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=lambda text: _whole_number(text, 0), default=0, metavar="N", help="default: 0")
+    parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="default: 0")
 
 
 def _setting(text: str) -> tuple[str, str]:

@@ -1,0 +1,37 @@
+"""The default solver of read graphs: one likelihood for phase, genotypes and cuts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from graphphase.errors import UsageError
+from graphphase.graph.problem import MAX_QUALITY, Problem
+from graphphase.graph.reads import ReadGraph
+from graphphase.graph.result import Phasing, Result
+from graphphase.solvers.reads.base import ReadSolver
+
+
+@dataclass(frozen=True)
+class AutoOptions:
+    min_quality: float = 10.0  # Phred; a variant that is less sure stays unphased
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_quality <= MAX_QUALITY:
+            raise UsageError(f"a quality of {self.min_quality} is out of range", f"give 0 to {MAX_QUALITY:.0f}")
+
+
+class AutoSolver(ReadSolver):
+    """Reads as a mixture of haplotypes, refined until no switch helps, and cut where one is plausible."""
+
+    Options = AutoOptions
+    uses_pedigree = corrects_genotypes = True
+
+    def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
+        from graphphase.solvers.reads.auto.single import phase_sample
+
+        return phase_sample(graph, problem, self.options.min_quality)
+
+    def phase_family(self, graph: ReadGraph, problem: Problem) -> Result:
+        from graphphase.solvers.reads.auto.family import phase_family
+
+        return phase_family(graph, problem, self.options.min_quality)

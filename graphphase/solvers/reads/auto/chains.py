@@ -1,0 +1,168 @@
+"""Reads as hidden Markov chains over their sample's haplotypes.
+
+A read starts on any haplotype with the same chance, which is what makes coverage even: two haplotypes that are alike
+draw twice the reads. Between two calls it may jump, so that a chimera, or a switch in the haplotypes so far, costs a
+bounded amount. A meiosis is such a chain too, with a far from negligible chance to jump.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase._jit import inlined, kernel
+from graphphase.graph.columns import Array, Table, offsets_of
+from graphphase.graph.reads import error_rates
+
+LEAK = 1e-5  # the chance that a read goes on from a haplotype drawn afresh, between two calls
+MIN_ERROR = 2e-3  # a call may be wrong for reasons that its quality does not know of
+
+
+class Chains(NamedTuple):
+    offsets: Array  # per chain
+    sample: Array
+    chain: Array  # per call, as are the next four
+    site: Array
+    allele: Array  # -1 says nothing
+    error: Array
+    leak: Array  # before this call
+    starts: Array  # per site, into `calls`
+    calls: Array
+
+
+class Front(NamedTuple):
+    """The chains that cross a junction, as a sweep reaches it. Rows are haplotypes, and columns slots."""
+
+    past: Array  # the chance of each haplotype at the next call, given the calls so far
+    future: Array  # the likelihood of the next call and all after it
+    slot: Array  # per chain
+    chain: Array  # per slot
+    size: Array  # one number: the slots in use
+
+
+@kernel
+def _by_site(site: Array, starts: Array) -> Array:
+    calls, at = np.empty(len(site), np.int32), starts.copy()
+    for call in range(len(site)):
+        calls[at[site[call]]] = call
+        at[site[call]] += 1
+    return calls
+
+
+def chains_of(reads: Table, sites: int) -> Chains:
+    site = np.array(reads["site"].values, np.int32)
+    starts = offsets_of(np.bincount(site, minlength=sites))
+    error = np.maximum(error_rates(reads["quality"].values), np.float32(MIN_ERROR))
+    per_call = reads["site"].rows.astype(np.int32), site, np.array(reads["allele"].values, np.int8), error
+    per_chain = np.array(reads["site"].offsets), np.array(reads["sample"], np.int64)
+    return Chains(*per_chain, *per_call, np.full(len(site), LEAK, np.float32), starts, _by_site(site, starts))
+
+
+def front_for(chains: Chains, ploidy: int) -> Front:
+    first, last = chains.site[chains.offsets[:-1]], chains.site[chains.offsets[1:] - 1]
+    count = len(chains.starts)
+    widest = np.cumsum(np.bincount(first, minlength=count) - np.bincount(last + 1, minlength=count)).max() + 1
+    slots = np.zeros(len(first), np.int64), np.zeros(widest, np.int64), np.zeros(1, np.int64)
+    return Front(np.zeros((ploidy, widest)), np.zeros((ploidy, widest)), *slots)
+
+
+@inlined
+def emission(allele: int, error: float, held: int) -> float:
+    if allele < 0 or held < 0:
+        return 0.5
+    return 1 - error if allele == held else error
+
+
+@kernel(allocates=False)
+def look_ahead(chains: Chains, haplotypes: Array, ahead: Array) -> None:
+    """Per call and haplotype, the likelihood of the chain's later calls, scaled. `haplotypes` is sites x samples x P."""
+    ploidy = haplotypes.shape[2]
+    for chain in range(len(chains.sample)):
+        last, sample = chains.offsets[chain + 1] - 1, chains.sample[chain]
+        for h in range(ploidy):
+            ahead[last, h] = 1
+        for call in range(last, chains.offsets[chain], -1):
+            allele, error, site, total = chains.allele[call], chains.error[call], chains.site[call], 0.0
+            for h in range(ploidy):
+                value = ahead[call, h] * emission(allele, error, haplotypes[site, sample, h])
+                ahead[call - 1, h] = value
+                total += value
+            stay, jump = (1 - chains.leak[call]) / total, chains.leak[call] / ploidy
+            for h in range(ploidy):
+                ahead[call - 1, h] = ahead[call - 1, h] * stay + jump
+
+
+@inlined
+def enter(chains: Chains, front: Front, site: int) -> None:
+    """Gives a slot to each chain that starts here. Until its first call, no switch matters to it."""
+    for at in range(chains.starts[site], chains.starts[site + 1]):
+        call = chains.calls[at]
+        chain = chains.chain[call]
+        if call == chains.offsets[chain]:
+            slot = front.size[0]
+            front.slot[chain], front.chain[slot], front.size[0] = slot, chain, slot + 1
+            for h in range(len(front.past)):
+                front.past[h, slot], front.future[h, slot] = 1 / len(front.past), 1.0
+
+
+@inlined
+def advance(chains: Chains, front: Front, site: int, haplotypes: Array, ahead: Array) -> None:
+    """Moves the front past a site."""
+    past, future, ploidy = front.past, front.future, len(front.past)
+    for at in range(chains.starts[site], chains.starts[site + 1]):
+        call = chains.calls[at]
+        chain = chains.chain[call]
+        slot, sample = front.slot[chain], chains.sample[chain]
+        if call + 1 == chains.offsets[chain + 1]:
+            last = front.size[0] - 1
+            for h in range(ploidy):
+                past[h, slot], future[h, slot] = past[h, last], future[h, last]
+            front.chain[slot], front.size[0] = front.chain[last], last
+            front.slot[front.chain[last]] = slot
+            continue
+        allele, error, total = chains.allele[call], chains.error[call], 0.0
+        for h in range(ploidy):
+            past[h, slot] *= emission(allele, error, haplotypes[site, sample, h])
+            total += past[h, slot]
+        call += 1
+        stay, jump = (1 - chains.leak[call]) / total, chains.leak[call] / ploidy
+        allele, error, following = chains.allele[call], chains.error[call], chains.site[call]
+        for h in range(ploidy):
+            past[h, slot] = past[h, slot] * stay + jump
+            future[h, slot] = ahead[call, h] * emission(allele, error, haplotypes[following, sample, h])
+
+
+@inlined
+def weigh(chains: Chains, front: Front, sample: int, weights: Array) -> None:
+    """Per slot, one over the likelihood of its chain; 0 for those of other samples."""
+    count = front.size[0]
+    for slot in range(count):
+        weights[slot] = 0
+    for h in range(len(front.past)):
+        for slot in range(count):
+            weights[slot] += front.past[h, slot] * front.future[h, slot]
+    for slot in range(count):
+        weights[slot] = (chains.sample[front.chain[slot]] == sample) / weights[slot]
+
+
+@kernel(allocates=False, fastmath=True)
+def switch_odds(front: Front, weights: Array, a: int, b: int) -> float:
+    """The log-likelihood ratio of exchanging two haplotypes from the front on."""
+    past, future, total = front.past, front.future, 0.0
+    for start in range(0, front.size[0], 32):
+        product = 1.0
+        for slot in range(start, min(start + 32, front.size[0])):
+            change = (past[a, slot] - past[b, slot]) * (future[a, slot] - future[b, slot]) * weights[slot]
+            product *= max(1 - change, 1e-9)
+        total += math.log(product)
+    return total
+
+
+@inlined
+def exchange(front: Front, weights: Array, a: int, b: int) -> None:
+    """Renames two haplotypes behind the front, for the chains that have a weight."""
+    for slot in range(front.size[0]):
+        if weights[slot] > 0:
+            front.past[a, slot], front.past[b, slot] = front.past[b, slot], front.past[a, slot]

@@ -1,0 +1,83 @@
+"""Phasing diploid relatives together: their reads, and a chain for each meiosis."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, offsets_of
+from graphphase.graph.pedigree import Pedigree
+from graphphase.graph.problem import Problem
+from graphphase.graph.reads import CALL_COLUMNS, ReadGraph
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
+from graphphase.solvers.reads.auto.cuts import cut_blocks
+from graphphase.solvers.reads.auto.family_sweep import Family, family_sweep
+from graphphase.solvers.reads.auto.single import DOSAGE_COST, SWEEPS, ZYGOSITY_COST, phase_sample, phred
+from graphphase.solvers.reads.auto.sweep import survey
+
+MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
+SURE = 0.01  # the odds against an order of alleles at which it starts to count as evidence for its neighbours
+CM_PER_BASE = 1.26e-6
+
+
+def _model(graph: ReadGraph, pedigree: Pedigree, distrust: bool) -> tuple[Chains, Family]:
+    count, parents = graph.item_count, pedigree.parents
+    meiosis = np.where(parents >= 0, len(graph) + np.cumsum(parents >= 0).reshape(-1, 2) - 1, -1)
+    givers = parents[parents >= 0]
+    offsets = np.arange(len(givers) + 1) * count
+    calls = {name: Ragged(np.zeros(offsets[-1], kind), offsets) for name, kind in CALL_COLUMNS.items()}
+    calls["site"] = Ragged(np.tile(np.arange(count, dtype=np.int32), len(givers)), offsets)
+    meioses = Table({"name": Strings.empty(len(givers)), "sample": givers} | calls)
+    chains = chains_of(concatenate([Table({name: graph.nodes[name] for name in meioses.columns}), meioses]), count)
+    cm = graph.variants["cm"] if "cm" in graph.variants else graph.variants["position"] * CM_PER_BASE
+    own = slice(chains.offsets[len(graph)], None)
+    chains.allele[own], chains.error[own] = -1, MUTATION
+    chains.leak[own] = np.tile(-np.expm1(-np.abs(np.diff(cm, prepend=cm[0])) / 50), len(givers)).clip(1e-9, 1)
+    children = np.flatnonzero(parents.max(1) >= 0)
+    couples, first, mating = np.unique(parents[children], axis=0, return_index=True, return_inverse=True)
+    mating = np.argsort(np.argsort(first))[mating.ravel()]
+    matings = couples[np.argsort(first)], offsets_of(np.bincount(mating)), children[np.argsort(mating, kind="stable")]
+    costs = DOSAGE_COST if distrust else np.inf, ZYGOSITY_COST
+    return chains, Family(np.array(graph.genotypes, np.int16), meiosis, *matings, len(graph), *costs)
+
+
+def _with_leftovers(graph: ReadGraph, values: Array, blocks: Array, quality: Array, problem: Problem, least: float) -> None:
+    """Phases by reads alone, in blocks of their own, the sites that nothing ties to the family."""
+    sites = np.flatnonzero(is_heterozygous(graph.genotypes[:, 0]) & (values < 0).any(1))
+    if len(part := graph.at_sites(sites).sorted()):
+        rest = phase_sample(part, replace(problem, distrust_genotypes=False), least)
+        placed = (rest.blocks >= 0).all(1)
+        rows, first = sites[placed], blocks.max() + 1
+        values[rows], blocks[rows], quality[rows] = rest.values[placed], rest.blocks[placed] + first, rest.quality[placed]
+
+
+def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Result:
+    assert problem.pedigree is not None
+    chains, family = _model(graph.with_scaffold_reads(), problem.pedigree, problem.distrust_genotypes)
+    count, members, _ = graph.genotypes.shape
+    haplotypes, rivals = np.full((count, members, 2), -1, np.int16), np.zeros((count, members))
+    front, ahead = front_for(chains, 2), np.ones((len(chains.site), 2), np.float32)
+    least = 10 ** (-min_quality / 10)
+    for limit, sweeps in ((SURE, 2 * SWEEPS), (least / max(1 - least, 1e-9), 1)):
+        for _ in range(sweeps):
+            changes = family_sweep(chains, front, family, haplotypes, ahead, rivals, limit, limit == SURE)
+            look_ahead(chains, haplotypes, ahead)
+            if not changes:
+                break
+    phasings, switches = {}, np.zeros((count, 1), np.float32)
+    for member, name in enumerate(graph.samples):
+        quality = phred(rivals[:, member])
+        known = (quality >= min_quality) & is_called(graph.genotypes[:, member]) & (haplotypes[:, member, 0] >= 0)
+        values = np.where(known[:, None], haplotypes[:, member], -1)
+        kept, child = is_heterozygous(values), problem.pedigree.parents[member].max() >= 0
+        switches[:] = -np.inf
+        if not child:
+            survey(chains, front, haplotypes, ahead, member, switches)
+        blocks = cut_blocks(values, switches, kept, np.zeros(count, int), problem.cut_sensitivity)
+        quality[~kept] = np.nan
+        _with_leftovers(graph.of_sample(name), values, blocks, quality, problem, min_quality)
+        phasings[name] = Phasing(values, blocks, quality, Table({"named": kept & child}))
+    return Result(phasings)

@@ -1,0 +1,102 @@
+"""Phasing one sample, at any ploidy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase.graph.blocks import linked
+from graphphase.graph.columns import Array
+from graphphase.graph.problem import MAX_QUALITY, Problem
+from graphphase.graph.reads import ReadGraph, error_rates
+from graphphase.graph.result import Phasing
+from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
+from graphphase.solvers.reads.auto.cuts import cut_blocks
+from graphphase.solvers.reads.auto.sweep import Findings, Prior, survey, sweep
+
+# In nats. Callers often miss a polyploid's dosage by one, but seldom mistake whether a site is heterozygous.
+DOSAGE_COST, GUESSED_COST, ZYGOSITY_COST = 3.0, 0.5, 4.0
+FIRST_ERROR = 0.03  # the least error of a call while the haplotypes are rough, so that no one site decides
+SWEEPS = 8
+PRIOR_CALLS = 200  # a quality's own error rate weighs as much as this many calls
+
+
+def phred(odds: Array) -> Array:
+    """Of the chance that belongs to these odds."""
+    return np.minimum(-10 * np.log10(odds / (1 + odds) + 1e-30), MAX_QUALITY)
+
+
+class Fit:
+    """Haplotypes under improvement."""
+
+    def __init__(self, graph: ReadGraph, distrust: bool, start: Array | None = None) -> None:
+        count, _, ploidy = graph.genotypes.shape
+        given = np.array(graph.genotypes[:, 0], np.int16)
+        guessed = graph.variants.get("guessed", False).reshape(count)
+        change = np.where(guessed, GUESSED_COST, DOSAGE_COST) if distrust else np.full(count, np.inf)
+        self.prior = Prior(given, change, np.full(count, ZYGOSITY_COST))
+        self.haplotypes = np.array(given if start is None else start, np.int16)[:, None].copy()
+        self.chains = chains_of(graph.nodes, count)
+        self._front, self._quality = front_for(self.chains, ploidy), np.array(graph.nodes["quality"].values)
+        self._ahead = np.ones((len(self._quality), ploidy), np.float32)
+        self._nominal = self._rates = np.maximum(error_rates(np.arange(256)), MIN_ERROR).astype(float)
+        switches = np.zeros((count, ploidy * (ploidy - 1) // 2), np.float32)
+        self.findings = Findings(np.zeros(count), np.zeros(count), switches, np.zeros((256, 2)))
+
+    def sweep(self, ahead: bool = True, switching: bool = True, learning: bool = False) -> int:
+        if ahead:
+            look_ahead(self.chains, self.haplotypes, self._ahead)
+        errors = self.findings.errors
+        errors[:] = 0
+        state = self.chains, self._front, self.haplotypes, self._ahead, self.prior, self.findings
+        changes = sweep(*state, switching, self._quality, self._rates[: 256 * learning])
+        if learning:
+            self._rates = ((errors[:, 0] + PRIOR_CALLS * self._nominal) / (errors[:, 1] + PRIOR_CALLS)).clip(MIN_ERROR, 0.5)
+        return changes
+
+    def run(self) -> None:
+        np.maximum(self.chains.error, FIRST_ERROR, out=self.chains.error)
+        self.sweep(ahead=False, switching=False)
+        log = []
+        for learning in (False, True):
+            for done in range(SWEEPS):
+                log.append(self.sweep(learning=learning))
+                if log[-1] <= len(self.haplotypes) // 2000 and done >= learning:
+                    break
+        self.log = log
+
+    def switches(self) -> Array:
+        look_ahead(self.chains, self.haplotypes, self._ahead)
+        survey(self.chains, self._front, self.haplotypes, self._ahead, 0, self.findings.switches)
+        return self.findings.switches
+
+
+def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phasing:
+    graph = graph.with_scaffold_reads()
+    group = linked(graph.nodes["site"], graph.item_count)
+    order = np.argsort(group, kind="stable")  # interleaved groups, one after another
+    fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order), problem.distrust_genotypes)
+    fit.run()
+    values, findings = fit.haplotypes[:, 0], fit.findings
+    quality = phred(findings.rivals + findings.misfits)
+    kept = (quality >= min_quality) & is_heterozygous(values)
+    blocks = cut_blocks(values, fit.switches(), kept, group[order], problem.cut_sensitivity)
+    values = np.where((kept | (phred(findings.misfits) >= min_quality))[:, None], values, -1)
+    back = np.argsort(order)
+    return Phasing(values[back], blocks[back], np.where(kept, quality, np.nan)[back])
+
+
+def corrected(graph: ReadGraph, phasing: Phasing) -> Phasing:
+    """Another solver's phasing, with the genotypes that its haplotypes and the reads suggest."""
+    sites = np.flatnonzero(is_called(graph.genotypes[:, 0]))
+    part, phased = graph.at_sites(sites, 1), (phasing.values[sites] >= 0).all(1)
+    given = part.genotypes[:, 0]
+    fit = Fit(part, True, np.where(phased[:, None], phasing.values[sites], given))
+    fit.chains.leak[:] = 0.01  # the phasing has cuts and switches, which are not to be mended here
+    for _ in range(2):
+        fit.sweep(switching=False, learning=True)
+    changed = (np.sort(fit.haplotypes[:, 0], axis=1) != np.sort(given, axis=1)).any(1)
+    values, blocks = phasing.values.copy(), phasing.blocks.copy()
+    values[sites[changed]] = fit.haplotypes[changed, 0]
+    blocks[~is_heterozygous(values)] = -1
+    return Phasing(values, blocks, phasing.quality)

@@ -1,0 +1,182 @@
+"""`graphphase reads`: a VCF and aligned reads in, a phased VCF out."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from graphphase._log import log, progress
+from graphphase._threads import ordered_map
+from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.evidence.alleles.detect import Filters
+from graphphase.formats.genetic_map import read_genetic_map
+from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.pedigree import read_pedigree
+from graphphase.formats.vcf import CHROM, END, listing, open_vcf
+from graphphase.formats.vcf_writer import header_text, vcf_output
+from graphphase.graph.base import Graph
+from graphphase.graph.columns import Table
+from graphphase.graph.problem import CUT_SENSITIVITY, Problem
+from graphphase.graph.reads import ReadGraph
+from graphphase.solvers.registry import make_solver
+from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, as_list, open_reads
+from graphphase.workflows.reads_output import Labeller, RecombinationList, fragments_of, phased_text
+from graphphase.workflows.solve_reads import Phasings, solve_reads
+from graphphase.workflows.windows import Limits, Window, windows
+
+RECOMBINATION_RATE = 1.26  # cM/Mb, the human mean
+LIMITS = Limits()
+
+
+class _Solved(NamedTuple):
+    window: Window
+    graph: ReadGraph
+    phasings: Phasings
+    tally: Counter[str]
+    warnings: list[str]
+
+
+def _check_evidence(vcf: PathLike, source: ReadInput, usable: Mapping[str, int], tally: Counter[str], phased: int) -> None:
+    """Names the cause where nothing could be phased, and what was left out where something could."""
+    if absent := [name for name in source.selection.contigs if name not in usable]:
+        raise EvidenceError(f"{os.fspath(vcf)} has no record on {listing(absent)}", f"it has {listing(list(usable))}")
+    contigs = [name for name, count in usable.items() if count]
+    if not contigs and source.skipped[OTHER_PLOIDY]:
+        problem = f"no heterozygous genotype in {os.fspath(vcf)} has ploidy {source.selection.ploidy}"
+        raise EvidenceError(problem, "leave out --ploidy, or add --distrust-genotypes to call dosages from the reads")
+    aligned = list(dict.fromkeys(name for file in source.sources for name in file.lengths))
+    unknown = [name for name in contigs if name not in aligned] if aligned else []
+    if unknown == contigs != [] and not phased:
+        problem = f"the variants are on {listing(contigs, 3)}, but the reads are aligned to {listing(aligned, 3)}"
+        raise EvidenceError(problem, "use one reference for both, or rename with `bcftools annotate --rename-chrs`")
+    if unknown:
+        log.warning("the reads' header lacks %d contigs of the VCF: %s", len(unknown), listing(unknown))
+    seen, reads = tally.pop("alignments", 0), tally.pop("reads", 0)
+    left_out = ", ".join(f"{count} {reason}" for reason, count in (tally + source.skipped).items())
+    summary = f"{seen} alignments were read, and {reads} reads have an allele" + f"; left out: {left_out}" * bool(left_out)
+    if not contigs:
+        log.warning("%s has no heterozygous genotype to phase", os.fspath(vcf))
+    elif not phased:
+        log.warning("nothing was phased, as no usable read links two variants beyond doubt: %s", summary)
+    elif source.skipped[OTHER_PLOIDY]:
+        log.warning("%s", summary)
+    else:
+        log.info("%s", summary)
+
+
+def reads_files(
+    vcf: PathLike,
+    reads: PathLike | Sequence[PathLike],
+    output: PathLike | None,
+    *,
+    reference: PathLike | None = None,
+    realign: bool = True,
+    ploidy: int | None = None,
+    samples: str | Sequence[str] | None = None,
+    chromosomes: str | Sequence[str] | None = None,
+    ped: PathLike | None = None,
+    genmap: PathLike | None = None,
+    recombrate: float = RECOMBINATION_RATE,
+    recombination_list: PathLike | None = None,
+    output_fragments: PathLike | None = None,
+    solver: str = "auto",
+    options: Mapping[str, Any] | None = None,
+    cut_sensitivity: int = CUT_SENSITIVITY,
+    distrust_genotypes: bool = False,
+    use_prephasing: bool = False,
+    only_snvs: bool = False,
+    ignore_read_groups: bool = False,
+    mapq: int = Filters.mapq,
+    supplementary_distance: int = Filters.supplementary_distance,
+    tag: str = "PS",
+    seed: int = 0,
+    threads: int | None = None,
+) -> dict[str, dict[str, int]]:
+    """Write the phased VCF; to standard output if `output` is None.
+
+    Returns, per sample, the numbers of `heterozygous`, `phased` and `corrected` genotypes, and of `blocks`.
+    """
+    paths, tag = as_list(reads), tag.upper()
+    if tag not in ("PS", "HP"):
+        raise UsageError(f"there is no tag {tag!r}", "give PS or HP")
+    if not 0 <= recombrate < 1e6:
+        raise UsageError(f"a recombination rate of {recombrate} is out of range", "give cM/Mb, 0 or more")
+    if ped is None and (genmap is not None or recombination_list is not None):
+        raise UsageError("a genetic map or a list of recombinations needs a pedigree", "add --ped")
+    if not paths and ped is None:
+        raise UsageError("there are no reads", "give BAM, CRAM or SAM files, fragments, or a pedigree")
+    check_outputs([output, recombination_list, output_fragments], [vcf, *paths, reference, ped, genmap])
+    plugin = make_solver("reads", solver, options)
+    pedigree = read_pedigree(ped) if ped is not None else None
+    genetic_map = read_genetic_map(genmap) if genmap is not None else None
+    settings = {"pedigree": pedigree, "distrust_genotypes": distrust_genotypes, "cut_sensitivity": cut_sensitivity}
+    template = Problem(Graph({}), 2, seed=seed, threads=threads, **settings)  # type: ignore[arg-type]
+    selection = Selection(
+        as_list(samples), as_list(chromosomes), ploidy, only_snvs, distrust_genotypes, use_prephasing,
+        ignore_read_groups, realign, Filters(mapq, supplementary_distance),
+    )  # fmt: skip
+    with ExitStack() as stack:
+        reader = stack.enter_context(open_vcf(vcf))
+        source = stack.enter_context(open_reads(reader.header, paths, reference, selection, pedigree))
+        if ped is not None and not source.families:
+            hint = f"the samples to phase are {listing(selection.samples or reader.header.samples)}"
+            raise FormatError(ped, "no child is among the samples together with a parent", hint)
+        if output_fragments is not None and len(source.samples) > 1:
+            raise UsageError("a fragment file holds the reads of one sample", "name it with --sample")
+        if reference is None and realign and source.sources:
+            log.info("without --reference, alleles are read from the CIGAR; noisy reads phase better with it")
+        out = stack.enter_context(vcf_output(output))
+        fragments = stack.enter_context(atomic_write(output_fragments)) if output_fragments is not None else None
+        crossovers = None
+        if pedigree is not None and recombination_list is not None:
+            stream = stack.enter_context(atomic_write(recombination_list))
+            crossovers = RecombinationList(stream, pedigree.among(source.samples))
+        groups, usable = source.groups(), Counter[str]()
+
+        def tasks() -> Iterator[tuple[Window, list[str]]]:
+            for window in windows(reader, source.usable, LIMITS):
+                usable[window.contig] += window.core.stop - window.core.start
+                if pedigree is not None and len(position := window.variants["position"]):
+                    cm = genetic_map.at(window.contig, position) if genetic_map else position * (recombrate / 1e6)
+                    window = replace(window, variants=window.variants.with_columns(cm=cm))
+                yield from ((window, names) for names in groups)
+
+        def work(task: tuple[Window, list[str]]) -> _Solved:
+            window, names = task
+            graph, tally = source.graph(window.contig, window.variants, names)
+            phasings, warnings = solve_reads(replace(template, graph=graph), plugin) if graph.item_count else ({}, [])
+            return _Solved(window, graph, phasings, tally + Counter(reads=len(graph)), warnings)
+
+        lengths = {name: length for file in source.sources for name, length in file.lengths.items()}
+        out.write(header_text(reader.header, ["GT", tag, "PQ", "HS"], lengths))
+        labeller, tally, warned = Labeller(source.samples, cut_sensitivity > 1), Counter[str](), set[str]()
+        phasings: Phasings = {}
+        advance, shown = stack.enter_context(progress("phasing", os.stat(vcf).st_size)), 0
+        for number, solved in enumerate(ordered_map(work, tasks(), threads), 1):
+            window, phasings = solved.window, phasings | solved.phasings
+            tally += solved.tally
+            for warning in (warning for warning in solved.warnings if warning not in warned):
+                log.warning("%s", warning)
+            warned.update(solved.warnings)
+            if number % len(groups):
+                continue
+            calls: Table = labeller.calls(window, phasings)
+            for records in window.records:
+                as_read = records.data[records.marks[0, CHROM] : records.marks[-1, END]]
+                out.write((phased_text(records, source.columns, calls, tag) if source.wants(window.contig) else as_read).data)
+            if fragments:
+                fragments.write(fragments_of(solved.graph, window.core).data)
+            if crossovers:
+                crossovers.add(window, calls)
+            advance(reader.consumed - shown)
+            phasings, shown = {}, reader.consumed
+        _check_evidence(vcf, source, usable, tally, sum(counts["phased"] for counts in labeller.counts.values()))
+    for name, counts in labeller.counts.items():
+        corrected = f"; corrected {counts['corrected']} genotypes" * bool(counts["corrected"])
+        figures = counts["phased"], counts["heterozygous"], counts["blocks"], corrected
+        log.info("%s: phased %d of %d heterozygous variants in %d blocks%s", name, *figures)
+    return {name: dict(counts) for name, counts in labeller.counts.items()}

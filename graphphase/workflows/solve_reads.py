@@ -1,0 +1,109 @@
+"""Phasing a read graph whose samples may differ in ploidy and be related."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import EvidenceError, check_type
+from graphphase.graph.columns import Table
+from graphphase.graph.pedigree import Pedigree
+from graphphase.graph.problem import CUT_SENSITIVITY, MAX_PLOIDY, Problem
+from graphphase.graph.reads import ReadGraph
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.variants import ABSENT, MISSING, is_called, is_heterozygous, padded, ploidies
+from graphphase.solvers.base import Solver
+from graphphase.solvers.registry import make_solver, run_solver
+
+Phasings = dict[tuple[str, int], Phasing]  # by sample and ploidy
+
+
+def _of_ploidy(graph: ReadGraph, names: Sequence[str], ploidy: int) -> ReadGraph:
+    """These samples, uncalled wherever they have another ploidy."""
+    columns = np.array([graph.samples.index(name) for name in names])
+    place = np.full(len(graph.samples), -1)
+    place[columns] = np.arange(len(columns))
+    sample = place[graph.nodes["sample"]]
+    reads = graph.nodes.with_columns(sample=sample)
+    own = {key: graph.variants[key][:, columns] for key in ("genotype", "phase_set", "guessed") if key in graph.variants}
+    fits = is_called(own["genotype"]) & (ploidies(own["genotype"]) == ploidy)
+    own["genotype"] = np.where(fits[..., None], padded(own["genotype"], ploidy), MISSING).astype(np.int16)
+    tables = {"variants": graph.variants.with_columns(**own), "samples": Table({"name": list(names)})}
+    return ReadGraph(reads if (sample >= 0).all() else reads.take(sample >= 0), tables=tables)
+
+
+def solve_reads(problem: Problem, solver: Solver) -> tuple[Phasings, list[str]]:
+    """Each family's diploid sites together, and all else by sample and ploidy. Also the solver's warnings."""
+    graph = problem.graph
+    assert isinstance(graph, ReadGraph)
+    pedigree = problem.pedigree.among(graph.samples) if problem.pedigree is not None else None
+    families = pedigree.families() if pedigree is not None else []
+    tasks = [(names, 2, pedigree.among(names)) for names in families if pedigree is not None]
+    problems, warnings, related = [], [], {name for names in families for name in names}
+    for column, name in enumerate(graph.samples):
+        genotypes = graph.genotypes[:, column]
+        wanted = (is_called if problem.distrust_genotypes else is_heterozygous)(genotypes)
+        for ploidy in np.unique(ploidies(genotypes)[wanted]).tolist():
+            if ploidy > MAX_PLOIDY:
+                raise EvidenceError(f"sample {name!r} has ploidy {ploidy}", f"the most that can be phased is {MAX_PLOIDY}")
+            if ploidy > 2 and name in related:
+                warnings.append("the pedigree is not used for polyploid genotypes")
+            if ploidy > 1 + (name in related):
+                problems.append(replace(problem, graph=_of_ploidy(graph, [name], ploidy), ploidy=ploidy, sample=name, pedigree=None))
+    for names, ploidy, family in tasks:
+        problems.append(replace(problem, graph=_of_ploidy(graph, names, ploidy), ploidy=ploidy, sample=names[-1], pedigree=family))
+        if not getattr(solver, "uses_pedigree", True):
+            warnings.append("this solver does not use the pedigree; auto, pedmec and beam do")
+    phasings = {}
+    for part in problems:
+        result = run_solver(solver, part)
+        phasings |= {(name, part.ploidy): phasing for name, phasing in result.phasings.items()}
+        warnings += result.warnings
+    return phasings, list(dict.fromkeys(warnings))
+
+
+def _combined(parts: list[Phasing], genotypes: np.ndarray) -> Phasing:
+    if len(parts) == 1 and parts[0].ploidy == genotypes.shape[1]:
+        return parts[0]
+    values, blocks = np.where(genotypes == ABSENT, ABSENT, MISSING), np.full(genotypes.shape, -1)
+    quality, named = np.full(len(genotypes), np.nan), np.zeros(len(genotypes), bool)
+    for part in parts:
+        rows, known = (part.values >= 0).all(1), part.blocks >= 0
+        values[rows, : part.ploidy], quality[rows] = part.values[rows], part.quality[rows]
+        blocks[rows, : part.ploidy] = np.where(known, part.blocks + blocks.max(initial=-1) + 1, -1)[rows]
+        named |= part.items.get("named", False)
+    return Phasing(values, blocks, quality, Table({"named": named}))
+
+
+def phase_reads(
+    graph: ReadGraph,
+    *,
+    solver: str = "auto",
+    options: Mapping[str, Any] | None = None,
+    pedigree: Pedigree | None = None,
+    distrust_genotypes: bool = False,
+    cut_sensitivity: int = CUT_SENSITIVITY,
+    seed: int = 0,
+) -> Result:
+    """A phasing for each sample of a read graph, with a row for each variant.
+
+    A row of -1 is not phased. Where a genotype has fewer alleles than the widest, the rest of its row is -2.
+    """
+    check_type(graph, ReadGraph, "read_alleles")
+    if pedigree is not None:
+        check_type(pedigree, Pedigree, "read_pedigree")
+    problem = Problem(
+        graph, 2, seed=seed, pedigree=pedigree, distrust_genotypes=distrust_genotypes, cut_sensitivity=cut_sensitivity
+    )
+    parts, warnings = solve_reads(problem, make_solver("reads", solver, options))
+    for warning in warnings:
+        log.warning("%s", warning)
+    phasings = {
+        name: _combined([part for (owner, _), part in parts.items() if owner == name], graph.genotypes[:, column])
+        for column, name in enumerate(graph.samples)
+    }
+    return Result(phasings, warnings=tuple(warnings))
