@@ -1,0 +1,136 @@
+"""The calls of a phased VCF, a contig at a time and in any order of contigs.
+
+The file is read once, so it needs no index and may be a pipe. Its arrays wait in a temporary file.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+import numpy as np
+
+from graphphase._log import log, progress
+from graphphase.errors import FormatError, UsageError
+from graphphase.formats.vcf import MAX_POSITION, Header, Records, VcfReader, listing
+from graphphase.formats.vcf_calls import read_calls, read_integers
+from graphphase.graph.columns import Array, Strings, Table, concatenate, offsets_of
+from graphphase.graph.variants import is_heterozygous, is_snv, padded, ploidies
+
+IN_MEMORY_BYTES = 1 << 25
+_PER_HAPLOTYPE = ("genotype", "haploid_set")
+
+
+def pick_sample(header: Header, sample: str | None) -> str:
+    """`sample`, or else the file's first."""
+    if sample is None and not header.samples:
+        raise FormatError(header.path, "there is no sample", "give a VCF with genotypes")
+    if sample is None and len(header.samples) > 1:
+        log.info("taking %r, the first of %d samples; --sample picks another", header.samples[0], len(header.samples))
+    return header.samples[0] if sample is None else sample
+
+
+def _numbered(labels: Array, position: Array) -> Array:
+    """Phase sets that BAM can hold: where they have names, each gets the position of its first variant."""
+    if labels.max(initial=0) <= MAX_POSITION:
+        return labels
+    phased = np.flatnonzero(labels >= 0)
+    _, first, inverse = np.unique(labels[phased], return_index=True, return_inverse=True)
+    starts, steps = position[phased[np.sort(first)]], np.arange(len(first))
+    distinct = np.maximum.accumulate(starts - steps) + steps
+    numbers = np.full(len(labels), -1)
+    numbers[phased] = distinct[np.argsort(np.argsort(first))][inverse]
+    return numbers
+
+
+class PhasedVcf:
+    """`contigs` lists those that have records, in the file's order, and `ploidies` those of the phased calls."""
+
+    def __init__(self, header: Header, samples: Sequence[str], spool: IO[bytes], haploid_sets: bool) -> None:
+        self.header, self.samples, self.ploidies = header, list(samples), set[int]()
+        self._columns, self._spool = header.columns_of(samples), spool
+        self._names = ["position", "phase_set", *_PER_HAPLOTYPE[: 1 + haploid_sets]]
+        self._batches: dict[str, list[int]] = {}
+
+    @property
+    def contigs(self) -> list[str]:
+        return list(self._batches)
+
+    def add(self, records: Records, only_snvs: bool) -> None:
+        calls, alleles = read_calls(records, self._columns), records.alleles()
+        self.ploidies |= set(np.unique(ploidies(calls.alleles[calls.phase_set >= 0])).tolist())
+        columns = {"position": records.position, "phase_set": calls.phase_set, "genotype": calls.alleles}
+        if "haploid_set" in self._names:
+            columns["haploid_set"] = read_integers(records, "HS", self._columns)
+        kept = is_snv(alleles) if only_snvs else np.ones(len(records), bool)
+        alleles = alleles.take(kept)
+        self._batches.setdefault(records.contig, []).append(self._spool.tell())
+        for array in (*(columns[name][kept] for name in self._names), alleles.values, alleles.sizes):
+            np.save(self._spool, array)
+
+    def variants(self, contig: str) -> Table:
+        """By position: `position`, `alleles`, and per sample `genotype`, `phase_set` and, if read, `haploid_set`."""
+        parts = []
+        for offset in self._batches[contig]:
+            self._spool.seek(offset)
+            part = {name: np.load(self._spool) for name in self._names}
+            parts.append(part | {"alleles": Strings(np.load(self._spool), offsets_of(np.load(self._spool)))})
+        width = max(part["genotype"].shape[2] for part in parts)
+        for part in parts:
+            part |= {name: padded(part[name], width) for name in _PER_HAPLOTYPE if name in part}
+        table = concatenate([Table(part) for part in parts])
+        if (np.diff(table["position"]) < 0).any():
+            table = table.take(np.argsort(table["position"], kind="stable"))
+        sets = [_numbered(labels, table["position"]) for labels in table["phase_set"].T]
+        return table.with_columns(phase_set=np.stack(sets, axis=1))
+
+    def check_ploidy(self, ploidy: int | None) -> None:
+        if ploidy is not None and self.ploidies and ploidy not in self.ploidies:
+            found = " and ".join(map(str, sorted(self.ploidies)))
+            problem = f"the phased genotypes of {os.fspath(self.header.path)} have ploidy {found}, not {ploidy}"
+            raise UsageError(problem, "leave out --ploidy")
+
+
+def of_sample(variants: Table, sample: int = 0) -> Table:
+    """One sample's columns, with `heterozygous` and `block`.
+
+    Blocks are numbered from 0 in the order of their starts. A variant that is not both heterozygous and phased has -1.
+    Haplotypes cannot be followed across a change of ploidy, so it divides a phase set.
+    """
+    own = {name: variants[name][:, sample] for name in ("phase_set", *_PER_HAPLOTYPE) if name in variants}
+    heterozygous = is_heterozygous(own["genotype"])
+    rows = np.flatnonzero(heterozygous & (own["phase_set"] >= 0))
+    keys = own["phase_set"][rows] * (own["genotype"].shape[1] + 1) + ploidies(own["genotype"][rows])
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    block = np.full(len(variants), -1)
+    block[rows] = np.argsort(np.argsort(first))[inverse]
+    return variants.with_columns(**own, heterozygous=heterozygous, block=block)
+
+
+@contextmanager
+def read_phased(
+    reader: VcfReader,
+    samples: Sequence[str],
+    *,
+    contigs: Sequence[str] = (),
+    only_snvs: bool = False,
+    haploid_sets: bool = False,
+) -> Iterator[PhasedVcf]:
+    """With `contigs`, only those; each must be in the records or the header."""
+    path, wanted, seen = reader.header.path, set(contigs), dict[str, None]()
+    with SpooledTemporaryFile(IN_MEMORY_BYTES, prefix="graphphase-") as spool:
+        phased = PhasedVcf(reader.header, samples, spool, haploid_sets)
+        with progress(f"reading {os.fspath(path)}", os.path.getsize(path)) as advance:
+            done = 0
+            for records in reader:
+                seen[records.contig] = None
+                if not wanted or records.contig in wanted:
+                    phased.add(records, only_snvs)
+                advance(reader.consumed - done)
+                done = reader.consumed
+        if unknown := [name for name in contigs if name not in seen and name not in reader.header.contigs]:
+            raise FormatError(path, f"there is no chromosome {listing(unknown)}", f"it has {listing(list(seen))}")
+        yield phased

@@ -1,0 +1,67 @@
+"""Tables too long to hold, and tables whose layout other programs have fixed: a row at a time."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from graphphase._log import log
+from graphphase.errors import FormatError
+from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.source import open_input, text_blocks
+from graphphase.formats.table import HEADER_SEARCH_LINES, _lines, _rows
+
+RowWriter = Callable[[Iterable[Iterable[object]]], None]
+
+
+def _cells(path: PathLike, last: str) -> Iterator[tuple[int, list[str]]]:
+    with open_input(path) as stream:
+        for number, line in enumerate(_lines(path, text_blocks(stream, path)), 1):
+            if line[:1].isalnum() and "\t" in line and '\t"' not in line:
+                yield number, list(map(str.strip, line.split("\t")))
+            elif last and line.startswith(last):
+                return
+            else:
+                for _, row in _rows(path, iter([(number, line.lstrip("\ufeff"))]), "", 2):
+                    yield number, list(map(str.strip, row.split("\t")))
+
+
+def stream_rows(
+    path: PathLike, is_data: Callable[[list[str]], bool], hint: str, last: str = ""
+) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells, from the first row that `is_data` accepts up to a line that begins with `last`.
+
+    What stands above is a title or a header, and is skipped again where joined files repeat it.
+    """
+    rows, above = _cells(path, last), []
+    for number, cells in rows:
+        if is_data(cells):
+            if above:
+                log.info("%s: skipped %d lines above the first row on line %d", os.fspath(path), len(above), number)
+            yield number, cells
+            headers = [cells for _, cells in above]
+            yield from (row for row in rows if row[1] not in headers)
+            return
+        above.append((number, cells))
+        if len(above) > HEADER_SEARCH_LINES:
+            break
+    if above:
+        number, cells = above[0]
+        raise FormatError(path, f"no row is understood: the file begins {' '.join(cells)[:60]!r}", hint, number)
+
+
+@contextmanager
+def row_writer(path: PathLike | None, header: Iterable[str] = ()) -> Iterator[RowWriter]:
+    """Yield a function that writes rows with tabs, unquoted and unrounded. Without `path` it does not look at them."""
+    if path is None:
+        yield lambda rows: None
+        return
+    with atomic_write(path) as stream:
+
+        def write(rows: Iterable[Iterable[object]]) -> None:
+            stream.write("".join(["\t".join(map(str, row)) + "\n" for row in rows]).encode(errors="replace"))
+
+        if names := list(header):
+            write([[f"#{names[0]}", *names[1:]]])
+        yield write
