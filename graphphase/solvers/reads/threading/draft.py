@@ -1,0 +1,60 @@
+"""Haplotypes that hold between breakpoints. A collapsed region is a problem of lower ploidy (section 3.4.2)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from graphphase.graph.blocks import linked
+from graphphase.graph.columns import Array, Ragged, Table, offsets_of
+from graphphase.solvers.reads.threading.alleles import allele_depths, conform, consensus, first_threads, thread_of_calls
+from graphphase.solvers.reads.threading.clusters import cluster_reads, eligible_clusters
+from graphphase.solvers.reads.threading.threads import breakpoints, shared_with, thread_clusters
+
+
+def draft_haplotypes(reads: Table, genotypes: Array, min_overlap: int, trusted: bool = True) -> tuple[Array, Array]:
+    """Alleles as sites x threads, and per site the threads of a breakpoint before it, as bits. Reads are sorted."""
+    count, ploidy = genotypes.shape
+    everyone = (1 << ploidy) - 1
+    apart = np.diff(linked(reads["site"], count), prepend=-1) != 0
+    if not len(reads):
+        return genotypes.copy(), apart * everyone
+    cluster = cluster_reads(reads, genotypes, min_overlap)
+    affine = math.ceil(reads["site"].sizes.mean())
+    threads = thread_clusters(*eligible_clusters(reads["site"], cluster, count, ploidy), ploidy, affine)
+    thread, first = thread_of_calls(reads, cluster, threads), first_threads(threads)
+    depths = allele_depths(reads, thread, genotypes)
+    alleles = consensus(depths, first)
+    conform(alleles, depths, first, genotypes, np.flatnonzero(trusted | (alleles < 0).any(1)))
+    doubts = breakpoints(threads) | apart * everyone
+
+    mates = shared_with(threads)
+    members = mates[:, :, None] >> np.arange(ploidy) & 1 > 0
+    mixed = (members & (alleles[:, :, None] != alleles[:, None, :])).any(2) & (first == np.arange(ploidy))
+    opens = np.diff(threads << ploidy | mates, axis=0, prepend=-(2 << ploidy)) != 0
+    region, sizes = opens.T.cumsum().reshape(ploidy, count).T, members.sum(2)
+    for size in np.unique(sizes[mixed]):
+        leader, site = np.nonzero((mixed & (sizes == size)).T)
+        if size == ploidy:  # the same problem again: leave each site to the reordering
+            doubts[site] = everyone
+            continue
+        item = np.full((count, ploidy + 1), -1, np.int32)
+        item[site, leader] = np.arange(len(site))
+        within = _reads_within(reads, item[reads["site"].values, thread], region[site, leader])
+        inner = np.nonzero(members[site, leader])[1].reshape(-1, size)
+        alleles[site[:, None], inner], bits = draft_haplotypes(within, alleles[site[:, None], inner], min_overlap)
+        np.bitwise_or.at(doubts, site, ((bits[:, None] >> np.arange(size) & 1) << inner).sum(1))
+    return alleles, doubts
+
+
+def _reads_within(reads: Table, item: Array, region: Array) -> Table:
+    """Each read's calls in each region as a read, sorted. `item` is a call's new site or -1; `region` is per item."""
+    calls = np.flatnonzero(item >= 0)
+    opens = (np.diff(reads["site"].rows[calls], prepend=-1) != 0) | (np.diff(region[item[calls]], prepend=-1) != 0)
+    starts = np.flatnonzero(opens)
+    sizes = np.diff(starts, append=len(calls))
+    values = {"site": item, "allele": reads["allele"].values, "quality": reads["quality"].values}
+    parts = Table({name: Ragged(column[calls], offsets_of(sizes)) for name, column in values.items()})
+    order = np.argsort(item[calls[starts]], kind="stable")
+    return parts.with_columns(sample=np.zeros(len(parts), int)).take(order[sizes[order] > 1])

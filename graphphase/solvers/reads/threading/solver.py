@@ -1,0 +1,67 @@
+"""The steps of the method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from graphphase.errors import UsageError
+from graphphase.graph.blocks import linked
+from graphphase.graph.problem import Problem
+from graphphase.graph.reads import ReadGraph, error_rates
+from graphphase.graph.result import Phasing
+from graphphase.graph.variants import is_heterozygous
+from graphphase.solvers.reads.base import ReadSolver, spread, unphased
+from graphphase.solvers.reads.threading.alleles import ERROR
+from graphphase.solvers.reads.threading.draft import draft_haplotypes
+from graphphase.solvers.reads.threading.reorder import cut_blocks, reorder
+
+MAX_PLOIDY = 8  # 24,310 states a site and 40,320 joins a breakpoint; the next ploidy has 4 and 9 times as many
+
+
+@dataclass(frozen=True)
+class ThreadingOptions:
+    min_overlap: int = 2  # sites that two reads must share to be compared
+
+    def __post_init__(self) -> None:
+        if self.min_overlap < 1:
+            raise UsageError(f"min_overlap={self.min_overlap} is out of range", "give 1 or more")
+
+
+class ThreadingSolver(ReadSolver):
+    """Cluster reads and thread haplotypes through the clusters, as WhatsHap Polyphase does; ploidy 2 to 8."""
+
+    Options: ClassVar[type] = ThreadingOptions
+    corrects_genotypes: ClassVar[bool] = True
+
+    def decline_early(self, problem: Problem) -> str | None:
+        if problem.ploidy > MAX_PLOIDY:
+            return f"threading would take too long at ploidy {problem.ploidy} (at most {MAX_PLOIDY}); use --solver auto"
+        return None
+
+    def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
+        varying = np.flatnonzero(is_heterozygous(graph.genotypes[:, 0]))
+        component = linked(graph.at_sites(varying).with_scaffold_reads().nodes["site"], len(varying))
+        order = np.argsort(component, kind="stable")  # components may interleave
+        order = order[np.bincount(component)[component[order]] > 1]
+        if not len(order):
+            return unphased(graph.item_count, problem.ploidy)
+        sites = varying[order]
+        part = graph.at_sites(sites).sorted()
+        genotypes = np.array(part.genotypes[:, 0], np.int16, order="C")
+        alleles, doubts = draft_haplotypes(
+            part.nodes, genotypes, self.options.min_overlap, not problem.distrust_genotypes
+        )
+
+        guided = part.with_scaffold_reads()
+        guided = guided.with_nodes(floor=ERROR * (np.arange(len(guided)) < len(part))).sorted().nodes
+        error = np.maximum(error_rates(guided["quality"].values), np.repeat(guided["floor"], guided["site"].sizes))
+        calls = guided["site"], guided["allele"].values, np.log(1 / error - 1)
+        alleles, doubts, confidence = reorder(*calls, alleles, doubts)
+
+        apart = np.diff(component[order], prepend=-1) != 0
+        blocks = sites[cut_blocks(doubts, confidence, apart, problem.ploidy, problem.cut_sensitivity)]
+        blocks[~is_heterozygous(alleles)] = -1
+        return spread(Phasing(alleles, blocks, np.full(len(sites), np.nan)), sites, graph.item_count)
