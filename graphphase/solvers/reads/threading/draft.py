@@ -8,30 +8,39 @@ import numpy as np
 
 from graphphase.graph.blocks import linked
 from graphphase.graph.columns import Array, Ragged, Table, offsets_of
+from graphphase.solvers.reads.linked_sites import is_guessed
 from graphphase.solvers.reads.threading.alleles import allele_depths, conform, consensus, first_threads, thread_of_calls
 from graphphase.solvers.reads.threading.clusters import cluster_reads, eligible_clusters
 from graphphase.solvers.reads.threading.threads import breakpoints, shared_with, thread_clusters
 
 
-def draft_haplotypes(reads: Table, genotypes: Array, min_overlap: int, trusted: bool = True) -> tuple[Array, Array]:
-    """Alleles as sites x threads, and per site the threads of a breakpoint before it, as bits. Reads are sorted."""
+def draft_haplotypes(
+    reads: Table, genotypes: Array, min_overlap: int, trusted: bool = True
+) -> tuple[Array, Array, Array]:
+    """Alleles as sites x threads; as bits, the threads of a breakpoint before each site; the sites that are guessed.
+
+    Reads are sorted. A site between two breakpoints of all threads is no guess, as the reordering will place it.
+    """
     count, ploidy = genotypes.shape
     everyone = (1 << ploidy) - 1
     apart = np.diff(linked(reads["site"], count), prepend=-1) != 0
     if not len(reads):
-        return genotypes.copy(), apart * everyone
+        return genotypes.copy(), apart * everyone, np.zeros(count, bool)
     cluster = cluster_reads(reads, genotypes, min_overlap)
     affine = math.ceil(reads["site"].sizes.mean())
     threads = thread_clusters(*eligible_clusters(reads["site"], cluster, count, ploidy), ploidy, affine)
     thread, first = thread_of_calls(reads, cluster, threads), first_threads(threads)
     depths = allele_depths(reads, thread, genotypes)
     alleles = consensus(depths, first)
-    conform(alleles, depths, first, genotypes, np.flatnonzero(trusted | (alleles < 0).any(1)))
+    unseen = alleles < 0
+    conform(alleles, depths, first, genotypes, np.flatnonzero(trusted | unseen.any(1)))
+    guessed = is_guessed(alleles, unseen) & ~(apart & np.append(apart[1:], True))
     doubts = breakpoints(threads) | apart * everyone
 
     mates = shared_with(threads)
     members = mates[:, :, None] >> np.arange(ploidy) & 1 > 0
     mixed = (members & (alleles[:, :, None] != alleles[:, None, :])).any(2) & (first == np.arange(ploidy))
+    mixed &= ~unseen
     opens = np.diff(threads << ploidy | mates, axis=0, prepend=-(2 << ploidy)) != 0
     region, sizes = opens.T.cumsum().reshape(ploidy, count).T, members.sum(2)
     for size in np.unique(sizes[mixed]):
@@ -43,9 +52,9 @@ def draft_haplotypes(reads: Table, genotypes: Array, min_overlap: int, trusted: 
         item[site, leader] = np.arange(len(site))
         within = _reads_within(reads, item[reads["site"].values, thread], region[site, leader])
         inner = np.nonzero(members[site, leader])[1].reshape(-1, size)
-        alleles[site[:, None], inner], bits = draft_haplotypes(within, alleles[site[:, None], inner], min_overlap)
+        alleles[site[:, None], inner], bits, _ = draft_haplotypes(within, alleles[site[:, None], inner], min_overlap)
         np.bitwise_or.at(doubts, site, ((bits[:, None] >> np.arange(size) & 1) << inner).sum(1))
-    return alleles, doubts
+    return alleles, doubts, guessed
 
 
 def _reads_within(reads: Table, item: Array, region: Array) -> Table:

@@ -8,12 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from graphphase.errors import UsageError
-from graphphase.graph.blocks import linked
 from graphphase.graph.problem import Problem
 from graphphase.graph.reads import ReadGraph, error_rates
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants import is_heterozygous
 from graphphase.solvers.reads.base import ReadSolver, spread, unphased
+from graphphase.solvers.reads.linked_sites import linked_sites
 from graphphase.solvers.reads.threading.alleles import ERROR
 from graphphase.solvers.reads.threading.draft import draft_haplotypes
 from graphphase.solvers.reads.threading.reorder import cut_blocks, reorder
@@ -42,18 +42,13 @@ class ThreadingSolver(ReadSolver):
         return None
 
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
-        varying = np.flatnonzero(is_heterozygous(graph.genotypes[:, 0]))
-        component = linked(graph.at_sites(varying).with_scaffold_reads().nodes["site"], len(varying))
-        order = np.argsort(component, kind="stable")  # components may interleave
-        order = order[np.bincount(component)[component[order]] > 1]
-        if not len(order):
+        sites, starts = linked_sites(graph)
+        if not len(sites):
             return unphased(graph.item_count, problem.ploidy)
-        sites = varying[order]
         part = graph.at_sites(sites).sorted()
         genotypes = np.array(part.genotypes[:, 0], np.int16, order="C")
-        alleles, doubts = draft_haplotypes(
-            part.nodes, genotypes, self.options.min_overlap, not problem.distrust_genotypes
-        )
+        trusted = not problem.distrust_genotypes
+        alleles, doubts, guessed = draft_haplotypes(part.nodes, genotypes, self.options.min_overlap, trusted)
 
         guided = part.with_scaffold_reads()
         guided = guided.with_nodes(floor=ERROR * (np.arange(len(guided)) < len(part))).sorted().nodes
@@ -61,7 +56,8 @@ class ThreadingSolver(ReadSolver):
         calls = guided["site"], guided["allele"].values, np.log(1 / error - 1)
         alleles, doubts, confidence = reorder(*calls, alleles, doubts)
 
-        apart = np.diff(component[order], prepend=-1) != 0
+        apart = starts == np.arange(len(sites))
         blocks = sites[cut_blocks(doubts, confidence, apart, problem.ploidy, problem.cut_sensitivity)]
+        alleles[guessed] = -1
         blocks[~is_heterozygous(alleles)] = -1
         return spread(Phasing(alleles, blocks, np.full(len(sites), np.nan)), sites, graph.item_count)

@@ -39,7 +39,7 @@ def _lattice(ploidy: int, slots: int) -> tuple[Array, Array, Array, Array]:
 def _cheapest_states(
     clusters: Array, costs: Array, affine: float, counts: Array, fewer: Array, more: Array, size: Array
 ) -> Array:
-    """Per column, the last column before the next switch and the state there. `costs` is columns x slots x multiplicity."""
+    """Per column, the last one before the next switch, and the state there. `costs` is columns x slots x threads."""
     rows = len(counts)
     cost, down, up = np.zeros(rows), np.zeros(rows), np.zeros(rows)
     past, next_past, down_from, up_from = np.full(rows, -1), np.full(rows, -1), np.full(rows, 0), np.full(rows, 0)
