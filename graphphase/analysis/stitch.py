@@ -18,7 +18,7 @@ DISSENT = 0.1  # the weight of votes for swapping two haplotypes, against that f
 class Labelled(NamedTuple):
     values: Array  # sites x haplotypes
     phase_set: Array  # -1 where the site is not phased
-    haploid_sets: Array  # sites x haplotypes
+    haploid_sets: Array  # sites x haplotypes; -1 also where the allele may be another haplotype's
     named: Array  # the first haplotype is the father's
 
 
@@ -46,8 +46,8 @@ class Stitcher:
         self._taken.add(position)
         return position
 
-    def _joins(self, record: Array, values: Array, blocks: Array, sets: Array, start: int) -> dict[int, tuple[Array, int]]:
-        """Reorders `values` and `blocks` to suit the last window. Returns each continued set's HS and PS, or -1."""
+    def _joins(self, record: Array, values: Array, blocks: Array, unsure: Array, sets: Array, start: int) -> dict[int, tuple[Array, int]]:
+        """Reorders the three matrices to suit the last window. Returns each continued set's HS and PS, or -1."""
         if self._before is None:
             return {}
         records, before = self._before
@@ -68,7 +68,8 @@ class Stitcher:
             order, doubtful = _match(before.values[old[shared]], values[new[shared]], weights)
             doubtful &= self._cuts
             rows = group == group[first]
-            values[rows], blocks[rows] = values[rows][:, order], blocks[rows][:, order]
+            for matrix in (values, blocks, unsure):
+                matrix[rows] = matrix[rows][:, order]
             joins[first] = np.where(doubtful, -1, haploid), -1 if doubtful.any() else label
             used_groups.add(group[first])
             used_labels.update(enumerate(haploid.tolist()))
@@ -79,7 +80,8 @@ class Stitcher:
         values, blocks, named = phasing.values.copy(), phasing.blocks.astype(np.int64), phasing.items.get("named", False)
         sets = np.where(named, -1, phase_sets(blocks))
         named = named & (blocks >= 0).all(1)
-        joins = self._joins(record, values, blocks, sets, core.start)
+        unsure = phasing.items["unsure"].copy() if "unsure" in phasing.items else np.zeros(values.shape, bool)
+        joins = self._joins(record, values, blocks, unsure, sets, core.start)
         firsts, rows, sizes = np.unique(sets[core.start :], return_index=True, return_counts=True)
         labels, haploid = np.full(len(sets) + 1, -1), np.full((len(sets) + 1, phasing.ploidy), -1)
         known = {
@@ -96,5 +98,5 @@ class Stitcher:
                 labels[first] = label = label if label >= 0 else self._label(int(position[row]))
                 haploid[first] = [known.setdefault(key, label) for key in enumerate(blocks[row].tolist())]
         self._before = record, Labelled(values, labels[sets], haploid[sets], named)
-        labelled = np.where(named, self._named, labels[sets]), np.where(named[:, None], self._named, haploid[sets])
-        return Labelled(values[core], labelled[0][core], labelled[1][core], named[core])
+        haploid = np.where(unsure, -1, np.where(named[:, None], self._named, haploid[sets]))
+        return Labelled(values[core], np.where(named, self._named, labels[sets])[core], haploid[core], named[core])

@@ -8,7 +8,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from graphphase.graph.columns import Array
+from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import Problem
 from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
@@ -25,7 +25,11 @@ def spread(phasing: Phasing, sites: Array, count: int) -> Phasing:
     values, blocks = np.full((2, count, phasing.ploidy), -1)
     quality = np.full(count, np.nan)
     values[sites], blocks[sites], quality[sites] = phasing.values, phasing.blocks, phasing.quality
-    return Phasing(values, blocks, quality)
+    items = {}
+    for name in phasing.items.columns:
+        items[name] = np.zeros((count, *phasing.items[name].shape[1:]), phasing.items[name].dtype)
+        items[name][sites] = phasing.items[name]
+    return Phasing(values, blocks, quality, Table(items))
 
 
 class ReadSolver(Solver):
@@ -33,7 +37,7 @@ class ReadSolver(Solver):
 
     A genotype has `problem.ploidy` alleles, or is all -1. In the answer, a row of -1 leaves the input's genotype
     unphased, and alleles with a block of -1 replace it, unphased. A child's item column `named` is true where its
-    first haplotype is known to be the father's.
+    first haplotype is known to be the father's, and `unsure` (variants x ploidy) marks alleles that may be exchanged.
     """
 
     uses_pedigree: ClassVar[bool] = False

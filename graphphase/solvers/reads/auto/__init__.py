@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from graphphase.errors import UsageError
-from graphphase.graph.problem import MAX_QUALITY, Problem
+from graphphase.graph.problem import MAX_QUALITY, MIN_QUALITY, Problem
 from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
 from graphphase.solvers.reads.base import ReadSolver
@@ -13,7 +13,7 @@ from graphphase.solvers.reads.base import ReadSolver
 
 @dataclass(frozen=True)
 class AutoOptions:
-    min_quality: float = 10.0  # Phred; a variant that is less sure stays unphased
+    min_quality: float = 0.0  # Phred; a variant that is less sure stays unphased. `-B 5` makes it at least 13
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_quality <= MAX_QUALITY:
@@ -26,12 +26,15 @@ class AutoSolver(ReadSolver):
     Options = AutoOptions
     uses_pedigree = corrects_genotypes = True
 
+    def _min_quality(self, problem: Problem) -> float:
+        return max(self.options.min_quality, MIN_QUALITY * (problem.cut_sensitivity == 5))
+
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
         from graphphase.solvers.reads.auto.single import phase_sample
 
-        return phase_sample(graph, problem, self.options.min_quality)
+        return phase_sample(graph, problem, self._min_quality(problem))
 
     def phase_family(self, graph: ReadGraph, problem: Problem) -> Result:
         from graphphase.solvers.reads.auto.family import phase_family
 
-        return phase_family(graph, problem, self.options.min_quality)
+        return phase_family(graph, problem, self._min_quality(problem))

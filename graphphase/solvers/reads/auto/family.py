@@ -15,11 +15,11 @@ from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import cut_blocks
 from graphphase.solvers.reads.auto.family_sweep import Family, family_sweep
-from graphphase.solvers.reads.auto.single import DOSAGE_COST, SWEEPS, ZYGOSITY_COST, phase_sample, phred
+from graphphase.solvers.reads.auto.single import DOSAGE_COST, SURE, SWEEPS, TOSS_UP, ZYGOSITY_COST, phase_sample, phred
 from graphphase.solvers.reads.auto.sweep import survey
 
 MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
-SURE = 0.01  # the odds against an order of alleles at which it starts to count as evidence for its neighbours
+HEARD = 0.01  # the odds against an order of alleles at which it starts to count as evidence for its neighbours
 CM_PER_BASE = 1.26e-6
 
 
@@ -60,23 +60,22 @@ def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Resu
     count, members, _ = graph.genotypes.shape
     haplotypes, rivals = np.full((count, members, 2), -1, np.int16), np.zeros((count, members))
     front, ahead = front_for(chains, 2), np.ones((len(chains.site), 2), np.float32)
-    least = 10 ** (-min_quality / 10)
-    for limit, sweeps in ((SURE, 2 * SWEEPS), (least / max(1 - least, 1e-9), 1)):
+    for limit, sweeps in ((HEARD, 2 * SWEEPS), (TOSS_UP, 1)):
         for _ in range(sweeps):
-            changes = family_sweep(chains, front, family, haplotypes, ahead, rivals, limit, limit == SURE)
+            changes = family_sweep(chains, front, family, haplotypes, ahead, rivals, limit, limit == HEARD)
             look_ahead(chains, haplotypes, ahead)
             if not changes:
                 break
     phasings, switches = {}, np.zeros((count, 1), np.float32)
     for member, name in enumerate(graph.samples):
         quality = phred(rivals[:, member])
-        known = (quality >= min_quality) & is_called(graph.genotypes[:, member]) & (haplotypes[:, member, 0] >= 0)
+        known = (quality >= max(min_quality, phred(np.array(TOSS_UP)))) & is_called(graph.genotypes[:, member]) & (haplotypes[:, member, 0] >= 0)
         values = np.where(known[:, None], haplotypes[:, member], -1)
         kept, child = is_heterozygous(values), problem.pedigree.parents[member].max() >= 0
         switches[:] = -np.inf
         if not child:
             survey(chains, front, haplotypes, ahead, member, switches)
-        blocks = cut_blocks(values, switches, kept, np.zeros(count, int), problem.cut_sensitivity)
+        blocks = cut_blocks(values, switches, kept, kept & (quality >= SURE), np.zeros(count, int), problem.cut_sensitivity)
         quality[~kept] = np.nan
         _with_leftovers(graph.of_sample(name), values, blocks, quality, problem, min_quality)
         phasings[name] = Phasing(values, blocks, quality, Table({"named": kept & child}))

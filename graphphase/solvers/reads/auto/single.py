@@ -5,19 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.graph.blocks import linked
-from graphphase.graph.columns import Array
+from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import MAX_QUALITY, Problem
 from graphphase.graph.reads import ReadGraph, error_rates
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import cut_blocks
+from graphphase.solvers.reads.auto.ghosts import refill
 from graphphase.solvers.reads.auto.sweep import Findings, Prior, survey, sweep
 
 # In nats. Callers often miss a polyploid's dosage by one, but seldom mistake whether a site is heterozygous.
 DOSAGE_COST, GUESSED_COST, ZYGOSITY_COST = 3.0, 0.5, 4.0
 FIRST_ERROR = 0.03  # the least error of a call while the haplotypes are rough, so that no one site decides
+SURE = 10  # Phred: a site that is less sure goes along with its neighbours, and neither joins nor cuts blocks
+TOSS_UP = 0.7  # a site has no order unless the odds of some other order are below this
 SWEEPS = 8
+SETTLED = 2000  # sites to each change at which sweeping stops
 PRIOR_CALLS = 200  # a quality's own error rate weighs as much as this many calls
 
 
@@ -34,14 +38,16 @@ class Fit:
         given = np.array(graph.genotypes[:, 0], np.int16)
         guessed = graph.variants.get("guessed", False).reshape(count)
         change = np.where(guessed, GUESSED_COST, DOSAGE_COST) if distrust else np.full(count, np.inf)
-        self.prior = Prior(given, change, np.full(count, ZYGOSITY_COST))
+        self.prior = Prior(given.copy(), change, np.full(count, ZYGOSITY_COST))
+        self._given = np.sort(given, axis=1)
         self.haplotypes = np.array(given if start is None else start, np.int16)[:, None].copy()
         self.chains = chains_of(graph.nodes, count)
         self._front, self._quality = front_for(self.chains, ploidy), np.array(graph.nodes["quality"].values)
         self._ahead = np.ones((len(self._quality), ploidy), np.float32)
         self._nominal = self._rates = np.maximum(error_rates(np.arange(256)), MIN_ERROR).astype(float)
         switches = np.zeros((count, ploidy * (ploidy - 1) // 2), np.float32)
-        self.findings = Findings(np.zeros(count), np.zeros(count), switches, np.zeros((256, 2)))
+        (rivals, firmest, misfits), (unsure, load) = np.zeros((3, count)), np.zeros((2, count, ploidy))
+        self.findings = Findings(rivals, unsure, firmest, misfits, switches, load, np.zeros((256, 2)))
 
     def sweep(self, ahead: bool = True, switching: bool = True, learning: bool = False) -> int:
         if ahead:
@@ -54,16 +60,21 @@ class Fit:
             self._rates = ((errors[:, 0] + PRIOR_CALLS * self._nominal) / (errors[:, 1] + PRIOR_CALLS)).clip(MIN_ERROR, 0.5)
         return changes
 
+    def refill(self) -> int:
+        if np.isinf(self.prior.change).all():
+            return 0
+        wrong = (np.sort(self.haplotypes[:, 0], axis=1) != self._given).any(1).mean()
+        cost = np.clip(np.log((1 - wrong + 1e-3) / (wrong + 1e-3)), 1, DOSAGE_COST)
+        return refill(self.haplotypes, self.findings.load, self.prior, float(cost))
+
     def run(self) -> None:
         np.maximum(self.chains.error, FIRST_ERROR, out=self.chains.error)
         self.sweep(ahead=False, switching=False)
-        log = []
         for learning in (False, True):
             for done in range(SWEEPS):
-                log.append(self.sweep(learning=learning))
-                if log[-1] <= len(self.haplotypes) // 2000 and done >= learning:
+                changes = (0 if learning else self.refill()) + self.sweep(learning=learning)
+                if changes <= len(self.haplotypes) // SETTLED and done >= learning:
                     break
-        self.log = log
 
     def switches(self) -> Array:
         look_ahead(self.chains, self.haplotypes, self._ahead)
@@ -79,11 +90,11 @@ def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phas
     fit.run()
     values, findings = fit.haplotypes[:, 0], fit.findings
     quality = phred(findings.rivals + findings.misfits)
-    kept = (quality >= min_quality) & is_heterozygous(values)
-    blocks = cut_blocks(values, fit.switches(), kept, group[order], problem.cut_sensitivity)
-    values = np.where((kept | (phred(findings.misfits) >= min_quality))[:, None], values, -1)
-    back = np.argsort(order)
-    return Phasing(values[back], blocks[back], np.where(kept, quality, np.nan)[back])
+    placed = (quality >= min_quality) & (findings.firmest <= TOSS_UP) & is_heterozygous(values)
+    blocks = cut_blocks(values, fit.switches(), placed, placed & (quality >= SURE), group[order], problem.cut_sensitivity)
+    values = np.where((placed | (phred(findings.misfits) >= SURE))[:, None], values, -1)
+    back, items = np.argsort(order), Table({"unsure": phred(findings.unsure) < SURE})
+    return Phasing(values[back], blocks[back], np.where(placed, quality, np.nan)[back], items.take(back))
 
 
 def corrected(graph: ReadGraph, phasing: Phasing) -> Phasing:

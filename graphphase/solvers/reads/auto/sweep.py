@@ -27,8 +27,11 @@ class Prior(NamedTuple):
 
 class Findings(NamedTuple):
     rivals: Array  # per site: the summed odds of the other orders of its alleles
+    unsure: Array  # sites x P: the highest odds of exchanging the haplotype's allele with another's
+    firmest: Array  # per site: the lowest odds of any exchange
     misfits: Array  # per site: the summed odds of other genotypes
     switches: Array  # sites x pairs: the log-odds of a switch before the site, where it tells the pair apart
+    load: Array  # sites x P: the expected number of reads
     errors: Array  # per quality: the expected number of wrong calls, and the number of calls
 
 
@@ -111,12 +114,16 @@ def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int,
             column.slope[i] = spread / (column.error[i] + spread * column.slope[i])
         best, move, rivals, misfits = GAIN, (-1, 0, 0), 0.0, 0.0
         cost = departure(alleles, given, change, zygosity) if kinds else 0.0
+        findings.firmest[site] = 1
         for a in range(ploidy):
-            old = np.int64(alleles[a])
+            old, findings.unsure[site, a] = np.int64(alleles[a]), 0
             for b in range(a):
                 if alleles[b] != old:
                     gain = _gain(column, count, a, b, old, np.int64(alleles[b]))
-                    rivals += math.exp(min(gain, 0))
+                    odds = math.exp(min(gain, 0))
+                    rivals, findings.firmest[site] = rivals + odds, min(findings.firmest[site], odds)
+                    for h in (a, b):
+                        findings.unsure[site, h] = max(findings.unsure[site, h], odds)
                     if gain > best:
                         best, move = gain, (a, b, np.int64(alleles[b]))
             new = 0
@@ -171,6 +178,14 @@ def _learn(
         column.error[i] = chains.error[calls[i]] = ((1 - noise) * error + blind) / (1 - noise + 2 * blind)
 
 
+@inlined
+def _rename(row: Array, names: Array, scratch: Array) -> None:
+    for h in range(len(row)):
+        scratch[names[h]] = row[h]
+    for h in range(len(row)):
+        row[h] = scratch[h]
+
+
 @kernel
 def sweep(
     chains: Chains, front: Front, haplotypes: Array, ahead: Array, prior: Prior, findings: Findings,
@@ -208,11 +223,11 @@ def sweep(
         advance(chains, front, site, haplotypes, ahead)
         for h in range(ploidy):
             names[site, h] = name[h]
+            findings.load[site, h] = column.belief[h, :count].sum()
     for site in range(len(haplotypes)):
-        for h in range(ploidy):
-            name[names[site, h]] = haplotypes[site, 0, h]
-        for h in range(ploidy):
-            haplotypes[site, 0, h] = name[h]
+        _rename(haplotypes[site, 0], names[site], shares)
+        _rename(findings.load[site], names[site], shares)
+        _rename(findings.unsure[site], names[site], shares)
     return changes
 
 

@@ -1,0 +1,53 @@
+"""Haplotypes that no read follows.
+
+Where two haplotypes are identical and dosages are often wrong, one of them can take all the reads and leave the other
+free to agree with every wrong dosage. No change at a single site undoes that, so whole stretches are tried as a copy.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase.graph.columns import Array
+from graphphase.solvers.reads.auto.sweep import Prior, departure
+
+# In nats.
+SHARED = 1.2  # for each site that a copy explains: it pays until a third of the sites differ
+LOST_READ = 3.0  # for each read that a changed allele contradicts
+STRETCH = 6.0  # for each end of a copied stretch
+
+
+@kernel
+def refill(haplotypes: Array, load: Array, prior: Prior, change: float) -> int:
+    """Makes each haplotype a copy of another wherever that pays. `load` counts its reads. Returns the changes.
+
+    The genotypes of `prior` follow, or the next sweep would find the same way out.
+    """
+    count, _, ploidy = haplotypes.shape
+    came_from, changes = np.zeros((count, ploidy), np.int8), 0
+    for ghost in range(ploidy):
+        score = np.zeros(ploidy)  # of the best path that ends as a copy of each; of itself means unchanged
+        for site in range(count):
+            alleles, given, best = haplotypes[site, 0], prior.genotype[site], np.argmax(score)
+            own, entry = alleles[ghost], score[best] - STRETCH
+            before = departure(alleles, given, min(change, prior.change[site]), 0.0)
+            for model in range(ploidy):
+                came_from[site, model] = best if entry > score[model] else model
+                score[model] = max(score[model], entry)
+                if alleles[model] != own:
+                    alleles[ghost] = alleles[model]
+                    score[model] += before - departure(alleles, given, min(change, prior.change[site]), 0.0)
+                    score[model] -= LOST_READ * load[site, ghost]
+                    alleles[ghost] = own
+                elif model != ghost:
+                    score[model] += SHARED
+        model = np.argmax(score)
+        for site in range(count - 1, -1, -1):
+            if model != ghost and load[site, ghost] < 2:
+                changes += haplotypes[site, 0, ghost] != haplotypes[site, 0, model]
+                haplotypes[site, 0, ghost] = haplotypes[site, 0, model]
+                for h in range(ploidy):
+                    prior.genotype[site, h] = haplotypes[site, 0, h]
+            model = came_from[site, model]
+    return changes
