@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from graphphase import _jit
@@ -63,3 +64,11 @@ def test_sources_are_followed_through_imports(package, monkeypatch):
     monkeypatch.setattr(_jit, "PACKAGE", package)
     found = _jit.kernel_sources(package / "caller.py")
     assert [path.stem for path in found] == ["_jit", "callee", "caller", "constants"]
+
+
+def test_a_kernel_that_does_not_allocate_takes_rows_but_makes_no_array(monkeypatch):
+    monkeypatch.setattr(_jit, "cache_folder", lambda source: None)
+    last = _jit.inlined(lambda row: row[-1])
+    assert _jit.kernel(allocates=False)(lambda rows: last(rows[1]))(np.arange(6).reshape(2, 3)) == 5
+    with pytest.raises(Exception, match="NRT"):
+        _jit.kernel(allocates=False)(lambda size: np.empty(size).size)(3)

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +22,13 @@ from graphphase.formats.reads_aligned import keep_reference_search_local, refuse
 from graphphase.formats.source import open_input
 
 _SAM = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t")
+_CRAM_END_BYTES = 38
 
 
 def alignment_format(path: PathLike) -> str | None:
-    """`BAM`, `CRAM` or `SAM`, by content; None for anything else."""
+    """`BAM`, `CRAM` or `SAM`, by content; None for anything else. A pipe would not survive the look."""
+    if Path(path).is_fifo():
+        raise FormatError(path, "reads cannot come from a pipe, as they are read more than once", "save them to a file")
     with open_input(path) as stream:
         head = stream.read(1024)
     return "BAM" if head[:4] == b"BAM\x01" else "CRAM" if head[:4] == b"CRAM" else "SAM" if _SAM.match(head) else None
@@ -37,6 +40,26 @@ def _fault(path: PathLike, cram: bool, error: Exception) -> FormatError:
         return FormatError(path, problem, "give the FASTA it was made with as --reference, or copy the file again")
     hint = "copy the file again, and renew its index with `samtools index`"
     return FormatError(path, f"the alignments are damaged or truncated ({error})", hint)
+
+
+def _check_cram_end(path: PathLike) -> None:
+    """htslib takes a CRAM file that is cut short for a whole one."""
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            version = tuple(file.read(6)[4:])
+            file.seek(max(0, os.path.getsize(path) - _CRAM_END_BYTES))
+            if version >= (2, 1) and b"EOF" not in file.read():
+                raise FormatError(path, "the CRAM file is truncated", "copy or download it again")
+
+
+def _crai_fits(index: Path, cram: Path) -> bool:
+    """Whether only the end marker follows the last container that the index knows."""
+    with open_input(index) as stream:
+        places = [int(place) for place in re.findall(rb"(?m)^-?\d+\t-?\d+\t\d+\t(\d+)\t", stream.read())]
+    with cram.open("rb") as file:
+        last = file.seek(max(places, default=0))
+        header = cram.stat().st_size - last - int.from_bytes(file.read(4), "little") - _CRAM_END_BYTES
+    return bool(places) and 0 < header <= 56 + 5 * places.count(last)  # a container's length leaves out its header
 
 
 @contextmanager
@@ -54,6 +77,7 @@ def open_with_htslib(path: PathLike, fasta: str | None = None, **options: Any) -
         ) as file:
             if cram := file.is_cram:
                 refuse_remote_reference(path, file.header, fasta)
+                _check_cram_end(path)
             yield file
     except (OSError, ValueError) as error:
         if isinstance(error, OSError) and error.errno in (28, 32):  # a full disk or a closed pipe is the output's fault
@@ -67,49 +91,62 @@ def _index_of(path: Path, cram: bool) -> Path | None:
     return max((name for name in names if name.is_file()), key=os.path.getmtime, default=None)
 
 
+def _make_index(file: Path, index: Path) -> Path:
+    import pysam
+
+    try:
+        pysam.index("-c", "-o", str(index), str(file))
+    except pysam.SamtoolsError:  # CSI takes a contig of any length, but only BAI an alignment far past its end
+        pysam.index("-b", "-o", str(index), str(file))
+    return index
+
+
 class AlignmentSource:
     """One file. `lengths` gives its contigs, and `groups` each read group's sample, or None. Threads may share it."""
 
     def __init__(self, path: PathLike, fasta: str | None, stack: ExitStack) -> None:
         self.path, self._fasta, self._file = path, fasta, Path(path).absolute()
+        if alignment_format(path) is None:
+            raise FormatError(path, "the file holds no alignments", "give a BAM, CRAM or SAM file")
         with open_with_htslib(path, fasta) as file:
             self.lengths: dict[str, int] = dict(zip(file.references, file.lengths, strict=True))
-            lines = [line.split("\t") for line in str(file.header).splitlines() if line.startswith("@RG\t")]
-            self._cram, indexable = file.is_cram, file.is_cram or (file.is_bam and file.compression == "BGZF")
+            header, self._cram = str(file.header), file.is_cram
+            # htslib indexes an unsorted CRAM file too, and then misses reads.
+            indexable = "\tSO:coordinate" in header if self._cram else file.is_bam and file.compression == "BGZF"
+        lines = [line.split("\t") for line in header.splitlines() if line.startswith("@RG\t")]
         tags = [{field[:2]: field[3:] for field in line} for line in lines]
         self.groups: dict[str, str | None] = {tag["ID"]: tag.get("SM") for tag in tags if "ID" in tag}
         self._numbers = {name: number for number, name in enumerate(self.lengths)}
         if not self.lengths:
             return
         index = _index_of(self._file, self._cram) if indexable else None
+        self._index = BamIndex(index) if index and not self._cram else None
+        # With the index of another file, or of an earlier state of this one, reads would go unseen.
+        if index and not (self._index.fits(self._file) if self._index else _crai_fits(index, self._file)):
+            log.warning("%s is not used: it is another file's index, or %s is damaged", index, os.fspath(path))
+            index = None
         if index is None:
-            index = self._prepare(
-                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="graphphase-"))), indexable
-            )
-        self._index_path, self._index = index, None if self._cram else BamIndex(index)
-        if self._index and self._index.contigs > len(self.lengths):
-            raise FormatError(index, f"the index is not that of {os.fspath(path)}", "run `samtools index` again")
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="graphphase-")))
+            index = self._prepare(folder, indexable)
+            self._index = None if self._cram else BamIndex(index)
+        self._index_path = index
 
     def _prepare(self, folder: Path, indexable: bool) -> Path:
         """An index in `folder`, and a sorted copy if the file cannot have one."""
         import pysam
 
         name = os.fspath(self.path)
-        index = folder / ("index.crai" if self._cram else "index.csi")
         if indexable:
-            log.info("%s has no index; `samtools index` would save making one for each run", name)
-            try:
-                pysam.index("-c", "-o", str(index), str(self._file))  # type: ignore[attr-defined]
-                return index
-            except pysam.SamtoolsError:  # type: ignore[attr-defined]
-                pass
+            log.info("%s has no usable index; `samtools index` would save making one for each run", name)
+            with suppress(pysam.SamtoolsError):
+                return _make_index(self._file, folder / ("index.crai" if self._cram else "index.csi"))
         log.info("%s is not a sorted BAM or CRAM file, so a copy is sorted in %s", name, folder.parent)
-        copy, index = folder / "sorted.bam", folder / "sorted.bam.csi"
+        copy = folder / "sorted.bam"
         reference = ["--reference", self._fasta] if self._cram and self._fasta else []
         try:
-            pysam.sort("-l1", *reference, "-T", str(folder / "part"), "-o", str(copy), str(self._file))  # type: ignore[attr-defined]
-            pysam.index("-c", str(copy))  # type: ignore[attr-defined]
-        except pysam.SamtoolsError as error:  # type: ignore[attr-defined]
+            pysam.sort("-l1", *reference, "-T", str(folder / "part"), "-o", str(copy), str(self._file))
+            index = _make_index(copy, folder / "sorted.bam.csi")
+        except pysam.SamtoolsError as error:
             raise _fault(self.path, self._cram, ValueError(str(error.value).rpartition("sort: ")[2].strip())) from error
         self._file, self._cram = copy, False
         return index
@@ -118,8 +155,6 @@ class AlignmentSource:
         assert self._index is not None
         if offset := self._index.offset(contig, start):
             with self._file.open("rb") as file:
-                if offset >> 16 >= os.fstat(file.fileno()).st_size:
-                    raise ValueError("its index points past its end")
                 yield from read_alignments(file, offset, groups)
 
     def _from_cram(self, contig: int, start: int, end: int, groups: bool) -> Iterator[Alignments]:
@@ -144,12 +179,14 @@ class AlignmentSource:
         if (number := self._numbers.get(contig)) is None:
             return
         batches = self._from_cram(number, start, end, groups) if self._cram else self._from_bam(number, start, groups)
+        previous = -1
         try:
             for batch in batches:
                 on, first, last = batch.columns[:, [bam.CONTIG, bam.START, bam.END]].T
-                if (np.diff(first)[(on[1:] == number) & (on[:-1] == number)] < 0).any():
+                if (np.diff(first[on == number], prepend=previous) < 0).any() or ((on >= 0) & (on < number)).any():
                     hint = "run `samtools sort` and `samtools index`"
                     raise FormatError(self.path, "the alignments are not sorted, so the index is not theirs", hint)
+                previous = first[on == number].max(initial=previous)
                 yield Alignments(batch.data, batch.columns[(on == number) & (first < end) & (last > start)])
                 if len(on) and (on[-1] != number or first[-1] >= end):
                     return

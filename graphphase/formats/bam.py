@@ -16,6 +16,7 @@ from graphphase.graph.columns import Array, Strings
 # The columns. NAME, CIGAR and BASES are places in the bytes; the qualities follow the bases.
 CONTIG, START, END, FLAG, MAPQ, NAME, NAME_SIZE, NAME_HASH, CIGAR, OPERATIONS, BASES, LENGTH, GROUP = range(13)
 PAIRED, UNMAPPED, SECONDARY, FAILED, DUPLICATE, SUPPLEMENTARY = 0x1, 0x4, 0x100, 0x200, 0x400, 0x800
+FIRST, LAST = 0x40, 0x80  # of two mates
 INSERTION, DELETION, SKIP, SOFT_CLIP = 1, 2, 3, 4
 ON_READ, ON_REFERENCE = 0b110010011, 0b110001101  # a bit for each operation that advances there
 BATCH_BYTES = 1 << 21

@@ -22,11 +22,17 @@ def inflate_blocks(file: BinaryIO, virtual_offset: int = 0) -> Iterator[bytes]:
     while head := file.read(_HEAD):
         if len(head) < _HEAD or head[:4] != END[:4] or head[12:14] != b"BC":
             raise ValueError("a compressed block does not start where it should")
-        block = head + file.read(max(0, int.from_bytes(head[16:], "little") + 1 - _HEAD))
+        size = int.from_bytes(head[16:], "little") + 1
+        block = head + file.read(max(0, size - _HEAD))
         try:
-            yield isal_zlib.decompress(block, _GZIP, 1 << 16)[skip:]
+            content = isal_zlib.decompress(block, _GZIP, 1 << 16)
         except isal_zlib.error as error:  # type: ignore[misc]
             raise ValueError("a compressed block is cut short or corrupt") from error
+        if int.from_bytes(block[-4:], "little") != len(content) or len(block) != size:  # zlib ignores what follows
+            raise ValueError("a compressed block is not of its stated size")
+        if skip > len(content):
+            raise ValueError("an offset lies beyond its block")
+        yield content[skip:]
         skip = 0
 
 

@@ -27,7 +27,7 @@ _FAULTS = {
 def _number(data: Array, start: int, end: int) -> int:
     value = 0 if end - start < 18 else -1
     for at in range(start, end):
-        digit = np.int64(data[at]) - _ZERO
+        digit = int(np.int64(data[at])) - _ZERO
         value = value * 10 + digit if 0 <= digit <= 9 and value >= 0 else -1
     return value
 
@@ -70,6 +70,8 @@ def read_fragments(path: PathLike) -> Table:
     kept = ~np.isin(line, numbers[data[starts[first]] == _HASH])
     starts, ends = starts[kept], ends[kept]
     numbers, first = np.unique(line[kept], return_index=True)
+    if not len(first):
+        raise FormatError(path, "the file holds no reads", "give a BAM, CRAM or SAM file, or fragments")
     names, offsets = np.zeros(len(first), np.int64), np.zeros(len(first) + 1, np.int64)
     calls = np.empty((len(data), 3), np.int64)
     if fault := _parse(data, starts, ends, np.append(first, len(starts)), names, offsets, calls):

@@ -12,7 +12,7 @@ from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike
 from graphphase.formats.table import TextTable, column_key, read_rows
 from graphphase.formats.vcf import listing
-from graphphase.graph.columns import Array
+from graphphase.graph.columns import Array, Ragged
 
 ANY_CONTIG = ""
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -91,15 +91,18 @@ def read_genetic_map(path: PathLike) -> GeneticMap:
     table = read_rows(path, lambda cells: sum(bool(_NUMBER.fullmatch(c) or _GROUPED.fullmatch(c)) for c in cells) > 1)
     if not len(table):
         raise FormatError(path, "the genetic map has no row of numbers", f"use the layout of {_LAYOUTS}")
+    if any(_NUMBER.fullmatch(cell) for cell in table.header):
+        problem = f"the line above, {' '.join(table.header)[:60]!r}, is neither a header nor a row of numbers"
+        raise table.error(0, problem, "mend or remove it")
     contig, bp, cm = _named_columns(table.header) or _guessed_columns(table)
     positions, distances = _numbers(table, bp, whole=True), _numbers(table, cm)
     names, group = np.unique([ANY_CONTIG] * len(table) if contig is None else table.texts(contig), return_inverse=True)
+    keys, key = np.unique([contig_key(name) for name in names.tolist()], return_inverse=True)
     points = {}
-    for label, name in enumerate(names.tolist()):
-        rows = np.flatnonzero(group == label)
+    for name, rows in zip(keys.tolist(), Ragged.grouped(key[group], np.arange(len(table)), len(keys)), strict=True):
         rows = rows[np.lexsort((distances[rows], positions[rows]))]
         if (falls := np.diff(distances[rows]) < -1e-9).any():
             hint = "cM must rise with the position; is it a map of several contigs, or are these rates?"
             raise table.error(rows[1:][falls][0], "the genetic position falls", hint)
-        points[contig_key(name)] = positions[rows], distances[rows]
+        points[name] = positions[rows], distances[rows]
     return GeneticMap(path, points)

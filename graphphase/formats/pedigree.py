@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+
 from graphphase.errors import FormatError, GraphphaseError
 from graphphase.formats.output import PathLike
-from graphphase.formats.table import read_table
+from graphphase.formats.table import column_key, read_table
 from graphphase.graph.pedigree import Pedigree
 
 MAX_INDIVIDUALS = 100_000
@@ -17,9 +19,19 @@ _COLUMNS = {
 _UNKNOWN = {"", "0", "0.0", ".", "-", "-9", "na", "n/a"}
 
 
+def _is_row(cells: list[str], others: list[str]) -> bool:
+    """Samples are often named `child`, `father` and `mother`, as the columns are."""
+    rows = [re.split(r"[\s,;]+", line.strip()) for line in others]
+    named = {cell for row in rows if len(row) == len(cells) for cell in row}
+    parents = [
+        cell for cell in cells if column_key(cell) in ("father", "mother", *_COLUMNS["father"], *_COLUMNS["mother"])
+    ]
+    return any(cell.isdigit() for cell in cells) or not named.isdisjoint(parents) or (not rows and "child" in cells)
+
+
 def read_pedigree(path: PathLike) -> Pedigree:
     """A header is optional; with one, the columns may stand in any order."""
-    table = read_table(path, _COLUMNS, optional=("family",), headerless=True, ragged=True)
+    table = read_table(path, _COLUMNS, optional=("family",), headerless=True, ragged=True, is_row=_is_row)
     if len(table) > MAX_INDIVIDUALS:
         raise FormatError(path, f"the pedigree has over {MAX_INDIVIDUALS} rows", "keep the families that you need")
     rows = [table.cells(row) for row in range(len(table))]

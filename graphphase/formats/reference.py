@@ -43,8 +43,9 @@ class Reference:
                 text = self._file.fetch(contig, start, max(start, end)).encode()
         except (OSError, ValueError):
             text = b">"
-        if b">" in text or len(text) != max(0, min(end, self.lengths[contig]) - start):
-            raise FormatError(self.path, "the file does not match its index", "run `samtools faidx` on it again")
+        if any(stray in text for stray in b"> \t\r\n") or len(text) != max(0, min(end, self.lengths[contig]) - start):
+            hint = "remove any spaces between its bases, and run `samtools faidx` on it again"
+            raise FormatError(self.path, "the file does not match its index", hint)
         return np.frombuffer(text.upper(), np.uint8)
 
 
@@ -71,12 +72,25 @@ def _records(path: PathLike) -> Iterator[tuple[str, Array]]:
     yield name, np.frombuffer(b"".join(parts), np.uint8)
 
 
+def _misleads_htslib(name: Path) -> bool:
+    """Whether a plain file has spaces between its first bases, or its index has a contig start within a line."""
+    with name.open("rb") as file:
+        if not (head := file.read(1 << 16)).startswith(b">"):
+            return False
+        for line in Path(f"{name}.fai").read_bytes().splitlines():
+            file.seek(max(0, int(line.split()[2]) - 1))
+            if file.read(1) != b"\n":
+                return True
+    return bool(re.search(rb"\n(?!>)\S*[ \t]+\S", head))
+
+
 def _open_fasta(name: Path) -> Any:
     import pysam
 
     pysam.set_verbosity(0)
     try:
-        return pysam.FastaFile(str(name))  # indexes it if need be
+        file = pysam.FastaFile(str(name))  # indexes it if need be
+        return None if _misleads_htslib(name) else file
     except (OSError, ValueError):
         return None
 
@@ -89,7 +103,7 @@ def open_reference(path: PathLike) -> Iterator[Reference]:
         if given.is_file() and Path(f"{given}.fai").is_file():
             file = _open_fasta(given)
         if file is None:
-            log.info("%s has no index; `samtools faidx` would save making one for each run", os.fspath(path))
+            log.info("%s has no usable index; `samtools faidx` would save making one for each run", os.fspath(path))
             folder = Path(stack.enter_context(TemporaryDirectory(prefix="graphphase-")))
             if given.is_file():
                 (folder / "link.fa").symlink_to(given)

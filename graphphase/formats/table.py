@@ -13,7 +13,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -187,11 +187,13 @@ def read_table(
     optional: Sequence[str] = (),
     headerless: bool = False,
     ragged: bool = False,
+    is_row: Callable[[list[str], list[str]], bool] | None = None,
 ) -> TextTable:
     """Read a table that has `columns`, each given with the other names that it goes by; it may have more.
 
     With `headerless`, a file in which no line names the columns has them in the order given. With `ragged`, a row
-    may have more cells than the header.
+    may have more cells than the header. `is_row` may tell, from its cells and the other lines near the top, that a
+    line only looks like the header.
     """
     required = [name for name in columns if name not in optional]
     with open_input(path) as stream:
@@ -201,7 +203,10 @@ def read_table(
             head.append((number, line))
             if not (left := left - (bool(line.strip(_BLANK)) and not line.startswith("#"))):
                 break
-        if found := _find_header(head, columns, required):
+        if (found := _find_header(head, columns, required)) and is_row and (line := head[found[0]][1])[0] != "#":
+            others = [text for _, text in head if text != line and text.strip(_BLANK) and not text.startswith("#")]
+            found = None if is_row([cell.strip() for cell in _split(line, found[1])], others) else found
+        if found:
             index, separator = found
             header = [cell.strip() for cell in _split(head[index][1].lstrip("# "), separator)]
             positions = _positions(header, columns)
@@ -234,15 +239,22 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
     with open_input(path) as stream:
         lines = enumerate(_lines(path, text_blocks(stream, path)), 1)
         above: list[list[str]] = []
-        for number, line in islice(((n, line) for n, line in lines if line.strip(_BLANK)), HEADER_SEARCH_LINES):
+        titles = 0
+        for number, line in ((n, line) for n, line in lines if line.strip(_BLANK)):
             bare = line.lstrip("# ")
             separator = next((mark for mark in _SEPARATORS[:2] if mark in bare), _guess_separator(bare))
-            cells = [cell.strip() for cell in _split(bare.replace('"', ""), separator) if cell.strip()]
-            if bare == line.lstrip() and is_data(cells):
+            cells = [cell.strip() for cell in _split(bare.replace('"', "").rstrip(_BLANK), separator)]
+            comment = line.lstrip().startswith("#")
+            if not is_data(cells):
+                above, titles = [*above[-HEADER_SEARCH_LINES:], cells], titles + (not comment)
+            elif not comment:
                 header = next((names for names in reversed(above) if len(names) == len(cells)), [])
+                if titles > bool(header):
+                    log.info("%s: skipped %d lines above line %d", os.fspath(path), titles - bool(header), number)
                 rows = list(_rows(path, chain([(number, line)], lines), separator, 2))
                 return TextTable(path, header, {}, [row for _, row in rows], [n for n, _ in rows], separator)
-            above.append(cells)
+            if titles > HEADER_SEARCH_LINES:
+                break
     return TextTable(path, [], {}, [], [], "")
 
 

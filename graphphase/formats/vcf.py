@@ -122,7 +122,7 @@ def _split_lines(data: Array, marks: Array, widths: Array, position: Array, new_
         widths[row] = columns
         value = 0 if marks[row, ID] - marks[row, POS] > 1 and data[marks[row, CHROM]] != _HASH else -1
         for i in range(marks[row, POS], marks[row, ID] - 1):
-            digit = np.int64(data[i]) - _ZERO
+            digit = int(np.int64(data[i])) - _ZERO
             value = value * 10 + digit if 0 <= digit <= 9 and 0 <= value <= MAX_POSITION else -1
         position[row] = value
         size = marks[row, POS] - marks[row, CHROM]
@@ -150,6 +150,8 @@ def _mended(header: Header, line: bytes, number: int) -> bytes | None:
         return None
     while len(cells) > header.width and not cells[-1]:
         cells.pop()
+    if len(cells) < header.width == len(words := line.split()) > FORMAT and words[FORMAT].startswith(b"GT"):
+        cells = words  # some of the tabs were typed as spaces
     if len(cells) != header.width:
         problem = f"the record has {len(cells)} columns, but the header has {header.width}"
         raise FormatError(header.path, problem, "is the file cut short, or not separated by tabs?", number)
@@ -216,13 +218,16 @@ def _read_header(path: PathLike, blocks: Iterator[bytes]) -> tuple[Header, bytes
                     raise FormatError(
                         path, "the header line is malformed", f"write {' '.join(COLUMNS)} with tabs", number
                     )
+                rest = block[at:] or next(blocks, b"")
+                if len(cells) < len(line.split()) == rest.partition(b"\n")[0].rstrip().count(b"\t") + 1:
+                    cells = line.split()  # the first record shows that a space here stands for a tab
                 samples = _sample_names(cells)
                 if len(set(samples)) < len(samples):
                     twice = next(name for name in samples if samples.count(name) > 1)
                     raise FormatError(path, f"two samples are named {twice!r}", "rename one", number)
                 if stray:
                     log.info("%s: skipped %d lines above the header on line %d", os.fspath(path), stray, number)
-                return Header(path, tuple(meta), samples, len(names) + 1 + len(samples)), block[at:], number
+                return Header(path, tuple(meta), samples, len(names) + 1 + len(samples)), rest, number
             elif line.strip(_BLANK) and (stray := stray + 1) > _TITLE_LINES:
                 raise FormatError(path, "there is no #CHROM line before the records", hint, number)
     raise FormatError(path, "there is no #CHROM line" if number else "the file is empty", hint)

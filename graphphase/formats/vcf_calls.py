@@ -68,23 +68,25 @@ def locate(records: Records, key: str, samples: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _parse_lists(data: Array, starts: Array, ends: Array, values: Array, pipes: Array) -> tuple[int, int]:
-    """Whole numbers between any of `/|,-`. Returns the longest list's length, and a cell with other text or -1."""
-    longest, faulty = 0, -1
+def _parse_lists(data: Array, starts: Array, ends: Array, gt: bool, values: Array, pipes: Array) -> tuple[int, int]:
+    """Whole numbers between `/|` for GT, else `,-`. Returns the greatest length, and a cell with other text or -1."""
+    longest, faulty, marks = 0, -1, (PIPE, SLASH) if gt else (COMMA, DASH)
     for cell in range(len(starts)):
         at, count, piped = starts[cell], 0, True
         if at < ends[cell] and (data[at] == PIPE or data[at] == SLASH):  # VCF 4.4 allows a leading mark
             at += 1
-        value = MISSING
+        value = ABSENT
         for i in range(at, ends[cell] + 1 if at < ends[cell] else 0):
-            byte = np.int64(data[i]) if i < ends[cell] else PIPE
-            if ZERO <= byte <= ZERO + 9:
+            byte = int(np.int64(data[i])) if i < ends[cell] else marks[0]
+            if ZERO <= byte <= ZERO + 9 and value != MISSING:
                 value = min(max(value, 0) * 10 + byte - ZERO, _LARGEST)
-            elif byte in (PIPE, SLASH, COMMA, DASH):
+            elif byte in marks and value != ABSENT:
                 if count < values.shape[1]:
                     values[cell, count] = value
-                count, value, piped = count + 1, MISSING, piped and byte == PIPE
-            elif (byte != DOT or value != MISSING) and faulty < 0:
+                count, value, piped = count + 1, ABSENT, piped and byte == PIPE
+            elif byte == DOT and value == ABSENT:
+                value = MISSING
+            elif faulty < 0:
                 faulty = cell
         longest, pipes[cell] = max(longest, count), piped and count > 1
     return longest, faulty
@@ -94,7 +96,7 @@ def _lists(records: Records, key: str, samples: Array, width: int) -> tuple[Arra
     starts, ends = locate(records, key, samples)
     while True:
         values, pipes = np.full((len(starts), width), ABSENT, np.int32), np.zeros(len(starts), bool)
-        longest, faulty = _parse_lists(records.data, starts, ends, values, pipes)
+        longest, faulty = _parse_lists(records.data, starts, ends, key == "GT", values, pipes)
         if faulty >= 0:
             row, column = divmod(faulty, len(samples))
             text = records.data[starts[faulty] : ends[faulty]].tobytes()[:30].decode(errors="replace")
@@ -129,7 +131,7 @@ def _parse_labels(data: Array, starts: Array, ends: Array, labels: Array) -> Non
     for cell in range(len(starts)):
         size, number, mixed, plain = ends[cell] - starts[cell], 0, 0, True
         for i in range(starts[cell], ends[cell]):
-            digit = np.int64(data[i]) - ZERO
+            digit = int(np.int64(data[i])) - ZERO
             number, mixed = number * 10 + digit, (mixed * 1_000_003 + digit) & (_HASHED - 1)
             plain &= 0 <= digit <= 9
         if size > 1 or (size == 1 and data[starts[cell]] != DOT):

@@ -41,9 +41,9 @@ def _spell(values: Array, separators: Array, text: Array, offsets: Array) -> Non
             if i:
                 text[at] = separators[cell, i]
                 at += 1
-            digits = 1
-            while value >= 10**digits:
-                digits += 1
+            digits, rest = 1, value
+            while rest >= 10:
+                digits, rest = digits + 1, rest // 10
             for digit in range(digits):
                 text[at + digits - 1 - digit] = DOT if values[cell, i] < 0 else ZERO + value % 10
                 value //= 10

@@ -17,10 +17,11 @@ from graphphase.formats.vcf import listing
 
 def open_alignments(paths: Sequence[PathLike], reference: Reference | None, stack: ExitStack) -> list[AlignmentSource]:
     """Refuses a file that is given twice, or was aligned to another reference."""
+    sources = []
     for at, path in enumerate(paths):
-        if any(os.path.samefile(path, other) for other in paths[:at]):
+        if os.path.exists(path) and any(os.path.samefile(path, other) for other in paths[:at]):
             raise UsageError(f"{os.fspath(path)} is given twice", "give each file once")
-    sources = [AlignmentSource(path, reference.fasta if reference else None, stack) for path in paths]
+        sources.append(AlignmentSource(path, reference.fasta if reference else None, stack))
     for source in sources:
         if not source.lengths:
             raise FormatError(source.path, "the reads are not aligned", "align them to the variants' reference")
