@@ -70,8 +70,9 @@ def _matching(reference: Reference, contig: str, letters: Array, origin: int, si
     inside = (places >= 0) & (places < len(letters))
     found = np.zeros(len(places), np.uint8)
     found[inside] = BITS[letters[places[inside]]]
-    wrong = np.bincount(np.repeat(np.arange(len(sizes)), sizes), found & sites.letters[spans(starts, sizes)] == 0) > 0
-    if (wrong & sites.wanted).sum() > 0.2 * sites.wanted.sum():
+    differs = found & sites.letters[spans(starts, sizes)] == 0
+    wrong = np.bincount(np.repeat(np.arange(len(sizes)), sizes), differs, len(sizes)) > 0
+    if (wrong & sites.wanted).sum() > max(2, 0.2 * sites.wanted.sum()):  # a slip on a small contig is no proof
         place = f"{contig}:{sites.position[wrong & sites.wanted][0] + 1}"
         problem = (
             f"REF differs from it at {(wrong & sites.wanted).sum()} of {sites.wanted.sum()} variants, from {place} on"
@@ -82,7 +83,7 @@ def _matching(reference: Reference, contig: str, letters: Array, origin: int, si
 
 def _regions(positions: Array) -> list[tuple[int, int]]:
     borders = [0, *(np.flatnonzero(np.diff(positions) > LEAP) + 1).tolist(), len(positions)]
-    return [(int(positions[a]), int(positions[b - 1]) + 1) for a, b in pairwise(borders) if b > a]
+    return [(max(0, int(positions[a])), int(positions[b - 1]) + 1) for a, b in pairwise(borders) if b > a]
 
 
 def _usable(
@@ -125,7 +126,9 @@ def detect_alleles(
     allowed = (allowed & fit[:, None]) * (np.bitwise_count(allowed & fit[:, None]) > 1)
     carried = np.bitwise_or.reduce(allowed | allele_masks(variants["genotype"]), axis=1) & fit
     position = variants["position"].astype(np.int64) - 1
-    sites = Sites(position, first, each.offsets, BITS[each.values], carried, allowed.any(1))
+    if (np.diff(position) < 0).any():
+        raise ValueError("the variants must be in the order of their positions")
+    sites = Sites(position, first, each.offsets, BITS[each.values], carried, np.asarray(allowed.any(1)))
     made, parts = None, []
     if reference is not None and sites.wanted.any():
         origin = max(0, int(position[0]) - MARGIN)
@@ -148,6 +151,8 @@ def detect_alleles(
             else:
                 realign(batch.data, rows, made, by_sample, first_sites, calls, scratch)
             called = np.diff(calls[0]) > 0
+            if not called.any():
+                continue
             rows, offsets = rows[called], calls[0][np.append(True, called)]
             columns = {
                 name: Ragged(values[: offsets[-1]], offsets)

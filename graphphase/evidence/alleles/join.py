@@ -23,8 +23,10 @@ def join_alignments(alignments: Table, distance: int) -> Table:
     reach = np.where(flag[1:] & bam.PAIRED, max(distance, MATE_DISTANCE), distance)
     apart = (np.diff(file) != 0) | (np.diff(sample) != 0) | (key[1:] != key[:-1]) | (start[1:] - end[:-1] > reach)
     group = np.cumsum(np.append(True, apart)) - 1
-    # Two whole reads under one name, as in merged files, are two molecules.
-    namesakes = np.bincount(group, flag & (bam.PAIRED | bam.SUPPLEMENTARY) == 0) > 1
+    # Two whole reads, or two first or last mates, under one name, as in merged files, are not one molecule.
+    role = flag & (bam.PAIRED | bam.FIRST | bam.LAST | bam.SUPPLEMENTARY)
+    roles = 0, bam.PAIRED | bam.FIRST, bam.PAIRED | bam.LAST
+    namesakes = np.max([np.bincount(group, role == unique) for unique in roles], axis=0) > 1
     opens = np.append(True, apart) | namesakes[group]
     reads = Table({name: alignments[name] for name in ("name", "sample", *CALL_COLUMNS)})
     if opens.all():

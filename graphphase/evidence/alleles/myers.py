@@ -24,7 +24,7 @@ def short_distance(words: Array, word: int, skip: int, length: int, text: Array,
         equal = words[np.uint64(word), text[np.uint64(at)]]
         across = (((equal & plus) + plus) ^ plus) | equal
         rise, fall = minus | ~(across | plus), plus & across
-        score += np.int64(rise >> top & _ONE) - np.int64(fall >> top & _ONE)
+        score += int(np.int64(rise >> top & _ONE) - np.int64(fall >> top & _ONE))
         best = min(best, score)
         rise, fall, down = rise << _ONE, fall << _ONE, equal | minus
         plus, minus = fall | ~(down | rise), rise & down
@@ -48,6 +48,6 @@ def long_distance(words: Array, word: int, skip: int, length: int, text: Array, 
             rise_out, fall_out = rise >> top & _ONE, fall >> top & _ONE
             rise, fall = rise << _ONE | rise_in, fall << _ONE | fall_in
             pluses[w], minuses[w], rise_in, fall_in = fall | ~(down | rise), rise & down, rise_out, fall_out
-        score += np.int64(rise_in) - np.int64(fall_in)
+        score += int(np.int64(rise_in) - np.int64(fall_in))
         best = min(best, score)
     return best

@@ -2,7 +2,8 @@
 
 A variant's window is its REF with flanks, which for an indel reach past the repeat that it lies in. The sample's
 other variants in the window are allowed for, so that they cannot tip the call: a substitution matches either base,
-and each choice of the nearest indels gets a pattern of its own.
+and each choice of the nearest indels gets a pattern of its own. An indel that overlaps another, as where a record
+with several ALT was split, is one more way to have the other's REF.
 """
 
 from __future__ import annotations
@@ -19,12 +20,12 @@ MAX_REPEAT = 200  # bases by which a flank grows
 MAX_ALLELE_BASES = 10_000
 MARGIN = FLANK + MAX_REPEAT  # of reference that is needed on each side of the variants
 NEAR_INDELS = 2
-OTHER, SAME = 4, 5  # rows of a bit vector after A, C, G and T: a read's N, and its `=`
+OTHER = 4  # the column of `words` after A, C, G and T: a read's N
 
 # Columns of a site. A read must cover CORE to CORE_END. UNITS counts the copies in the repeat of an indel.
 START, CORE, POSITION, CORE_END, END, UNITS, FIRST_PATTERN = range(7)
-# Columns of a pattern.
-ALLELE, LENGTH, FIRST_WORD = range(3)
+# Columns of a pattern. It is for reads that cover FROM to TO, where its other indels lie.
+ALLELE, LENGTH, FIRST_WORD, FROM, TO = range(5)
 
 BITS = np.full(256, 15, np.uint8)  # a letter as the set of bases that it matches, in BAM's code
 BITS[list(b"ACGT")] = 1, 2, 4, 8
@@ -44,7 +45,9 @@ class Sites(NamedTuple):
 class Patterns(NamedTuple):
     sites: Array  # with a last row for the end
     patterns: Array
-    words: Array  # x 6
+    words: Array  # x 5
+    reference: Array  # as `BITS`, from `origin` on
+    origin: int
 
 
 @kernel(inline="always")
@@ -110,9 +113,14 @@ def _allow_neighbours(sites: Sites, site: int, row: Array, window: Array, near: 
         at, size = sites.position[other], len(spelled(sites, other, 0))
         for allele in range(1, sites.first[other + 1] - sites.first[other]):
             letters = spelled(sites, other, allele)
-            if not carries(sites.carried[other], allele) or (at < end and at + size > start):
+            if not carries(sites.carried[other], allele):
                 continue
-            if len(letters) == size:
+            if at < end and at + size > start:
+                rival = row[UNITS] > 0 and 0 < abs(len(letters) - size) <= 2 * FLANK and at + size <= row[END]
+                if rival and count < NEAR_INDELS:
+                    near[count, 0], near[count, 1] = other, allele
+                    count += 1
+            elif len(letters) == size:
                 for i in range(min(size, row[END] - at)):
                     window[at + i - origin] |= letters[i]
             elif abs(len(letters) - size) > 2 * FLANK or at + size > row[END]:
@@ -126,10 +134,10 @@ def _allow_neighbours(sites: Sites, site: int, row: Array, window: Array, near: 
 
 
 @kernel(allocates=False)
-def _build(reference: Array, origin: int, sites: Sites, made: Patterns, near: Array, window: Array) -> bool:
+def _build(sites: Sites, made: Patterns, near: Array, window: Array) -> bool:
     """False if `patterns` or `words` is too short."""
     count = used = 0
-    rows, patterns, words = made
+    rows, patterns, words, reference, origin = made
     for site in range(len(sites.position)):
         row = rows[site]
         row[FIRST_PATTERN], row[POSITION] = count, sites.position[site]
@@ -145,24 +153,25 @@ def _build(reference: Array, origin: int, sites: Sites, made: Patterns, near: Ar
                 most = row[END] - row[START] + len(spelled(sites, site, allele)) + 2 * FLANK * NEAR_INDELS
                 if count == len(patterns) or used + most // 64 + 1 > len(words):
                     return False
-                length, place = 0, row[START]
+                length, place, pattern = 0, row[START], patterns[count]
+                pattern[FROM] = pattern[TO] = row[POSITION]
                 while place < row[END]:
                     letters, replaced = window[place - window_start : place - window_start + 1], 1
                     for i in range(indels):
                         covers = len(spelled(sites, near[i, 0], 0))
-                        free = place >= row[POSITION] or place + covers <= row[POSITION]
+                        free = allele == 0 or place >= row[POSITION] or place + covers <= row[POSITION]
                         if choice >> i & 1 and sites.position[near[i, 0]] == place and free:
                             letters, replaced = spelled(sites, near[i, 0], near[i, 1]), covers
-                    if place == row[POSITION]:
+                            pattern[FROM], pattern[TO] = min(pattern[FROM], place), max(pattern[TO], place + covers)
+                    if place == row[POSITION] and allele:
                         letters, replaced = spelled(sites, site, allele), len(spelled(sites, site, 0))
                     for i in range(len(letters)):
                         word, bit = words[used + (length >> 6)], np.uint64(1) << np.uint64(length & 63)
                         for base in range(4):
                             word[base] |= bit * np.uint64(letters[i] >> base & 1)
-                        word[SAME] |= bit * np.uint64(i < replaced and letters[i] & reference[place + i - origin] > 0)
                         length += 1
                     place += replaced
-                patterns[count, ALLELE], patterns[count, LENGTH], patterns[count, FIRST_WORD] = allele, length, used
+                pattern[ALLELE], pattern[LENGTH], pattern[FIRST_WORD] = allele, length, used
                 count, used = count + 1, used + (length + 63) // 64
     rows[-1, FIRST_PATTERN] = count
     return True
@@ -170,11 +179,11 @@ def _build(reference: Array, origin: int, sites: Sites, made: Patterns, near: Ar
 
 def make_patterns(reference: Array, origin: int, sites: Sites) -> Patterns:
     """`reference` holds letters from `origin` on, and reaches `MARGIN` beyond the sites where the contig does."""
-    room, coded = 3 * len(sites.position) + 256, np.frombuffer(bytearray(reference).translate(BITS), np.uint8)
+    room, coded = 3 * len(sites.position) + 256, np.frombuffer(bytearray(reference).translate(BITS.tobytes()), np.uint8)
     near, window = np.empty((NEAR_INDELS, 2), np.int64), np.empty(2 * MARGIN + MAX_ALLELE_BASES, np.uint8)
     while True:
         rows = np.zeros((len(sites.position) + 1, FIRST_PATTERN + 1), np.int64)
-        made = Patterns(rows, np.zeros((room, 3), np.int64), np.zeros((room, SAME + 1), np.uint64))
-        if _build(coded, origin, sites, made, near, window):
+        made = Patterns(rows, np.zeros((room, TO + 1), np.int64), np.zeros((room, OTHER + 1), np.uint64), coded, origin)
+        if _build(sites, made, near, window):
             return made
         room *= 2

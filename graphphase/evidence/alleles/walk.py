@@ -25,7 +25,8 @@ MIN_RATE = 0.002  # errors per base that any read is taken to have
 MAX_QUALITY = 40
 
 _CODES = np.full(16, pt.OTHER, np.uint8)
-_CODES[[0, 1, 2, 4, 8]] = pt.SAME, 0, 1, 2, 3
+_SAME = 8  # a read's `=`, which stands for the reference's base
+_CODES[[0, 1, 2, 4, 8]] = _SAME, 0, 1, 2, 3
 _CHANCES = 10 ** (-np.arange(256) / 10)
 # Columns of an operation: where it starts on the reference and the read, and the stretch without a skip that holds it.
 _REFERENCE, _READ, _KIND, _FROM, _TO = range(5)
@@ -80,6 +81,20 @@ def _base_quality(data: Array, row: Array, at: int) -> int:
 
 
 @kernel(allocates=False)
+def _spell_out(steps: Array, step: int, made: Patterns, left: int, text: Array) -> None:
+    """Replace each `=` in `text`, which holds the read from `left` on."""
+    while steps[step, _READ] > left:
+        step -= 1
+    for i in range(len(text)):
+        while steps[step + 1, _READ] <= left + i:
+            step += 1
+        if text[i] == _SAME:
+            place = steps[step, _REFERENCE] + left + i - steps[step, _READ] - made.origin
+            aligned = bam.ON_REFERENCE >> steps[step, _KIND] & 1 and 0 <= place < len(made.reference)
+            text[i] = _CODES[made.reference[place]] if aligned else pt.OTHER
+
+
+@kernel(allocates=False)
 def _qualities(notes: Array, rate: float, quality: Array) -> None:
     for call in range(len(quality)):
         given = notes[call, _BASE_QUALITY]
@@ -103,7 +118,7 @@ def realign(
 ) -> None:
     """Fill `calls` (offsets, sites, alleles, qualities). `allowed` is samples x sites, with a bit for each allele."""
     offsets, called_site, called_allele, quality = calls
-    sites, patterns, words = made
+    sites, patterns, words = made.sites, made.patterns, made.words
     steps, notes, text = scratch
     count = 0
     for read in range(len(rows)):
@@ -123,13 +138,17 @@ def realign(
             skip, short_by = start - sites[site, pt.START], sites[site, pt.END] - end
             left = max(0, _on_read(steps, _seek(steps, step, start), start) - (0 if skip else SLACK))
             right = _on_read(steps, _seek(steps, step, end - 1), end - 1) + 1 + (0 if short_by else SLACK)
-            size = min(right, row[bam.LENGTH]) - left
+            size, bases, seen = min(right, row[bam.LENGTH]) - left, row[bam.BASES], 0
             for i in range(size):
-                text[i] = _CODES[_base(data, row[bam.BASES], left + i)]
+                text[i] = code = _CODES[_base(data, bases, left + i)]
+                seen |= code
+            if seen & _SAME:
+                _spell_out(steps, step, made, left, text[:size])
             best, second, chosen, best_length = 1 << 30, 1 << 30, -1, 0
             for pattern in range(sites[site, pt.FIRST_PATTERN], sites[site + 1, pt.FIRST_PATTERN]):
                 allele, length = patterns[pattern, pt.ALLELE], patterns[pattern, pt.LENGTH] - short_by
-                if not carries(mask, allele) or length <= skip:
+                covered = start <= patterns[pattern, pt.FROM] and patterns[pattern, pt.TO] <= end
+                if not (covered and carries(mask, allele)) or length <= skip:
                     continue
                 if length <= 64:
                     distance = short_distance(words, patterns[pattern, pt.FIRST_WORD], skip, length, text, size)
@@ -168,13 +187,17 @@ def follow_cigar(
             start, mask, reference = sites.position[site], allowed[row[bam.GROUP], site], spelled(sites, site, 0)
             if start >= row[bam.END]:
                 break
-            alleles, indel = range(sites.first[site + 1] - sites.first[site]), False
-            for allele in alleles:
-                indel |= carries(mask, allele) and len(spelled(sites, site, allele)) != len(reference)
+            alleles, indel, leading = range(sites.first[site + 1] - sites.first[site]), False, False
+            for allele in alleles if mask else range(0):
+                letters = spelled(sites, site, allele)
+                if carries(mask, allele) and len(letters) != len(reference):
+                    indel, leading = True, leading or letters[0] != reference[0]
             step, last = _seek(steps, step, start), start + len(reference) - 1 + indel
             if not mask or start < steps[step, _FROM] or last >= steps[step, _TO]:
                 continue
             left, last_step = _on_read(steps, step, start), _seek(steps, step, last)
+            if leading and step and steps[step, _REFERENCE] == start and steps[step - 1, _KIND] == bam.INSERTION:
+                left = steps[step - 1, _READ]  # the record has its anchor base last
             right = _on_read(steps, last_step, last if indel else last + 1)
             for allele in alleles:
                 letters = spelled(sites, site, allele)
