@@ -77,7 +77,9 @@ def _part(edge: int, v: int, lists: Array, pool: Array, ends: Array, costs: Arra
     costs[edge, SCORE] = -np.inf
     for at in range(lists[v, START], lists[v, START] + lists[v, SIZE]):
         vw = pool[at]
-        uw = to_u[ends[vw, 0] ^ ends[vw, 1] ^ v] if costs[vw, SCORE] != 0 else np.int32(-1)
+        if costs[vw, SCORE] == 0:
+            continue
+        uw = to_u[ends[vw, 0] ^ ends[vw, 1] ^ v]
         if uw >= 0:
             for changed, third in ((uw, vw), (vw, uw)):
                 if max(old, costs[third, SCORE]) > 0:
@@ -167,8 +169,8 @@ def _edit(lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, par
             to_u[v] = uv
             lists[u, SIZE] += 1
         _mark(u, lists, pool, ends, costs, to_u, True)
-    for u in range(len(lists)):
-        lists[u, SIZE] = lists[u, ROOM]
+    for node in range(len(lists)):
+        lists[node, SIZE] = lists[node, ROOM]
     for edge in range(len(costs)):
         _promote(tree, costs, edge)
     used, u = 2 * len(costs), 0
@@ -177,7 +179,7 @@ def _edit(lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, par
         edge = _most_urgent(tree, costs)
         if edge < 0:
             break
-        larger, v = np.int64(ends[edge, 0]), np.int64(ends[edge, 1])
+        larger, v = ends[edge, 0], ends[edge, 1]
         if lists[larger, SIZE] < lists[v, SIZE]:
             larger, v = v, larger
         if larger != u:  # a growing cluster takes many turns in a row, and keeps its marks

@@ -51,9 +51,9 @@ class ThreadingSolver(ReadSolver):
         alleles, doubts, guessed = draft_haplotypes(part.nodes, genotypes, self.options.min_overlap, trusted)
 
         guided = part.with_scaffold_reads()
-        guided = guided.with_nodes(floor=ERROR * (np.arange(len(guided)) < len(part))).sorted().nodes
-        error = np.maximum(error_rates(guided["quality"].values), np.repeat(guided["floor"], guided["site"].sizes))
-        calls = guided["site"], guided["allele"].values, np.log(1 / error - 1)
+        reads = guided.with_nodes(floor=ERROR * (np.arange(len(guided)) < len(part))).sorted().nodes
+        error = np.maximum(error_rates(reads["quality"].values), np.repeat(reads["floor"], reads["site"].sizes))
+        calls = reads["site"], reads["allele"].values, np.log(1 / error - 1)
         alleles, doubts, confidence = reorder(*calls, alleles, doubts)
 
         apart = starts == np.arange(len(sites))

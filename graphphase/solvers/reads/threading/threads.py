@@ -130,7 +130,7 @@ def thread_clusters(clusters: Array, depths: Array, ploidy: int, affine: float) 
 
 def shared_with(threads: Array) -> Array:
     """Sites x threads: as bits, the threads in the same cluster, itself included."""
-    return sum((threads == threads[:, [other]]) << other for other in range(threads.shape[1]))
+    return (threads[:, :, None] == threads[:, None, :]) @ (1 << np.arange(threads.shape[1]))
 
 
 def breakpoints(threads: Array) -> Array:

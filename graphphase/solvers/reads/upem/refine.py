@@ -39,8 +39,9 @@ def _score(tally: Array, error: float, scale: float) -> float:
 
 
 @kernel(allocates=False)
-def _count(read: Array, part: int, step: int, depths: Array, tally: Array) -> None:
-    """Add a read to a part, or with a step of -1 take it out."""
+def _count(read: Array, part: int, enters: bool, depths: Array, tally: Array) -> None:
+    """Add a read to a part, or take it out."""
+    step = 1 if enters else -1
     tally[part, READS] += step
     for site in range(len(read)):
         if read[site] >= 0:
@@ -59,14 +60,14 @@ def _evaluate(
 ) -> float:
     """The score. It fills `tally`, and `moved` with the score if one read alone were in each part."""
     for read in range(len(reads)):
-        _count(reads[read], parts[read], np.int64(1), depths, tally)
+        _count(reads[read], parts[read], True, depths, tally)
     for read in range(len(reads)):
-        _count(reads[read], parts[read], np.int64(-1), depths, tally)
+        _count(reads[read], parts[read], False, depths, tally)
         for part in range(len(tally)):
-            _count(reads[read], part, np.int64(1), depths, tally)
+            _count(reads[read], part, True, depths, tally)
             moved[read, part] = _score(tally, error, scale)
-            _count(reads[read], part, np.int64(-1), depths, tally)
-        _count(reads[read], parts[read], np.int64(1), depths, tally)
+            _count(reads[read], part, False, depths, tally)
+        _count(reads[read], parts[read], True, depths, tally)
     return _score(tally, error, scale)
 
 

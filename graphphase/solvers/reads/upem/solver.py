@@ -128,7 +128,7 @@ def call_alleles(reads: Table, held: Array, genotypes: Array, trusted: bool) -> 
     depths = np.bincount(np.ravel_multi_index(cells, shape), minlength=np.prod(shape)).reshape(shape)
     overruled = (2 * depths.max(2) > depths.sum(2)).all(1, keepdims=True) & (not trusted)
     alleles = np.where(overruled, depths.argmax(2), polish(depths, genotypes))
-    alleles[is_guessed(alleles, ~depths.any(2))] = -1
+    alleles[is_guessed(alleles, depths.sum(2) == 0)] = -1
     return alleles
 
 
