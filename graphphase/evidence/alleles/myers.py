@@ -16,19 +16,31 @@ _ONE, _NONE, _ALL = np.uint64(1), np.uint64(0), np.uint64(2**64 - 1)
 
 
 @inlined
-def short_distance(words: Array, word: int, skip: int, length: int, text: Array, size: int) -> int:
-    """For a pattern of at most 64 letters."""
-    plus, minus, top = _ALL << np.uint64(skip), _NONE, np.uint64(length - 1)
-    best = score = length - skip
+def _advance(equal: np.uint64, plus: np.uint64, minus: np.uint64, top: np.uint64) -> tuple[np.uint64, np.uint64, int]:
+    """The next column's differences, and the change in its row `top`."""
+    across, down = (((equal & plus) + plus) ^ plus) | equal, equal | minus
+    rise, fall = minus | ~(across | plus), plus & across
+    change = int(np.int64(rise >> top & _ONE) - np.int64(fall >> top & _ONE))
+    return fall << _ONE | ~(down | rise << _ONE), rise << _ONE & down, change
+
+
+@inlined
+def short_distances(
+    words: Array, word: tuple[int, int], skip: int, length: tuple[int, int], text: Array, size: int
+) -> tuple[int, int]:
+    """For two patterns of at most 64 letters. Each step waits for the last, so two take little longer than one."""
+    plus_a = plus_b = _ALL << np.uint64(skip)
+    minus_a = minus_b = _NONE
+    words_a, words_b, top_a, top_b = words[word[0]], words[word[1]], np.uint64(length[0] - 1), np.uint64(length[1] - 1)
+    best_a = score_a = length[0] - skip
+    best_b = score_b = length[1] - skip
     for at in range(size):
-        equal = words[np.uint64(word), text[np.uint64(at)]]
-        across = (((equal & plus) + plus) ^ plus) | equal
-        rise, fall = minus | ~(across | plus), plus & across
-        score += int(np.int64(rise >> top & _ONE) - np.int64(fall >> top & _ONE))
-        best = min(best, score)
-        rise, fall, down = rise << _ONE, fall << _ONE, equal | minus
-        plus, minus = fall | ~(down | rise), rise & down
-    return best
+        code = text[np.uint64(at)]
+        plus_a, minus_a, change_a = _advance(words_a[code], plus_a, minus_a, top_a)
+        plus_b, minus_b, change_b = _advance(words_b[code], plus_b, minus_b, top_b)
+        score_a, score_b = score_a + change_a, score_b + change_b
+        best_a, best_b = min(best_a, score_a), min(best_b, score_b)
+    return best_a, best_b
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.evidence.alleles import patterns as pt
-from graphphase.evidence.alleles.myers import long_distance, short_distance
+from graphphase.evidence.alleles.myers import long_distance, short_distances
 from graphphase.evidence.alleles.patterns import Patterns, Sites, carries, spelled
 from graphphase.formats import bam
 from graphphase.formats.reads_aligned import little_endian
@@ -145,13 +145,20 @@ def realign(
             if seen & _SAME:
                 _spell_out(steps, step, made, left, text[:size])
             best, second, chosen, best_length = 1 << 30, 1 << 30, -1, 0
-            for pattern in range(sites[site, pt.FIRST_PATTERN], sites[site + 1, pt.FIRST_PATTERN]):
+            last, ahead, distance_ahead = sites[site + 1, pt.FIRST_PATTERN] - 1, -1, 0
+            for pattern in range(sites[site, pt.FIRST_PATTERN], last + 1):
                 allele, length = patterns[pattern, pt.ALLELE], patterns[pattern, pt.LENGTH] - short_by
                 covered = start <= patterns[pattern, pt.FROM] and patterns[pattern, pt.TO] <= end
                 if not (covered and carries(mask, allele)) or length <= skip:
                     continue
-                if length <= 64:
-                    distance = short_distance(words, patterns[pattern, pt.FIRST_WORD], skip, length, text, size)
+                if pattern == ahead:
+                    distance = distance_ahead
+                elif length <= 64:
+                    paired = pattern < last and skip < patterns[pattern + 1, pt.LENGTH] - short_by <= 64
+                    ahead = pattern + paired
+                    both = patterns[pattern, pt.FIRST_WORD], patterns[ahead, pt.FIRST_WORD]
+                    lengths = length, patterns[ahead, pt.LENGTH] - short_by
+                    distance, distance_ahead = short_distances(words, both, skip, lengths, text, size)
                 else:
                     distance = long_distance(words, patterns[pattern, pt.FIRST_WORD], skip, length, text, size)
                 if distance < best:

@@ -269,3 +269,25 @@ def test_whatshaps_examples(shared_data, realign):
     expected = {1: "00", 2: "01", 4: "01", 12: "01", 14: "01", 16: "0", 21: "0001", 23: "1100", 24: "0010", 28: "1"}
     expected |= {31: "00000", 32: "10000", 41: "00", 42: "10", 43: "01", 61: "00", 62: "10", 63: "12", 64: "23"}
     assert {number: found.get(f"Read{number:02}") for number in expected} == expected
+
+
+@both_ways
+def test_any_cigar_over_any_overlapping_variants_gives_calls_within_the_read(run, realign):
+    """Most telling under NUMBA_BOUNDSCHECK=1."""
+    calls = 0
+    for seed in range(40):
+        rng, variants, reads = random.Random(seed), [], []
+        genome = "".join(rng.choices(rng.choice(["A", "AC", "ACGTN"]), k=300))
+        for at in sorted(rng.choices(range(300), k=rng.randint(1, 25))):
+            a, b, c = rng.choices([1, 1, 1, 2, 3, 24, 70, 300], k=3)
+            variants.append(Variant(at, genome[at : at + a], f"{genome[at]}{'T' * b},{random_genome(c, at)}"))
+        for start in rng.choices(range(300), k=20):
+            steps = [(rng.choice([0, 1, 2, 30, 100]), rng.choice("MMMMIDNS=XPH")) for _ in range(rng.randint(1, 9))]
+            size = sum(size for size, kind in steps if kind in "MIS=X")
+            bases = rng.choice([(genome[start:] + "A" * size)[:size], "".join(rng.choices("ACGT=N", k=size))])
+            reads.append(Read(start, "".join(f"{size}{kind}" for size, kind in steps), bases))
+        found = run(variants, reads, genome, realign=realign)[0]
+        for name, sites in zip(found["name"], found["site"].tolist(), strict=True):
+            assert sites == sorted(set(sites)) and variants[sites[0]].start >= reads[int(name[4:])].start
+            calls += len(sites)
+    assert calls > 50

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from graphphase.evidence.alleles.myers import long_distance, short_distance
+from graphphase.evidence.alleles.myers import long_distance, short_distances
 
 
 def plain_distance(pattern, skip, text):
@@ -32,6 +32,12 @@ def test_the_distance_is_that_of_plain_dynamic_programming(length):
         skip = int(rng.integers(length)) * (trial % 2)
         text = np.repeat(letters[skip:], rng.choice(3, len(letters) - skip, p=[0.08, 0.84, 0.08]))
         text = np.append(rng.integers(0, 5, trial % 4), text)[: None if trial % 5 else trial].astype(np.uint8)
-        words, expected = np.vstack([words_of([{0}]), words_of(pattern)]), plain_distance(pattern[:length], skip, text)
+        words, expected = (
+            np.vstack([words_of([{0}] * 64)[:1], words_of(pattern)]),
+            plain_distance(pattern[:length], skip, text),
+        )
         assert long_distance(words, 1, skip, length, text, len(text)) == expected
-        assert length > 64 or short_distance(words, 1, skip, length, text, len(text)) == expected
+        if length <= 64:
+            both = expected, plain_distance([{0}] * (skip + 1), skip, text)
+            assert short_distances(words, (1, 0), skip, (length, skip + 1), text, len(text)) == both
+            assert short_distances(words, (0, 1), skip, (skip + 1, length), text, len(text)) == both[::-1]
