@@ -53,10 +53,6 @@ def ng50(lengths: Array, genome: int) -> int:
     return int(np.append(ordered, 0)[np.searchsorted(ordered.cumsum(), genome / 2)])
 
 
-def ratio(part: float, whole: float) -> float:
-    return part / whole if whole else math.nan
-
-
 def _spread(name: str, values: Array) -> dict[str, float]:
     if not len(values):
         return {f"{name}_median": math.nan, f"{name}_avg": math.nan} | {f"{name}_{k}": 0 for k in ("min", "max", "sum")}
@@ -114,8 +110,8 @@ class BlockStats:
             "heterozygous_variants": counts["heterozygous"],
             "heterozygous_snvs": counts["heterozygous_snvs"],
             "phased_snvs": counts["phased_snvs"],
-            "phased_fraction": ratio(phased, counts["heterozygous"]),
-            "phased_snvs_fraction": ratio(counts["phased_snvs"], counts["heterozygous_snvs"]),
+            "phased_fraction": phased / max(1, counts["heterozygous"]),
+            "phased_snvs_fraction": counts["phased_snvs"] / max(1, counts["heterozygous_snvs"]),
             "block_n50": ng50(self.lengths, self.genome) if self.genome and phased else math.nan,
         }
 

@@ -100,7 +100,7 @@ class Comparison:
 
     @classmethod
     def of(cls, blocks: list[SharedBlock], q_block: int, heterozygous: int, common: int) -> Comparison:
-        search = SwitchSearch(sum(len(block.position) for block in blocks))
+        search = SwitchSearch()
         errors = [block_errors(block, q_block, search) for block in blocks]
         largest = max(errors, key=lambda block: block.variants, default=Errors())
         return cls(Errors.total(errors), largest, heterozygous, common, all(b.first.shape[1] == 2 for b in blocks))
@@ -130,7 +130,7 @@ class Comparison:
 
 def switch_places(blocks: list[SharedBlock]) -> Iterator[tuple[int, int]]:
     """The positions of the variants on either side of each switch."""
-    yield from sorted(
+    yield from (
         (int(block.position[start]), int(block.position[end]))
         for block in blocks
         for start, end in switch_spans(block.first, block.second)
@@ -141,5 +141,5 @@ def largest_block_agreement(blocks: list[SharedBlock]) -> Iterator[tuple[int, in
     """Per variant, its position from 0, and 1 if every allele agrees under the block's best pairing of haplotypes."""
     if blocks:
         block = max(blocks, key=lambda block: len(block.position))
-        agreeing = hamming_errors(block.first, block.second) == 0
+        agreeing = hamming_errors(block.first, block.second[:, ::-1]) == 0  # most ties then fall as in WhatsHap
         yield from zip((block.position - 1).tolist(), agreeing.astype(int).tolist(), strict=True)

@@ -16,10 +16,10 @@ from graphphase.graph.columns import Array
 from graphphase.models.assignment import cheapest_assignment
 
 MAX_SWITCH_PLOIDY = 8  # the search has a state per permutation: 40,320 of them, each packed in 32 bits
-# Comparisons of two permutations that a contig's search may make: some seconds, and a millisecond for each variant.
+# Comparisons of two permutations that a contig's search may make: two seconds, and 0.5 ms for each variant.
 WORK_AT_START, WORK_PER_VARIANT = 1 << 33, 1 << 21
 
-# A cost holds the errors in its high bits and the flips in its low ones, so that a tie goes to the fewest flips.
+# A cost holds the errors in its high bits and the flips in its low ones, where they only break ties.
 # The lowest bit marks a state that no other is yet known to reach as cheaply.
 _ERROR, _FLIP = 1 << 36, 2
 _FORBIDDEN = 16 * _ERROR  # more than switching every haplotype there and back
@@ -66,7 +66,7 @@ def _cheapest_path(first: Array, second: Array, states: Array, flip: int, budget
             least = min(least, cost[state])
         if site + 1 == len(first) or budget < 0:
             break
-        best = 0
+        best, budget = 0, budget + WORK_PER_VARIANT
         while cost[best] != least:
             best += 1
         _spread_from(best, states, cost)
@@ -80,7 +80,7 @@ def _cheapest_path(first: Array, second: Array, states: Array, flip: int, budget
                 if cost[state] & 1 and cost[state] < least + level * _ERROR:
                     _spread_from(state, states, cost)
                     budget -= len(states)
-    return least, budget
+    return least & ~1, budget
 
 
 def _matrix(alleles: Array) -> Array:
@@ -93,10 +93,10 @@ def same_genotypes(first: Array, second: Array) -> Array:
 
 
 class SwitchSearch:
-    """Counts switches in the blocks of one contig, within a limit of work that follows its number of variants."""
+    """Counts switches in the blocks of one contig, and gives up as soon as its work outruns the variants."""
 
-    def __init__(self, variants: int) -> None:
-        self._budget = WORK_AT_START + WORK_PER_VARIANT * variants
+    def __init__(self) -> None:
+        self._budget = WORK_AT_START
 
     def _cost(self, first: Array, second: Array, flip: int) -> int:
         states = _packed_permutations(first.shape[1])
@@ -109,8 +109,11 @@ class SwitchSearch:
             return None
         same = same_genotypes(first, second)
         switches = self._cost(first[same], second[same], _FORBIDDEN) // _ERROR
-        errors, rest = divmod(self._cost(first, second, _ERROR + _FLIP), _ERROR)
-        return (switches, errors - rest // _FLIP, rest // _FLIP) if self._budget >= 0 else None
+        # By custom a lone switch at a diploid block's end is a switch, while a polyploid's ties go to flips.
+        cost = self._cost(first, second, _ERROR + (_FLIP if first.shape[1] == 2 else -_FLIP))
+        errors = (cost + _ERROR // 2) // _ERROR
+        flips = abs(cost - errors * _ERROR) // _FLIP
+        return (switches, errors - flips, flips) if self._budget >= 0 else None
 
 
 @kernel

@@ -142,8 +142,9 @@ def alignment_writer(path: PathLike, header: Any, fasta: str | None, threads: in
         keep_reference_search_local()
         refuse_remote_reference(path, header, fasta)
     with atomic_name(path) as name, name.open("ab") as stream:
-        reference = fasta if mode == "wc" else None
-        file = pysam.AlignmentFile(stream, mode, header=header, reference_filename=reference, threads=threads)  # type: ignore[arg-type]
+        # At htslib's own level, compressing BAM takes three times as long and saves less than a tenth.
+        options: Any = {"wb": {"format_options": [b"level=1"]}, "wc": {"reference_filename": fasta}, "w": {}}[mode]
+        file = pysam.AlignmentFile(stream, mode, header=header, threads=threads, **options)
         try:
             yield file.write
         except BaseException:

@@ -37,6 +37,9 @@ def stream_rows(
     rows, above = _cells(path, last), []
     for number, cells in rows:
         if is_data(cells):
+            for line, other in above:
+                if len(other) >= len(cells) and any(cell.isdecimal() for cell in other):  # no title, but a faulty row
+                    raise FormatError(path, f"the row is not understood: {' '.join(other)[:60]!r}", hint, line)
             if above:
                 log.info("%s: skipped %d lines above the first row on line %d", os.fspath(path), len(above), number)
             yield number, cells

@@ -11,7 +11,6 @@ from itertools import combinations
 from typing import Any
 
 from graphphase._log import log, progress
-from graphphase.analysis.block_stats import ratio
 from graphphase.analysis.comparison import Comparison, largest_block_agreement, shared_blocks, switch_places
 from graphphase.analysis.phase_errors import MAX_SWITCH_PLOIDY
 from graphphase.analysis.read_fits import match_counts
@@ -61,7 +60,7 @@ def _warn(found: Comparison, first: PhasedVcf, second: PhasedVcf) -> None:
     if math.isnan(found.everywhere.switches):
         reason = f"above ploidy {MAX_SWITCH_PLOIDY}"
         if max(first.ploidies & second.ploidies) <= MAX_SWITCH_PLOIDY:
-            reason = "between phasings this different, at this ploidy"
+            reason = "at this ploidy for phasings so different or so fragmented"
         log.warning("%s: switches are not counted, as the search is infeasible %s; use the q-block error", pair, reason)
     if not found.common:
         log.warning("%s share no heterozygous variant of the same position, alleles and ploidy", pair)
@@ -86,16 +85,17 @@ def _pairwise(
 
     with progress("comparing", len(contigs) * len(parts)) as advance:
         for contig in contigs:
-            tables = [of_sample(file.variants(contig)) for file in files]
+            tables, switches = [of_sample(file.variants(contig)) for file in files], []
             for (a, b), found in parts.items():
                 blocks, common = shared_blocks(tables[a], tables[b])
                 found.append(Comparison.of(blocks, q_block, int(tables[a]["heterozygous"].sum()), common))
                 rows.append(row(contig, a, b, found[-1]))
-                bed((contig, *span, f"{names[a]}<-->{names[b]}") for span in switch_places(blocks))
+                switches += [(contig, *span, f"{names[a]}<-->{names[b]}") for span in switch_places(blocks)]
                 longest(
                     (names[a], names[b], sample_of(a, b), contig, *site) for site in largest_block_agreement(blocks)
                 )
                 advance(1)
+            bed(sorted(switches))
     for (a, b), found in parts.items():
         total = Comparison.joined(found)
         _warn(total, files[a], files[b])
@@ -118,7 +118,7 @@ def _against_reads(file: PhasedVcf, name: str, fitter: Fitter, write: RowWriter)
     if not overlaps:
         log.warning("no read covers two variants of a block of %s", os.fspath(file.header.path))
     figures = {"overlaps": overlaps, "matches": matches, "mismatches": mismatches}
-    return {"dataset_name": name, **figures, "match_rate": ratio(matches, matches + mismatches)}
+    return {"dataset_name": name, **figures, "match_rate": matches / (matches + mismatches) if overlaps else math.nan}
 
 
 def compare_phasings(

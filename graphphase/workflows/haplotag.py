@@ -140,9 +140,9 @@ def haplotag_files(
                 _retag(record, *value)
                 write(record)
             write_list(
-                (r.query_name, *((f"H{number}", label) if number else ("none", "none")), r.reference_name or "*")
+                (r.query_name, *((f"H{number}", label) if number else ("none", "none")), r.reference_name)
                 for r, (number, label, _) in zip(records, values, strict=True)
-                if not r.flag & repeats
+                if not r.flag & repeats and r.reference_id >= 0
             )
             counts.update(chosen["haplotype"].tolist())
             advance(len(set(chosen["key"].tolist())))
