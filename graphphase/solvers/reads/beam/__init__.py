@@ -1,0 +1,3 @@
+from graphphase.solvers.reads.beam.solver import BeamSolver
+
+__all__ = ["BeamSolver"]

@@ -1,0 +1,119 @@
+"""An instance of PedMEC, of which weighted MEC is the case of one member. All costs are whole Phred."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase.graph.columns import Array, Table, offsets_of, spans
+from graphphase.graph.reads import ReadGraph, keep_calls
+from graphphase.graph.variants import MISSING, is_called, is_heterozygous
+from graphphase.solvers.reads.mec.family import BIT, PENALTY, family_of
+from graphphase.solvers.reads.mec.selection import select_reads
+
+CM_PER_BASE = 1.26e-6  # the human average
+LEAST_RECOMBINATION = 1e-10  # the chance of a crossover where the map is flat
+READ, ALLELE, WEIGHT = 0, 1, 2  # columns of a pile
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Rows `starts[k]:starts[k + 1]` of `choices` are those of member `k % members` at site `k // members`."""
+
+    sites: Array  # rows of the graph's variants
+    genotypes: Array
+    reads: Table  # sorted
+    family: Array
+    starts: Array
+    choices: Array
+    recombination: Array  # the cost of a crossover just before each site
+    mutation: int
+
+    @property
+    def meioses(self) -> int:
+        return int((self.family[:, :BIT] >= 0).sum())
+
+    def extents(self) -> Array:
+        """Reads x (first site, last site)."""
+        site = self.reads["site"]
+        return np.column_stack([site.values[site.offsets[:-1]], site.values[site.offsets[1:] - 1]])
+
+    def piles(self, gaps: bool = False) -> tuple[Array, Array]:
+        """Calls grouped like the choices: starts, and rows of (read, allele, weight). A gap is a call of no weight."""
+        site, read = self.reads["site"].values, self.reads["site"].rows
+        calls = np.column_stack([read, self.reads["allele"].values, self.reads["quality"].values]).astype(np.int32)
+        if gaps:
+            first, last = self.extents().T
+            sizes = last - first + 1
+            filled = np.zeros((sizes.sum(), 3), np.int32)
+            filled[offsets_of(sizes)[read] + site - first[read]] = calls
+            filled[:, READ] = np.repeat(np.arange(len(sizes)), sizes)
+            calls, site = filled, spans(first, sizes)
+        pile = site.astype(np.int64) * len(self.family) + self.reads["sample"][calls[:, READ]]
+        return offsets_of(np.bincount(pile, minlength=len(self.starts) - 1)), calls[np.argsort(pile, kind="stable")]
+
+
+@kernel
+def _choices(genotypes: Array, free: Array, candidates: Array, doubt: int, room: int) -> tuple[Array, Array]:
+    count, people = free.shape
+    starts, choices, at = np.zeros(count * people + 1, np.int64), np.empty((room, 3), np.int32), 0
+    for site in range(count):
+        for person in range(people):
+            a, b = genotypes[site, person, 0], genotypes[site, person, 1]
+            for order in range(0 if a < 0 else 1 if a == b else 2):
+                choices[at, order], choices[at, 1 - order], choices[at, PENALTY] = a, b, 0
+                at += 1
+            if free[site, person]:
+                for x in candidates[site]:
+                    for y in candidates[site]:
+                        changed = min(int(x != a) + int(y != b), int(x != b) + int(y != a))
+                        if x >= 0 and y >= 0 and changed:
+                            choices[at, 0], choices[at, 1], choices[at, PENALTY] = x, y, changed * doubt * (a >= 0)
+                            at += 1
+            starts[site * people + person + 1] = at
+    return starts, choices[:at]
+
+
+def choices_of(genotypes: Array, candidates: Array, doubt: int | None = None) -> tuple[Array, Array]:
+    """Starts and choices. The uncalled may have any two of a site's `candidates`; so may all, at `doubt` an allele."""
+    free = (genotypes[..., 0] < 0) | (doubt is not None)
+    room = 2 * free.size + int(free.sum(1) @ (candidates >= 0).sum(1) ** 2)
+    return _choices(np.array(genotypes, np.int64, order="C"), np.ascontiguousarray(free), candidates, doubt or 0, room)
+
+
+def commonest_alleles(genotypes: Array, reads: Table, most: int) -> Array:
+    """Sites x at most `most` alleles, padded with -1: those of the genotypes, then those of the reads."""
+    allele = reads["allele"].values
+    support = np.zeros((len(genotypes), max(int(genotypes.max(initial=0)), int(allele.max(initial=0))) + 1))
+    np.add.at(support, (reads["site"].values, allele), 1 / (len(reads) + 1))
+    np.add.at(support, (np.nonzero(genotypes >= 0)[0], genotypes[genotypes >= 0]), 1)
+    ranked = np.argsort(-support, axis=1, kind="stable")[:, :most]
+    return np.ascontiguousarray(np.where(np.take_along_axis(support, ranked, 1) > 0, ranked, -1))
+
+
+def recombination_costs(variants: Table) -> Array:
+    """By Haldane's map function."""
+    cm = variants["cm"] if "cm" in variants else variants["position"] * CM_PER_BASE
+    chance = -np.expm1(-np.abs(np.diff(cm, prepend=cm[:1])) / 50) / 2
+    return np.rint(-10 * np.log10(np.fmax(chance, LEAST_RECOMBINATION))).astype(np.int32)
+
+
+def instance_of(
+    graph: ReadGraph, parents: Array, cap: int, mutation: int = 0, doubt: int | None = None, alleles: int = 4
+) -> Instance:
+    """`doubt` is the cost of changing an allele of a genotype, or None if they are trusted."""
+    sites = np.flatnonzero((is_heterozygous if doubt is None else is_called)(graph.genotypes).any(1))
+    graph = graph.with_scaffold_reads().at_sites(sites)
+    genotypes = np.where(is_called(graph.genotypes)[..., None], graph.genotypes, MISSING)[..., :2]
+    reads = graph.nodes
+    telling = reads["quality"].values > 0
+    if doubt is None:  # a call that costs the same on either haplotype would only take up coverage
+        held = genotypes[reads["site"].values, reads["sample"][reads["site"].rows]]
+        telling &= ((held == reads["allele"].values[:, None]).sum(1) == 1) | (held[:, 0] < 0)
+    reads = graph.with_reads(keep_calls(reads, telling, 2)).sorted().nodes
+    reads = select_reads(reads, len(sites), len(parents), cap)
+    starts, choices = choices_of(genotypes, commonest_alleles(genotypes, reads, alleles), doubt)
+    recombination = recombination_costs(graph.variants)
+    return Instance(sites, genotypes, reads, family_of(parents), starts, choices, recombination, mutation)
