@@ -1,0 +1,3 @@
+from graphphase.solvers.reads.seeds.solver import SeedsSolver
+
+__all__ = ["SeedsSolver"]
