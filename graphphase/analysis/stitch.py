@@ -46,7 +46,9 @@ class Stitcher:
         self._taken.add(position)
         return position
 
-    def _joins(self, record: Array, values: Array, blocks: Array, unsure: Array, sets: Array, start: int) -> dict[int, tuple[Array, int]]:
+    def _joins(
+        self, record: Array, values: Array, blocks: Array, unsure: Array, sets: Array, start: int
+    ) -> dict[int, tuple[Array, int]]:
         """Reorders the three matrices to suit the last window. Returns each continued set's HS and PS, or -1."""
         if self._before is None:
             return {}
@@ -77,7 +79,11 @@ class Stitcher:
 
     def add(self, record: Array, position: Array, phasing: Phasing, core: slice) -> Labelled:
         """The core of the next window. A block of one site is no block."""
-        values, blocks, named = phasing.values.copy(), phasing.blocks.astype(np.int64), phasing.items.get("named", False)
+        values, blocks, named = (
+            phasing.values.copy(),
+            phasing.blocks.astype(np.int64),
+            phasing.items.get("named", False),
+        )
         sets = np.where(named, -1, phase_sets(blocks))
         named = named & (blocks >= 0).all(1)
         unsure = phasing.items["unsure"].copy() if "unsure" in phasing.items else np.zeros(values.shape, bool)

@@ -79,7 +79,9 @@ class ReadInput:
         aligned = [path for path in paths if alignment_format(path)]
         fragments = [path for path in paths if path not in aligned]
         if fragments and len(wanted) > 1:
-            raise UsageError(f"{os.fspath(fragments[0])} is not BAM, CRAM or SAM, and fragments name no sample", "use --sample")
+            raise UsageError(
+                f"{os.fspath(fragments[0])} is not BAM, CRAM or SAM, and fragments name no sample", "use --sample"
+            )
         self.reference = stack.enter_context(open_reference(reference)) if reference is not None else None
         self.sources = open_alignments(aligned, self.reference, stack)
         self.fragments = [(path, read_fragments(path)) for path in fragments]
@@ -95,7 +97,10 @@ class ReadInput:
     def groups(self) -> list[list[str]]:
         """The samples that go in one graph: relatives, and those who share a file."""
         groups = [{name} for name in self.samples]
-        shared = [[self.samples[n] for n in feed.samples.values()] for feed in feeds_for(self.sources, self.samples, self._pooled)]
+        shared = [
+            [self.samples[n] for n in feed.samples.values()]
+            for feed in feeds_for(self.sources, self.samples, self._pooled)
+        ]
         for names in (*self.families, *shared):
             touched = [group for group in groups if not group.isdisjoint(names)]
             groups = [group for group in groups if group.isdisjoint(names)] + [set().union(*touched)]
@@ -105,7 +110,7 @@ class ReadInput:
         return not self.selection.contigs or contig in self.selection.contigs
 
     def usable(self, records: Records) -> Table:
-        """The variants of a batch that are worth phasing."""
+        """The variants of a batch that matter."""
         chosen, records = self.selection, records if self.wants(records.contig) else records.part(0, 0)
         calls, alleles = read_calls(records, self.columns), records.alleles()
         genotype, called = calls.alleles, is_called(calls.alleles)
@@ -113,11 +118,14 @@ class ReadInput:
         if chosen.ploidy and chosen.distrust_genotypes:
             other &= ploidies(genotype) > 1
             wide = max(chosen.ploidy, genotype.shape[2])
-            genotype = np.where(other[..., None], padded(_respread(genotype, chosen.ploidy), wide), padded(genotype, wide))
+            genotype = np.where(
+                other[..., None], padded(_respread(genotype, chosen.ploidy), wide), padded(genotype, wide)
+            )
         elif other.any():
             self.skipped[OTHER_PLOIDY] += int((other & is_heterozygous(genotype)).sum())
             genotype = np.where(other[..., None], MISSING, genotype).astype(genotype.dtype)
-        fit = is_called(genotype) & (ploidies(genotype) > 1) if chosen.distrust_genotypes else is_heterozygous(genotype)
+        # A homozygous ALT has no phase, but realignment needs it to tell its neighbours' alleles.
+        fit = is_called(genotype) & (chosen.distrust_genotypes | (genotype > 0).any(2))
         kept = fit.any(1) & (allele_counts(alleles) > 1)
         if chosen.only_snvs:
             self.skipped["variants that are not SNVs"] += int((kept & ~is_snv(alleles)).sum())
@@ -165,7 +173,11 @@ class ReadInput:
 
 @contextmanager
 def open_reads(
-    header: Header, paths: Sequence[PathLike], reference: PathLike | None, selection: Selection, pedigree: Pedigree | None
+    header: Header,
+    paths: Sequence[PathLike],
+    reference: PathLike | None,
+    selection: Selection,
+    pedigree: Pedigree | None,
 ) -> Iterator[ReadInput]:
     with ExitStack() as stack:
         yield ReadInput(header, paths, reference, selection, pedigree, stack)
@@ -187,7 +199,7 @@ def read_alleles(
 ) -> ReadGraph:
     """The read graph of a contig, or of its positions `start` to `end` (from 1, both included).
 
-    It holds the samples that have reads or a relative in `pedigree`, at the variants where one is heterozygous; with
+    It holds the samples that have reads or a relative in `pedigree`, at the variants where one has an ALT allele; with
     `distrust_genotypes`, at all that are called.
     """
     flags = {"ignore_read_groups": ignore_read_groups, "distrust_genotypes": distrust_genotypes}

@@ -22,9 +22,10 @@ from graphphase.graph.base import Graph
 from graphphase.graph.columns import Table
 from graphphase.graph.problem import CUT_SENSITIVITY, Problem
 from graphphase.graph.reads import ReadGraph
+from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.registry import make_solver
 from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, as_list, open_reads
-from graphphase.workflows.reads_output import Labeller, RecombinationList, fragments_of, phased_text
+from graphphase.workflows.reads_output import DOUBTFUL, Labeller, RecombinationList, fragments_of, phased_text
 from graphphase.workflows.solve_reads import Phasings, solve_reads
 from graphphase.workflows.windows import Limits, Window, windows
 
@@ -40,7 +41,9 @@ class _Solved(NamedTuple):
     warnings: list[str]
 
 
-def _check_evidence(vcf: PathLike, source: ReadInput, usable: Mapping[str, int], tally: Counter[str], phased: int) -> None:
+def _check_evidence(
+    vcf: PathLike, source: ReadInput, usable: Mapping[str, int], tally: Counter[str], phased: int
+) -> None:
     """Names the cause where nothing could be phased, and what was left out where something could."""
     if absent := [name for name in source.selection.contigs if name not in usable]:
         raise EvidenceError(f"{os.fspath(vcf)} has no record on {listing(absent)}", f"it has {listing(list(usable))}")
@@ -57,7 +60,9 @@ def _check_evidence(vcf: PathLike, source: ReadInput, usable: Mapping[str, int],
         log.warning("the reads' header lacks %d contigs of the VCF: %s", len(unknown), listing(unknown))
     seen, reads = tally.pop("alignments", 0), tally.pop("reads", 0)
     left_out = ", ".join(f"{count} {reason}" for reason, count in (tally + source.skipped).items())
-    summary = f"{seen} alignments were read, and {reads} reads have an allele" + f"; left out: {left_out}" * bool(left_out)
+    summary = f"{seen} alignments were read, and {reads} reads have an allele" + f"; left out: {left_out}" * bool(
+        left_out
+    )
     if not contigs:
         log.warning("%s has no heterozygous genotype to phase", os.fspath(vcf))
     elif not phased:
@@ -66,6 +71,17 @@ def _check_evidence(vcf: PathLike, source: ReadInput, usable: Mapping[str, int],
         log.warning("%s", summary)
     else:
         log.info("%s", summary)
+
+
+def _report(sample: str, counts: Counter[str]) -> None:
+    text = "phased {phased} of {heterozygous} heterozygous variants in {blocks} blocks"
+    text += f", {{doubtful}} of them with a PQ below {DOUBTFUL}" * bool(counts["doubtful"])
+    text += "; corrected {corrected} genotypes" * bool(counts["corrected"])
+    log.info("%s: %s", sample, text.format(**counts))
+    if counts["contradicted"] > max(2, counts["heterozygous"] / 20):
+        log.warning(
+            "%s: the reads contradict %d genotypes; --distrust-genotypes corrects them", sample, counts["contradicted"]
+        )
 
 
 def reads_files(
@@ -98,7 +114,8 @@ def reads_files(
 ) -> dict[str, dict[str, int]]:
     """Write the phased VCF; to standard output if `output` is None.
 
-    Returns, per sample, the numbers of `heterozygous`, `phased` and `corrected` genotypes, and of `blocks`.
+    Returns, per sample, the numbers of `blocks` and of genotypes that are `heterozygous`, `phased`, phased but
+    `doubtful`, `corrected`, and kept though `contradicted` by the reads.
     """
     paths, tag = as_list(reads), tag.upper()
     if tag not in ("PS", "HP"):
@@ -139,7 +156,8 @@ def reads_files(
 
         def tasks() -> Iterator[tuple[Window, list[str]]]:
             for window in windows(reader, source.usable, LIMITS):
-                usable[window.contig] += window.core.stop - window.core.start
+                genotypes = window.variants["genotype"][window.core]
+                usable[window.contig] += int((is_called if distrust_genotypes else is_heterozygous)(genotypes).sum())
                 if pedigree is not None and len(position := window.variants["position"]):
                     cm = genetic_map.at(window.contig, position) if genetic_map else position * (recombrate / 1e6)
                     window = replace(window, variants=window.variants.with_columns(cm=cm))
@@ -167,7 +185,9 @@ def reads_files(
             calls: Table = labeller.calls(window, phasings)
             for records in window.records:
                 as_read = records.data[records.marks[0, CHROM] : records.marks[-1, END]]
-                out.write((phased_text(records, source.columns, calls, tag) if source.wants(window.contig) else as_read).data)
+                out.write(
+                    (phased_text(records, source.columns, calls, tag) if source.wants(window.contig) else as_read).data
+                )
             if fragments:
                 fragments.write(fragments_of(solved.graph, window.core).data)
             if crossovers:
@@ -176,7 +196,5 @@ def reads_files(
             phasings, shown = {}, reader.consumed
         _check_evidence(vcf, source, usable, tally, sum(counts["phased"] for counts in labeller.counts.values()))
     for name, counts in labeller.counts.items():
-        corrected = f"; corrected {counts['corrected']} genotypes" * bool(counts["corrected"])
-        figures = counts["phased"], counts["heterozygous"], counts["blocks"], corrected
-        log.info("%s: phased %d of %d heterozygous variants in %d blocks%s", name, *figures)
+        _report(name, counts)
     return {name: dict(counts) for name, counts in labeller.counts.items()}

@@ -21,6 +21,7 @@ from graphphase.graph.variants import ABSENT, MISSING, is_called, is_heterozygou
 from graphphase.workflows.solve_reads import Phasings
 from graphphase.workflows.windows import Window
 
+DOUBTFUL = 10  # PQ
 RECOMBINATION_HEADER = (
     b"#child_id chromosome position1 position2 transmitted_hap_father1 transmitted_hap_father2 "
     b"transmitted_hap_mother1 transmitted_hap_mother2 recombination_cost\n"
@@ -38,7 +39,10 @@ class Labeller:
         self._samples, self._cuts = list(samples), cuts
         self._taken: dict[str, set[int]] = defaultdict(set)
         self._stitchers: dict[tuple[str, int], Stitcher] = {}
-        self.counts = {name: Counter(heterozygous=0, phased=0, blocks=0, corrected=0) for name in samples}
+        self.counts = {
+            name: Counter(heterozygous=0, phased=0, doubtful=0, blocks=0, corrected=0, contradicted=0)
+            for name in samples
+        }
 
     def calls(self, window: Window, phasings: Phasings) -> Table:
         """Per variant and sample: `genotype`, whether it is `new`, `phase_set`, `haploid_sets`, `quality` and `named`."""
@@ -60,7 +64,9 @@ class Labeller:
             quality[phased, at] = np.nan_to_num(phasing.quality[core][phased], nan=MISSING).round()
             new[:, at] |= phased | changed
             named[:, at] |= phased & found.named
-            self.counts[name].update(phased=int(phased.sum()), corrected=int(changed.sum()))
+            counted = {"phased": phased, "doubtful": phased & (phasing.quality[core] < DOUBTFUL), "corrected": changed}
+            counted["contradicted"] = phasing.items.get("contradicted", False)[core]
+            self.counts[name].update({key: int(sites.sum()) for key, sites in counted.items()})
         for at, name in enumerate(self._samples):
             self.counts[name]["heterozygous"] += int(is_heterozygous(genotype[:, at]).sum())
         if window.last:
@@ -68,7 +74,13 @@ class Labeller:
                 self.counts[name]["blocks"] += len(labels)
             self._taken.clear()
             self._stitchers.clear()
-        columns = {"genotype": genotype, "new": new, "phase_set": phase_set, "haploid_sets": haploid, "quality": quality}
+        columns = {
+            "genotype": genotype,
+            "new": new,
+            "phase_set": phase_set,
+            "haploid_sets": haploid,
+            "quality": quality,
+        }
         return variants.take(np.arange(core.start, core.stop)).with_columns(named=named, **columns)
 
 
@@ -90,7 +102,9 @@ def fragments_of(graph: ReadGraph, core: slice) -> Array:
     reads = keep_calls(graph.nodes, graph.nodes["allele"].values <= MAX_ALLELE, 2)
     first = reads["site"].values[reads["site"].offsets[:-1]]
     reads = reads.take((first >= core.start) & (first < core.stop))
-    return fragment_text(reads.with_columns(record=Ragged(graph.variants["record"][reads["site"].values], reads["site"].offsets)))
+    return fragment_text(
+        reads.with_columns(record=Ragged(graph.variants["record"][reads["site"].values], reads["site"].offsets))
+    )
 
 
 class RecombinationList:
@@ -108,7 +122,9 @@ class RecombinationList:
         for child, parents in enumerate(self._pedigree.parents.tolist()):
             for role, parent in enumerate(parents if max(parents) >= 0 else ()):
                 inherited = np.where(known[:, child] & diploid[:, parent] & (parent >= 0), genotype[:, child, role], -1)
-                runs = transmitted_runs(calls["position"], cm, genotype[:, parent], calls["phase_set"][:, parent], inherited)
+                runs = transmitted_runs(
+                    calls["position"], cm, genotype[:, parent], calls["phase_set"][:, parent], inherited
+                )
                 self._runs[child][role].append(runs)
         if window.last:
             for child, (father, mother) in self._runs.items():

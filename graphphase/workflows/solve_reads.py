@@ -29,7 +29,9 @@ def _of_ploidy(graph: ReadGraph, names: Sequence[str], ploidy: int) -> ReadGraph
     place[columns] = np.arange(len(columns))
     sample = place[graph.nodes["sample"]]
     reads = graph.nodes.with_columns(sample=sample)
-    own = {key: graph.variants[key][:, columns] for key in ("genotype", "phase_set", "guessed") if key in graph.variants}
+    own = {
+        key: graph.variants[key][:, columns] for key in ("genotype", "phase_set", "guessed") if key in graph.variants
+    }
     fits = is_called(own["genotype"]) & (ploidies(own["genotype"]) == ploidy)
     own["genotype"] = np.where(fits[..., None], padded(own["genotype"], ploidy), MISSING).astype(np.int16)
     tables = {"variants": graph.variants.with_columns(**own), "samples": Table({"name": list(names)})}
@@ -49,13 +51,19 @@ def solve_reads(problem: Problem, solver: Solver) -> tuple[Phasings, list[str]]:
         wanted = (is_called if problem.distrust_genotypes else is_heterozygous)(genotypes)
         for ploidy in np.unique(ploidies(genotypes)[wanted]).tolist():
             if ploidy > MAX_PLOIDY:
-                raise EvidenceError(f"sample {name!r} has ploidy {ploidy}", f"the most that can be phased is {MAX_PLOIDY}")
+                raise EvidenceError(
+                    f"sample {name!r} has ploidy {ploidy}", f"the most that can be phased is {MAX_PLOIDY}"
+                )
             if ploidy > 2 and name in related:
                 warnings.append("the pedigree is not used for polyploid genotypes")
             if ploidy > 1 + (name in related):
-                problems.append(replace(problem, graph=_of_ploidy(graph, [name], ploidy), ploidy=ploidy, sample=name, pedigree=None))
+                problems.append(
+                    replace(problem, graph=_of_ploidy(graph, [name], ploidy), ploidy=ploidy, sample=name, pedigree=None)
+                )
     for names, ploidy, family in tasks:
-        problems.append(replace(problem, graph=_of_ploidy(graph, names, ploidy), ploidy=ploidy, sample=names[-1], pedigree=family))
+        problems.append(
+            replace(problem, graph=_of_ploidy(graph, names, ploidy), ploidy=ploidy, sample=names[-1], pedigree=family)
+        )
         if not getattr(solver, "uses_pedigree", True):
             warnings.append("this solver does not use the pedigree; auto, pedmec and beam do")
     phasings = {}

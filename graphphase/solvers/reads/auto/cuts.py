@@ -9,7 +9,7 @@ import numpy as np
 from graphphase.graph.columns import Array
 
 # By cut sensitivity: the share of the pairs of variants across a junction that may be expected to be wrong.
-RISK = (np.inf, np.inf, 0.1, 0.04, 0.015, 0.001)
+RISK = (np.inf, np.inf, 0.1, 0.05, 0.025, 0.001)
 FLANK = 30  # sites either side of a doubt that are taken to show how much it matters
 
 
@@ -31,14 +31,15 @@ def _doubts(values: Array, switches: Array, placed: Array, sure: Array, limit: f
             yield telling[weakest], telling[weakest - 1] + 1, a, b
 
 
-def cut_blocks(values: Array, switches: Array, placed: Array, sure: Array, group: Array, sensitivity: int) -> Array:
+def cut_blocks(values: Array, switches: Array, placed: Array, quality: Array, group: Array, sensitivity: int) -> Array:
     """A block per site and haplotype; -1 where a site is not `placed`. `group` ascends: reads link no two groups.
 
-    Only switches between `sure` sites count. A cut goes where it settles the most doubts, and cuts their haplotypes.
+    A site whose own `quality` is too low goes along with its neighbours: that is a doubt about it, not about the
+    block. A cut goes where it settles the most doubts, and cuts their haplotypes alone.
     """
     cuts = np.zeros(values.shape, bool)
     cuts[1:] = (np.diff(group) != 0)[:, None] & (sensitivity > 0)
-    place = -1
+    place, sure = -1, placed & (10 ** (-quality / 10) < min(0.1, RISK[sensitivity]))
     for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity])):
         if group[first - 1] == group[last]:
             place = last if first > place else place

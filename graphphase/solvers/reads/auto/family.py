@@ -15,7 +15,7 @@ from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import cut_blocks
 from graphphase.solvers.reads.auto.family_sweep import Family, family_sweep
-from graphphase.solvers.reads.auto.single import DOSAGE_COST, SURE, SWEEPS, TOSS_UP, ZYGOSITY_COST, phase_sample, phred
+from graphphase.solvers.reads.auto.single import DOSAGE_COST, SWEEPS, TOSS_UP, ZYGOSITY_COST, phase_sample, phred
 from graphphase.solvers.reads.auto.sweep import survey
 
 MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
@@ -44,14 +44,20 @@ def _model(graph: ReadGraph, pedigree: Pedigree, distrust: bool) -> tuple[Chains
     return chains, Family(np.array(graph.genotypes, np.int16), meiosis, *matings, len(graph), *costs)
 
 
-def _with_leftovers(graph: ReadGraph, values: Array, blocks: Array, quality: Array, problem: Problem, least: float) -> None:
+def _with_leftovers(
+    graph: ReadGraph, values: Array, blocks: Array, quality: Array, problem: Problem, least: float
+) -> None:
     """Phases by reads alone, in blocks of their own, the sites that nothing ties to the family."""
     sites = np.flatnonzero(is_heterozygous(graph.genotypes[:, 0]) & (values < 0).any(1))
     if len(part := graph.at_sites(sites).sorted()):
         rest = phase_sample(part, replace(problem, distrust_genotypes=False), least)
         placed = (rest.blocks >= 0).all(1)
         rows, first = sites[placed], blocks.max() + 1
-        values[rows], blocks[rows], quality[rows] = rest.values[placed], rest.blocks[placed] + first, rest.quality[placed]
+        values[rows], blocks[rows], quality[rows] = (
+            rest.values[placed],
+            rest.blocks[placed] + first,
+            rest.quality[placed],
+        )
 
 
 def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Result:
@@ -69,13 +75,17 @@ def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Resu
     phasings, switches = {}, np.zeros((count, 1), np.float32)
     for member, name in enumerate(graph.samples):
         quality = phred(rivals[:, member])
-        known = (quality >= max(min_quality, phred(np.array(TOSS_UP)))) & is_called(graph.genotypes[:, member]) & (haplotypes[:, member, 0] >= 0)
+        known = (
+            (quality >= max(min_quality, phred(np.array(TOSS_UP))))
+            & is_called(graph.genotypes[:, member])
+            & (haplotypes[:, member, 0] >= 0)
+        )
         values = np.where(known[:, None], haplotypes[:, member], -1)
         kept, child = is_heterozygous(values), problem.pedigree.parents[member].max() >= 0
         switches[:] = -np.inf
         if not child:
             survey(chains, front, haplotypes, ahead, member, switches)
-        blocks = cut_blocks(values, switches, kept, kept & (quality >= SURE), np.zeros(count, int), problem.cut_sensitivity)
+        blocks = cut_blocks(values, switches, kept, quality, np.zeros(count, int), problem.cut_sensitivity)
         quality[~kept] = np.nan
         _with_leftovers(graph.of_sample(name), values, blocks, quality, problem, min_quality)
         phasings[name] = Phasing(values, blocks, quality, Table({"named": kept & child}))

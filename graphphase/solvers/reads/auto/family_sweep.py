@@ -104,7 +104,10 @@ def _transmission(at: Beliefs, child: int, state: int, role: int, parent: int, h
     if parent < 0:
         return 1.0
     allele, passed = at.states[child, state, role], at.passed[child, role]
-    first, second = emission(allele, mutation, at.states[parent, held, 0]), emission(allele, mutation, at.states[parent, held, 1])
+    first, second = (
+        emission(allele, mutation, at.states[parent, held, 0]),
+        emission(allele, mutation, at.states[parent, held, 1]),
+    )
     return (passed[0] * first + passed[1] * second) / (passed[0] + passed[1])
 
 
@@ -129,19 +132,26 @@ def _update(family: Family, mating: int, at: Beliefs, mutation: float, joint: Ar
         for number, child in enumerate(children):
             fit = 0.0
             for state in range(at.count[child]):
-                both = _transmission(at, child, state, 0, father, f, mutation) * _transmission(at, child, state, 1, mother, m, mutation)
+                both = _transmission(at, child, state, 0, father, f, mutation) * _transmission(
+                    at, child, state, 1, mother, m, mutation
+                )
                 fit += at.belief[child, state] * both
             each[pair, number] = fit
             total += math.log(fit)
         joint[pair], top = total, max(top, total)
     for pair in range(fathers * mothers):
         f, m, weight = pair // mothers, pair % mothers, math.exp(max(joint[pair] - top, -200))
-        of_father, of_mother = at.belief[father, f] if father >= 0 else 1.0, at.belief[mother, m] if mother >= 0 else 1.0
+        of_father, of_mother = (
+            at.belief[father, f] if father >= 0 else 1.0,
+            at.belief[mother, m] if mother >= 0 else 1.0,
+        )
         at.sent[mating, 0, f] += weight * of_mother * (father >= 0)
         at.sent[mating, 1, m] += weight * of_father * (mother >= 0)
         for number, child in enumerate(children):
             for state in range(at.count[child]):
-                both = _transmission(at, child, state, 0, father, f, mutation) * _transmission(at, child, state, 1, mother, m, mutation)
+                both = _transmission(at, child, state, 0, father, f, mutation) * _transmission(
+                    at, child, state, 1, mother, m, mutation
+                )
                 at.inherited[child, state] += weight * of_father * of_mother * both / each[pair, number]
     for number in range(-2, len(children)):
         member = family.couples[mating, number + 2] if number < 0 else children[number]
@@ -176,7 +186,14 @@ def _likeliest(at: Beliefs, member: int) -> tuple[int, float]:
 
 @kernel
 def family_sweep(
-    chains: Chains, front: Front, family: Family, haplotypes: Array, ahead: Array, rivals: Array, limit: float, switching: bool
+    chains: Chains,
+    front: Front,
+    family: Family,
+    haplotypes: Array,
+    ahead: Array,
+    rivals: Array,
+    limit: float,
+    switching: bool,
 ) -> int:
     """Improves `haplotypes` (sites x members x 2; -1 where the odds of `rivals` pass `limit`). Returns the changes."""
     members, changes = haplotypes.shape[1], 0
@@ -211,7 +228,9 @@ def family_sweep(
             state, rivals[site, member] = _likeliest(at, member)
             founder = family.meiosis[member, 0] < 0 and family.meiosis[member, 1] < 0
             # A founder's haplotypes have no names, so someone must choose first; a switch can undo the choice.
-            speaks = rivals[site, member] <= limit or (founder and heard[member] and family.genotype[site, member, 0] >= 0)
+            speaks = rivals[site, member] <= limit or (
+                founder and heard[member] and family.genotype[site, member, 0] >= 0
+            )
             for h in range(2):
                 allele = at.states[member, state, h] if speaks else -1
                 changes += h == 0 and haplotypes[site, member, h] != allele

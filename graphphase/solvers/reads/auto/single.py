@@ -18,7 +18,9 @@ from graphphase.solvers.reads.auto.sweep import Findings, Prior, survey, sweep
 # In nats. Callers often miss a polyploid's dosage by one, but seldom mistake whether a site is heterozygous.
 DOSAGE_COST, GUESSED_COST, ZYGOSITY_COST = 3.0, 0.5, 4.0
 FIRST_ERROR = 0.03  # the least error of a call while the haplotypes are rough, so that no one site decides
-SURE = 10  # Phred: a site that is less sure goes along with its neighbours, and neither joins nor cuts blocks
+MISFIT_ERROR = 0.3  # of the calls at a site that keeps a genotype which they contradict
+GHOSTLY = 5.0  # log-odds of a right genotype, above which wrong ones are too few to raise a ghost
+SURE = 10  # Phred: of a corrected genotype, and of an allele that is not marked `unsure`
 TOSS_UP = 0.7  # a site has no order unless the odds of some other order are below this
 SWEEPS = 8
 SETTLED = 2000  # sites to each change at which sweeping stops
@@ -31,16 +33,18 @@ def phred(odds: Array) -> Array:
 
 
 class Fit:
-    """Haplotypes under improvement."""
+    """Haplotypes under improvement.
 
-    def __init__(self, graph: ReadGraph, distrust: bool, start: Array | None = None) -> None:
+    Genotypes are always taken as fallible: haplotypes that had to carry every wrong one would lose their reads.
+    """
+
+    def __init__(self, graph: ReadGraph, start: Array | None = None) -> None:
         count, _, ploidy = graph.genotypes.shape
-        given = np.array(graph.genotypes[:, 0], np.int16)
-        guessed = graph.variants.get("guessed", False).reshape(count)
-        change = np.where(guessed, GUESSED_COST, DOSAGE_COST) if distrust else np.full(count, np.inf)
-        self.prior = Prior(given.copy(), change, np.full(count, ZYGOSITY_COST))
-        self._given = np.sort(given, axis=1)
-        self.haplotypes = np.array(given if start is None else start, np.int16)[:, None].copy()
+        self._given = np.sort(graph.genotypes[:, 0], axis=1).astype(np.int16)
+        self._guessed = graph.variants.get("guessed", False).reshape(count)
+        change = np.where(self._guessed, GUESSED_COST, DOSAGE_COST)
+        self.prior = Prior(self._given.copy(), change, np.full(count, ZYGOSITY_COST))
+        self.haplotypes = np.array(self._given if start is None else start, np.int16)[:, None].copy()
         self.chains = chains_of(graph.nodes, count)
         self._front, self._quality = front_for(self.chains, ploidy), np.array(graph.nodes["quality"].values)
         self._ahead = np.ones((len(self._quality), ploidy), np.float32)
@@ -48,6 +52,11 @@ class Fit:
         switches = np.zeros((count, ploidy * (ploidy - 1) // 2), np.float32)
         (rivals, firmest, misfits), (unsure, load) = np.zeros((3, count)), np.zeros((2, count, ploidy))
         self.findings = Findings(rivals, unsure, firmest, misfits, switches, load, np.zeros((256, 2)))
+
+    @property
+    def changed(self) -> Array:
+        """The sites whose genotype is no longer the given one."""
+        return (np.sort(self.haplotypes[:, 0], axis=1) != self._given).any(1)
 
     def sweep(self, ahead: bool = True, switching: bool = True, learning: bool = False) -> int:
         if ahead:
@@ -57,24 +66,39 @@ class Fit:
         state = self.chains, self._front, self.haplotypes, self._ahead, self.prior, self.findings
         changes = sweep(*state, switching, self._quality, self._rates[: 256 * learning])
         if learning:
-            self._rates = ((errors[:, 0] + PRIOR_CALLS * self._nominal) / (errors[:, 1] + PRIOR_CALLS)).clip(MIN_ERROR, 0.5)
+            self._rates = ((errors[:, 0] + PRIOR_CALLS * self._nominal) / (errors[:, 1] + PRIOR_CALLS)).clip(
+                MIN_ERROR, 0.5
+            )
         return changes
 
-    def refill(self) -> int:
-        if np.isinf(self.prior.change).all():
-            return 0
-        wrong = (np.sort(self.haplotypes[:, 0], axis=1) != self._given).any(1).mean()
-        cost = np.clip(np.log((1 - wrong + 1e-3) / (wrong + 1e-3)), 1, DOSAGE_COST)
-        return refill(self.haplotypes, self.findings.load, self.prior, float(cost))
+    def _odds_of_genotype(self) -> float:
+        """The log-odds that a given genotype is right, as things stand."""
+        wrong = self.changed.sum() + 1
+        return float(np.log((len(self._given) + 21 - wrong) / wrong))
 
     def run(self) -> None:
         np.maximum(self.chains.error, FIRST_ERROR, out=self.chains.error)
         self.sweep(ahead=False, switching=False)
         for learning in (False, True):
             for done in range(SWEEPS):
-                changes = (0 if learning else self.refill()) + self.sweep(learning=learning)
+                odds, changes = self._odds_of_genotype(), 0
+                self.prior.change[~self._guessed] = max(DOSAGE_COST, odds + 1)
+                if not learning and odds < GHOSTLY:
+                    changes = refill(self.haplotypes, self.findings.load, self.prior, max(1.0, odds))
+                changes += self.sweep(learning=learning)
                 if changes <= len(self.haplotypes) // SETTLED and done >= learning:
                     break
+
+    def restore_genotypes(self) -> Array:
+        """Orders the given alleles as well as can be. Returns where the reads contradict them beyond doubt."""
+        changed = self.changed
+        contradicted = changed & (phred(self.findings.misfits) >= SURE)
+        self.haplotypes[changed, 0], self.prior.change[:], self.findings.misfits[:] = self._given[changed], np.inf, 0
+        if changed.any():
+            calls = contradicted[self.chains.site]
+            self.chains.error[calls] = np.maximum(self.chains.error[calls], MISFIT_ERROR)
+            self.sweep(switching=False)
+        return contradicted
 
     def switches(self) -> Array:
         look_ahead(self.chains, self.haplotypes, self._ahead)
@@ -86,14 +110,15 @@ def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phas
     graph = graph.with_scaffold_reads()
     group = linked(graph.nodes["site"], graph.item_count)
     order = np.argsort(group, kind="stable")  # interleaved groups, one after another
-    fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order), problem.distrust_genotypes)
+    fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order))
     fit.run()
+    contradicted = np.zeros(len(order), bool) if problem.distrust_genotypes else fit.restore_genotypes()
     values, findings = fit.haplotypes[:, 0], fit.findings
-    quality = phred(findings.rivals + findings.misfits)
+    quality = np.where(contradicted, 0, phred(findings.rivals + findings.misfits))
     placed = (quality >= min_quality) & (findings.firmest <= TOSS_UP) & is_heterozygous(values)
-    blocks = cut_blocks(values, fit.switches(), placed, placed & (quality >= SURE), group[order], problem.cut_sensitivity)
+    blocks = cut_blocks(values, fit.switches(), placed, quality, group[order], problem.cut_sensitivity)
     values = np.where((placed | (phred(findings.misfits) >= SURE))[:, None], values, -1)
-    back, items = np.argsort(order), Table({"unsure": phred(findings.unsure) < SURE})
+    back, items = np.argsort(order), Table({"unsure": phred(findings.unsure) < SURE, "contradicted": contradicted})
     return Phasing(values[back], blocks[back], np.where(placed, quality, np.nan)[back], items.take(back))
 
 
@@ -102,11 +127,11 @@ def corrected(graph: ReadGraph, phasing: Phasing) -> Phasing:
     sites = np.flatnonzero(is_called(graph.genotypes[:, 0]))
     part, phased = graph.at_sites(sites, 1), (phasing.values[sites] >= 0).all(1)
     given = part.genotypes[:, 0]
-    fit = Fit(part, True, np.where(phased[:, None], phasing.values[sites], given))
+    fit = Fit(part, np.where(phased[:, None], phasing.values[sites], given))
     fit.chains.leak[:] = 0.01  # the phasing has cuts and switches, which are not to be mended here
     for _ in range(2):
         fit.sweep(switching=False, learning=True)
-    changed = (np.sort(fit.haplotypes[:, 0], axis=1) != np.sort(given, axis=1)).any(1)
+    changed = fit.changed
     values, blocks = phasing.values.copy(), phasing.blocks.copy()
     values[sites[changed]] = fit.haplotypes[changed, 0]
     blocks[~is_heterozygous(values)] = -1

@@ -130,7 +130,9 @@ def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int,
             while kinds >> new:
                 if kinds >> new & 1 and new != old:
                     alleles[a] = new
-                    gain = _gain(column, count, a, ploidy, old, new) + cost - departure(alleles, given, change, zygosity)
+                    gain = (
+                        _gain(column, count, a, ploidy, old, new) + cost - departure(alleles, given, change, zygosity)
+                    )
                     alleles[a] = old
                     misfits += math.exp(min(gain, 0))
                     if gain > best:
@@ -147,7 +149,14 @@ def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int,
 
 @kernel(allocates=False)
 def _learn(
-    chains: Chains, column: Column, site: int, alleles: Array, quality: Array, rates: Array, errors: Array, shares: Array
+    chains: Chains,
+    column: Column,
+    site: int,
+    alleles: Array,
+    quality: Array,
+    rates: Array,
+    errors: Array,
+    shares: Array,
 ) -> None:
     """Sets the errors of a site's calls from their qualities and the site's most likely noise."""
     calls = chains.calls[chains.starts[site] : chains.starts[site + 1]]
@@ -162,7 +171,9 @@ def _learn(
         score, product = NOISE_PRIOR[level], 1.0
         for i in range(count):
             error = rates[quality[calls[i]]]
-            product *= 1 - NOISE[level] + NOISE[level] * shares[column.allele[i]] / (error + (1 - 2 * error) * support[i])
+            product *= (
+                1 - NOISE[level] + NOISE[level] * shares[column.allele[i]] / (error + (1 - 2 * error) * support[i])
+            )
             if i & 63 == 63:
                 score, product = score + math.log(product), 1.0
         score += math.log(product)
