@@ -29,6 +29,8 @@ def benchmarks(folder):
         "markers": (False, ["find_markers.py", folder]),
         "k": (False, ["choose_k.py", folder]),
         "gfa": (False, ["load_gfa.py", folder]),
+        "reads": (True, ["reads.py", folder]),
+        "reads-scaling": (True, ["reads.py", folder, "--scaling"]),
     }
 
 

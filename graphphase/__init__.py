@@ -18,6 +18,8 @@ _EXPORTS = {
     "Problem": "graph.problem",
     "Result": "graph.result",
     "MarkerIndex": "graph.markers",
+    "Pedigree": "graph.pedigree",
+    "ReadGraph": "graph.reads",
     "Table": "graph.columns",
     "Solver": "solvers.base",
     "read_gfa": "formats.gfa",
@@ -36,6 +38,10 @@ _EXPORTS = {
     "write_fasta": "workflows.outputs",
     "phase_files": "workflows.phase",
     "family_files": "workflows.family",
+    "read_pedigree": "formats.pedigree",
+    "read_alleles": "workflows.read_graphs",
+    "phase_reads": "workflows.solve_reads",
+    "reads_files": "workflows.reads",
 }
 
 __all__ = ["__version__"]

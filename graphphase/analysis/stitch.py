@@ -60,7 +60,7 @@ class Stitcher:
         sites = np.flatnonzero(sets >= 0)
         keys = np.unique(blocks[sites] * values.shape[1] + np.arange(values.shape[1]), return_inverse=True)[1].ravel()
         group = linked(Ragged.grouped(keys, np.repeat(sites, values.shape[1]), keys.max(initial=-1) + 1), len(sets))
-        joins, used_groups, used_labels = {}, set(), set()
+        joins, used_groups, used_labels = {}, set[int](), set[tuple[int, int]]()
         for label, first in pairs[:, np.argsort(-counts, kind="stable")].T.tolist():
             shared = (before.phase_set[old] == label) & (sets[new] == first)
             haploid = before.haploid_sets[old[shared][0]]

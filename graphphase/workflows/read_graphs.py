@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Selection:
     use_prephasing: bool = False
     ignore_read_groups: bool = False
     realign: bool = True
-    filters: Filters = Filters()
+    filters: Filters = field(default_factory=Filters)
 
     def __post_init__(self) -> None:
         if self.ploidy is not None:
@@ -146,7 +146,8 @@ class ReadInput:
             site = np.searchsorted(record, calls.values).clip(0, len(record) - 1)
             used = record[site] == calls.values
             if (beyond := used & (reads["allele"].values >= counts[site])).any():
-                problem = f"read {reads['name'][calls.rows[beyond][0]]!r} has an allele that record {calls.values[beyond][0] + 1} lacks"
+                name, number = reads["name"][calls.rows[beyond][0]], calls.values[beyond][0] + 1
+                problem = f"read {name!r} has an allele that record {number} lacks"
                 raise FormatError(path, problem, "give the VCF that the fragments were made with")
             columns = {"name": reads["name"], "sample": np.zeros(len(reads), np.int64)}
             columns |= {"site": Ragged(site.astype(np.int32), calls.offsets)}

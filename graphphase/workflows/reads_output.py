@@ -45,7 +45,7 @@ class Labeller:
         }
 
     def calls(self, window: Window, phasings: Phasings) -> Table:
-        """Per variant and sample: `genotype`, whether it is `new`, `phase_set`, `haploid_sets`, `quality` and `named`."""
+        """Per variant and sample: `genotype`, if it is `new`, `phase_set`, `haploid_sets`, `quality` and `named`."""
         variants, core = window.variants, window.core
         given = variants["genotype"][core]
         genotype, haploid = given.copy(), np.full(given.shape, -1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase.errors import EvidenceError, check_type
-from graphphase.graph.columns import Table
+from graphphase.graph.columns import Array, Table
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import CUT_SENSITIVITY, MAX_PLOIDY, Problem
 from graphphase.graph.reads import ReadGraph
@@ -44,8 +44,12 @@ def solve_reads(problem: Problem, solver: Solver) -> tuple[Phasings, list[str]]:
     assert isinstance(graph, ReadGraph)
     pedigree = problem.pedigree.among(graph.samples) if problem.pedigree is not None else None
     families = pedigree.families() if pedigree is not None else []
-    tasks = [(names, 2, pedigree.among(names)) for names in families if pedigree is not None]
     problems, warnings, related = [], [], {name for names in families for name in names}
+
+    def add(names: list[str], ploidy: int, family: Pedigree | None = None) -> None:
+        part = _of_ploidy(graph, names, ploidy)
+        problems.append(replace(problem, graph=part, ploidy=ploidy, sample=names[-1], pedigree=family))
+
     for column, name in enumerate(graph.samples):
         genotypes = graph.genotypes[:, column]
         wanted = (is_called if problem.distrust_genotypes else is_heterozygous)(genotypes)
@@ -57,16 +61,12 @@ def solve_reads(problem: Problem, solver: Solver) -> tuple[Phasings, list[str]]:
             if ploidy > 2 and name in related:
                 warnings.append("the pedigree is not used for polyploid genotypes")
             if ploidy > 1 + (name in related):
-                problems.append(
-                    replace(problem, graph=_of_ploidy(graph, [name], ploidy), ploidy=ploidy, sample=name, pedigree=None)
-                )
-    for names, ploidy, family in tasks:
-        problems.append(
-            replace(problem, graph=_of_ploidy(graph, names, ploidy), ploidy=ploidy, sample=names[-1], pedigree=family)
-        )
+                add([name], ploidy)
+    for names in families:
+        add(names, 2, pedigree and pedigree.among(names))
         if not getattr(solver, "uses_pedigree", True):
             warnings.append("this solver does not use the pedigree; auto, pedmec and beam do")
-    phasings = {}
+    phasings: Phasings = {}
     for part in problems:
         result = run_solver(solver, part)
         phasings |= {(name, part.ploidy): phasing for name, phasing in result.phasings.items()}
@@ -74,7 +74,7 @@ def solve_reads(problem: Problem, solver: Solver) -> tuple[Phasings, list[str]]:
     return phasings, list(dict.fromkeys(warnings))
 
 
-def _combined(parts: list[Phasing], genotypes: np.ndarray) -> Phasing:
+def _combined(parts: list[Phasing], genotypes: Array) -> Phasing:
     if len(parts) == 1 and parts[0].ploidy == genotypes.shape[1]:
         return parts[0]
     values, blocks = np.where(genotypes == ABSENT, ABSENT, MISSING), np.full(genotypes.shape, -1)
@@ -90,7 +90,7 @@ def _combined(parts: list[Phasing], genotypes: np.ndarray) -> Phasing:
 def phase_reads(
     graph: ReadGraph,
     *,
-    solver: str = "auto",
+    solver: str | Solver = "auto",
     options: Mapping[str, Any] | None = None,
     pedigree: Pedigree | None = None,
     distrust_genotypes: bool = False,
@@ -107,7 +107,8 @@ def phase_reads(
     problem = Problem(
         graph, 2, seed=seed, pedigree=pedigree, distrust_genotypes=distrust_genotypes, cut_sensitivity=cut_sensitivity
     )
-    parts, warnings = solve_reads(problem, make_solver("reads", solver, options))
+    plugin = solver if isinstance(solver, Solver) else make_solver("reads", solver, options)
+    parts, warnings = solve_reads(problem, plugin)
     for warning in warnings:
         log.warning("%s", warning)
     phasings = {

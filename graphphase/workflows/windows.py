@@ -15,7 +15,7 @@ from graphphase.graph.variants import padded
 
 @dataclass(frozen=True)
 class Limits:
-    """A window's core ends at the first of these that is reached. Its margins hold `margin` bases and `margin_sites`."""
+    """A core ends at the first of these that is reached. Its margins hold `margin` bases and `margin_sites`."""
 
     sites: int = 30_000
     bases: int = 10_000_000

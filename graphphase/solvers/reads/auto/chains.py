@@ -77,7 +77,7 @@ def emission(allele: int, error: float, held: int) -> float:
 
 @kernel(allocates=False)
 def look_ahead(chains: Chains, haplotypes: Array, ahead: Array) -> None:
-    """Per call and haplotype, the likelihood of the chain's later calls, scaled. `haplotypes` is sites x samples x P."""
+    """Per call and haplotype, the scaled likelihood of the chain's later calls. `haplotypes`: sites x samples x P."""
     ploidy = haplotypes.shape[2]
     for chain in range(len(chains.sample)):
         last, sample = chains.offsets[chain + 1] - 1, chains.sample[chain]

@@ -28,7 +28,7 @@ def _doubts(values: Array, switches: Array, placed: Array, sure: Array, limit: f
         after = (np.searchsorted(place, place + FLANK) - at) / np.minimum(FLANK, rank[-1] + 1 - place)
         for i in np.flatnonzero(before[:-1] * after[1:] / (1 + np.exp(-odds)) > limit).tolist():
             weakest = ends[i] + 1 + np.argmax(switches[telling[ends[i] + 1 : ends[i + 1] + 1], pair])
-            yield telling[weakest], telling[weakest - 1] + 1, a, b
+            yield int(telling[weakest]), int(telling[weakest - 1]) + 1, int(a), int(b)
 
 
 def cut_blocks(values: Array, switches: Array, placed: Array, quality: Array, group: Array, sensitivity: int) -> Array:

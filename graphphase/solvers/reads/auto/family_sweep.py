@@ -36,7 +36,7 @@ class Beliefs(NamedTuple):
     """At one site. A state is an ordered pair of alleles."""
 
     states: Array  # members x STATES x 2
-    count: Array  # per member
+    size: Array  # per member, its number of states
     own: Array  # members x STATES: the likelihood of the member's reads and genotype
     passed: Array  # members x 2 x 2: per parent, the chance that each of its haplotypes was passed on
     sent: Array  # matings x 2 x STATES: what a mating tells each parent
@@ -66,7 +66,7 @@ def _list_states(family: Family, site: int, kinds: Array, at: Beliefs) -> None:
                 cost = departure(states[count], given, family.change, family.zygosity) if given[0] >= 0 else 1.0
                 at.own[member, count] = math.exp(-cost)
                 count += cost > 0
-        at.count[member] = count
+        at.size[member] = count
 
 
 @inlined
@@ -85,14 +85,14 @@ def _gather(chains: Chains, front: Front, family: Family, site: int, ahead: Arra
         chain = chains.chain[call]
         if chain < family.reads:
             slot, member = front.slot[chain], chains.sample[chain]
-            for state in range(at.count[member]):
+            for state in range(at.size[member]):
                 likelihood = 0.0
                 for h in range(2):
                     fit = emission(chains.allele[call], chains.error[call], at.states[member, state, h])
                     likelihood += front.past[h, slot] * ahead[call, h] * fit
                 at.own[member, state] *= likelihood
-            _normalise(at.own[member], at.count[member])
-    for member in range(len(at.count)):
+            _normalise(at.own[member], at.size[member])
+    for member in range(len(at.size)):
         for role in range(2):
             chain = family.meiosis[member, role]
             for h in range(2 if chain >= 0 else 0):
@@ -116,14 +116,14 @@ def _update(family: Family, mating: int, at: Beliefs, mutation: float, joint: Ar
     """Renews what a mating tells its members."""
     father, mother = family.couples[mating, 0], family.couples[mating, 1]
     children = family.children[family.firsts[mating] : family.firsts[mating + 1]]
-    fathers, mothers = at.count[father] if father >= 0 else 1, at.count[mother] if mother >= 0 else 1
+    fathers, mothers = at.size[father] if father >= 0 else 1, at.size[mother] if mother >= 0 else 1
     for role in range(2):
         parent = family.couples[mating, role]
-        for state in range(at.count[parent] if parent >= 0 else 0):
+        for state in range(at.size[parent] if parent >= 0 else 0):
             at.belief[parent, state] /= at.sent[mating, role, state]
             at.sent[mating, role, state] = 0
     for child in children:
-        for state in range(at.count[child]):
+        for state in range(at.size[child]):
             at.belief[child, state] /= at.inherited[child, state]
             at.inherited[child, state] = 0
     top = -np.inf
@@ -131,7 +131,7 @@ def _update(family: Family, mating: int, at: Beliefs, mutation: float, joint: Ar
         f, m, total = pair // mothers, pair % mothers, 0.0
         for number, child in enumerate(children):
             fit = 0.0
-            for state in range(at.count[child]):
+            for state in range(at.size[child]):
                 both = _transmission(at, child, state, 0, father, f, mutation) * _transmission(
                     at, child, state, 1, mother, m, mutation
                 )
@@ -148,7 +148,7 @@ def _update(family: Family, mating: int, at: Beliefs, mutation: float, joint: Ar
         at.sent[mating, 0, f] += weight * of_mother * (father >= 0)
         at.sent[mating, 1, m] += weight * of_father * (mother >= 0)
         for number, child in enumerate(children):
-            for state in range(at.count[child]):
+            for state in range(at.size[child]):
                 both = _transmission(at, child, state, 0, father, f, mutation) * _transmission(
                     at, child, state, 1, mother, m, mutation
                 )
@@ -157,10 +157,10 @@ def _update(family: Family, mating: int, at: Beliefs, mutation: float, joint: Ar
         member = family.couples[mating, number + 2] if number < 0 else children[number]
         if member >= 0:
             message = at.sent[mating, number + 2] if number < 0 else at.inherited[member]
-            _normalise(message, at.count[member])
-            for state in range(at.count[member]):
+            _normalise(message, at.size[member])
+            for state in range(at.size[member]):
                 at.belief[member, state] *= message[state]
-            _normalise(at.belief[member], at.count[member])
+            _normalise(at.belief[member], at.size[member])
 
 
 @kernel(allocates=False)
@@ -176,10 +176,10 @@ def _propagate(family: Family, at: Beliefs, mutation: float, joint: Array, each:
 def _likeliest(at: Beliefs, member: int) -> tuple[int, float]:
     """The state, and the summed odds of the others."""
     best, others = 0, 0.0
-    for state in range(1, at.count[member]):
+    for state in range(1, at.size[member]):
         if at.belief[member, state] > at.belief[member, best]:
             best = state
-    for state in range(at.count[member]):
+    for state in range(at.size[member]):
         others += at.belief[member, state] * (state != best)
     return best, others / at.belief[member, best]
 
@@ -221,7 +221,7 @@ def family_sweep(
         at.sent[:], at.inherited[:] = 1, 1
         for member in range(members):
             heard[member] = False
-            for state in range(at.count[member]):
+            for state in range(at.size[member]):
                 at.belief[member, state] = at.own[member, state]
         _propagate(family, at, mutation, joint, each)
         for member in range(members - 1, -1, -1):

@@ -42,7 +42,7 @@ def refill(haplotypes: Array, load: Array, prior: Prior, change: float) -> int:
                     alleles[ghost] = own
                 elif model != ghost:
                     score[model] += SHARED
-        model = np.argmax(score)
+        model = int(np.argmax(score))
         for site in range(count - 1, -1, -1):
             if model != ghost and load[site, ghost] < 2:
                 changes += haplotypes[site, 0, ghost] != haplotypes[site, 0, model]

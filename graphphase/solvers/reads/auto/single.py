@@ -50,13 +50,13 @@ class Fit:
         self._ahead = np.ones((len(self._quality), ploidy), np.float32)
         self._nominal = self._rates = np.maximum(error_rates(np.arange(256)), MIN_ERROR).astype(float)
         switches = np.zeros((count, ploidy * (ploidy - 1) // 2), np.float32)
-        (rivals, firmest, misfits), (unsure, load) = np.zeros((3, count)), np.zeros((2, count, ploidy))
-        self.findings = Findings(rivals, unsure, firmest, misfits, switches, load, np.zeros((256, 2)))
+        (rivals, firmest, misfits, noise), (unsure, load) = np.zeros((4, count)), np.zeros((2, count, ploidy))
+        self.findings = Findings(rivals, unsure, firmest, misfits, noise, switches, load, np.zeros((256, 2)))
 
     @property
     def changed(self) -> Array:
         """The sites whose genotype is no longer the given one."""
-        return (np.sort(self.haplotypes[:, 0], axis=1) != self._given).any(1)
+        return np.asarray((np.sort(self.haplotypes[:, 0], axis=1) != self._given).any(1))
 
     def sweep(self, ahead: bool = True, switching: bool = True, learning: bool = False) -> int:
         if ahead:
@@ -112,9 +112,9 @@ def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phas
     order = np.argsort(group, kind="stable")  # interleaved groups, one after another
     fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order))
     fit.run()
-    contradicted = np.zeros(len(order), bool) if problem.distrust_genotypes else fit.restore_genotypes()
+    contradicted: Array = np.zeros(len(order), bool) if problem.distrust_genotypes else fit.restore_genotypes()
     values, findings = fit.haplotypes[:, 0], fit.findings
-    quality = np.where(contradicted, 0, phred(findings.rivals + findings.misfits))
+    quality = np.where(contradicted, 0, phred(findings.rivals + findings.misfits + findings.noise))
     placed = (quality >= min_quality) & (findings.firmest <= TOSS_UP) & is_heterozygous(values)
     blocks = cut_blocks(values, fit.switches(), placed, quality, group[order], problem.cut_sensitivity)
     values = np.where((placed | (phred(findings.misfits) >= SURE))[:, None], values, -1)

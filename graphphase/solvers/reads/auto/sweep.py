@@ -13,8 +13,8 @@ from graphphase.solvers.reads.auto.chains import Chains, Front, advance, enter, 
 
 GAIN = 1e-3  # the least that counts as an improvement, in nats
 # The share of a site's calls that ignore the haplotypes, as at a false variant or a collapsed repeat, and its prior.
-NOISE = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.8])
-NOISE_PRIOR = np.log([0.94, 0.03, 0.015, 0.007, 0.004, 0.004])
+NOISE = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.8, 1])
+NOISE_PRIOR = np.log([0.94, 0.03, 0.015, 0.007, 0.003, 0.002, 0.003])
 
 
 class Prior(NamedTuple):
@@ -30,6 +30,7 @@ class Findings(NamedTuple):
     unsure: Array  # sites x P: the highest odds of exchanging the haplotype's allele with another's
     firmest: Array  # per site: the lowest odds of any exchange
     misfits: Array  # per site: the summed odds of other genotypes
+    noise: Array  # per site: the odds that its calls have nothing to do with the haplotypes
     switches: Array  # sites x pairs: the log-odds of a switch before the site, where it tells the pair apart
     load: Array  # sites x P: the expected number of reads
     errors: Array  # per quality: the expected number of wrong calls, and the number of calls
@@ -116,16 +117,16 @@ def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int,
         cost = departure(alleles, given, change, zygosity) if kinds else 0.0
         findings.firmest[site] = 1
         for a in range(ploidy):
-            old, findings.unsure[site, a] = np.int64(alleles[a]), 0
+            old, findings.unsure[site, a] = int(alleles[a]), 0
             for b in range(a):
                 if alleles[b] != old:
-                    gain = _gain(column, count, a, b, old, np.int64(alleles[b]))
+                    gain = _gain(column, count, a, b, old, int(alleles[b]))
                     odds = math.exp(min(gain, 0))
                     rivals, findings.firmest[site] = rivals + odds, min(findings.firmest[site], odds)
                     for h in (a, b):
                         findings.unsure[site, h] = max(findings.unsure[site, h], odds)
                     if gain > best:
-                        best, move = gain, (a, b, np.int64(alleles[b]))
+                        best, move = gain, (a, b, int(alleles[b]))
             new = 0
             while kinds >> new:
                 if kinds >> new & 1 and new != old:
@@ -149,16 +150,10 @@ def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int,
 
 @kernel(allocates=False)
 def _learn(
-    chains: Chains,
-    column: Column,
-    site: int,
-    alleles: Array,
-    quality: Array,
-    rates: Array,
-    errors: Array,
-    shares: Array,
-) -> None:
-    """Sets the errors of a site's calls from their qualities and the site's most likely noise."""
+    chains: Chains, column: Column, site: int, alleles: Array,
+    quality: Array, rates: Array, errors: Array, shares: Array,
+) -> float:  # fmt: skip
+    """Sets the errors of a site's calls from their qualities and its noise. Returns the odds that all is noise."""
     calls = chains.calls[chains.starts[site] : chains.starts[site + 1]]
     count, support = len(calls), column.slope
     _support(column, count, alleles, support)
@@ -166,7 +161,7 @@ def _learn(
         shares[column.allele[i]] = 0
     for i in range(count):
         shares[column.allele[i]] += 1 / count
-    noise, best = 0.0, NOISE_PRIOR[0]
+    noise, best, score = 0.0, NOISE_PRIOR[0], 0.0
     for level in range(1, len(NOISE)):
         score, product = NOISE_PRIOR[level], 1.0
         for i in range(count):
@@ -177,9 +172,10 @@ def _learn(
             if i & 63 == 63:
                 score, product = score + math.log(product), 1.0
         score += math.log(product)
-        if score > best:
+        if score > best and NOISE[level] < 1:
             noise, best = NOISE[level], score
         elif score < NOISE_PRIOR[level] - 1:
+            score = -np.inf
             break  # the likelihood is concave in the noise, and has fallen
     for i in range(count):
         error, blind = rates[quality[calls[i]]], noise * shares[column.allele[i]]
@@ -187,6 +183,7 @@ def _learn(
             errors[quality[calls[i]], 0] += error * (1 - support[i]) / (error + (1 - 2 * error) * support[i])
             errors[quality[calls[i]], 1] += 1
         column.error[i] = chains.error[calls[i]] = ((1 - noise) * error + blind) / (1 - noise + 2 * blind)
+    return math.exp(min(score - best, 0))
 
 
 @inlined
@@ -230,7 +227,7 @@ def sweep(
         count = _gather(chains, front, site, ahead, column)
         changes += _settle(column, count, alleles, prior, site, findings)
         if len(rates):
-            _learn(chains, column, site, alleles, quality, rates, findings.errors, shares)
+            findings.noise[site] = _learn(chains, column, site, alleles, quality, rates, findings.errors, shares)
         advance(chains, front, site, haplotypes, ahead)
         for h in range(ploidy):
             names[site, h] = name[h]
