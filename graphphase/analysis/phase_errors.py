@@ -149,7 +149,7 @@ def _first_conflict(first: Array, second: Array, start: int, step: int) -> int:
             for other in range(ploidy):
                 twin[haplotype, other] &= first[site, haplotype] == first[site, other]
                 partner[haplotype, other] &= first[site, haplotype] == second[site, other]
-                spare += np.int64(partner[haplotype, other]) - np.int64(twin[haplotype, other])
+                spare += (1 if partner[haplotype, other] else 0) - (1 if twin[haplotype, other] else 0)
             if spare:
                 return site
     return -1

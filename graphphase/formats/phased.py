@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class PhasedVcf:
 
     def variants(self, contig: str) -> Table:
         """By position: `position`, `alleles`, and per sample `genotype`, `phase_set` and, if read, `haploid_set`."""
-        parts = []
+        parts: list[dict[str, Any]] = []
         for offset in self._batches[contig]:
             self._spool.seek(offset)
             part = {name: np.load(self._spool) for name in self._names}

@@ -128,6 +128,8 @@ def check_formats(outputs: Iterable[PathLike | None], aligned: bool, reference: 
         if suffix in ((".fastq", ".fq", ".fasta", ".fa") if aligned else (".bam", ".cram", ".sam")):
             hint = "name it .bam, and convert it with `samtools fastq`" if aligned else "name it .fastq or .fasta"
             raise UsageError(f"{name} cannot be written: reads keep the kind of format that they came in", hint)
+        if aligned and name.lower().endswith(".gz"):
+            raise UsageError(f"{name} cannot be written: alignments are not gzipped", "name it .bam, .cram or .sam")
         if aligned and suffix == ".cram" and not reference:
             raise UsageError(f"{name} cannot be written without a reference", "give --reference, or write BAM")
 

@@ -34,7 +34,7 @@ def stream_rows(
 
     What stands above is a title or a header, and is skipped again where joined files repeat it.
     """
-    rows, above = _cells(path, last), []
+    rows, above = _cells(path, last), list[tuple[int, list[str]]]()
     for number, cells in rows:
         if is_data(cells):
             for line, other in above:

@@ -120,6 +120,7 @@ def test_mistakes_are_named_and_leave_no_output(tmp_path):
         ((vcf, renamed), "out.bam", EvidenceError, "variants are on 'chr1', but the reads on '1'"),
         ((bam, vcf), "out.bam", FormatError, "give the VCF first"),
         ((vcf, tmp_path / "pipe"), "out.bam", FormatError, "cannot be piped"),
+        ((vcf, bam), "out.sam.gz", UsageError, "not gzipped"),
         ((vcf, bam), "out.cram", UsageError, "without a reference"),
     ]:
         with pytest.raises(kind, match=message):
