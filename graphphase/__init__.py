@@ -42,6 +42,11 @@ _EXPORTS = {
     "read_alleles": "workflows.read_graphs",
     "phase_reads": "workflows.solve_reads",
     "reads_files": "workflows.reads",
+    "haplotag_files": "workflows.haplotag",
+    "split_files": "workflows.split",
+    "phasing_stats": "workflows.stats",
+    "compare_phasings": "workflows.compare",
+    "consensus_files": "workflows.consensus",
 }
 
 __all__ = ["__version__"]
