@@ -19,6 +19,7 @@ COMMANDS = {
     "phase": "phase an assembly graph with the reads of offspring",
     "family": "phase a diploid assembly graph with parental marker counts",
     "reads": "phase variants with aligned reads, at any ploidy",
+    "progeny": "phase parents, and their progeny, from allele depths or dosages",
     "haplotag": "tag aligned reads with their haplotype",
     "split": "write the reads of each haplotype to a file of its own",
     "stats": "describe the blocks of a phased VCF",

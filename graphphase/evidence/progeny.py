@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import comb
 
@@ -22,6 +22,7 @@ from graphphase.graph.marker_graph import MAX_READS, MarkerGraph
 from graphphase.graph.variants import MISSING, is_called, padded, ploidies, split_alleles
 
 IN_MEMORY = 256 << 20  # bytes of the progeny's evidence; more is mapped from a temporary file
+UNSTATED_QUALITY = 20  # of an earlier phase without PQ
 TAG_BASES = 300
 TAG_SHARE = 0.6  # of the samples with reads, whose depths must agree at two sites of one tag
 READS_PER_COPY = 5  # what a called genotype stands for, among samples that have depths
@@ -201,20 +202,19 @@ def gather_markers(parents: PathLike, progeny: PathLike, cross: Cross) -> tuple[
     return MarkerGraph({**columns, "tag": tag, "reads" if counted else "likelihoods": evidence}, tables=tables), +tally
 
 
-def with_earlier_phasing(graph: MarkerGraph, path: PathLike) -> MarkerGraph:
-    """With the parents' phase from a VCF that has the same records."""
-    given, parts = graph.variants["genotype"], []
-    for records, columns in _batches(path, "reading the phase", tuple(graph.parents)):
-        phased = np.array(given[records.first : records.first + len(records)])
-        sets, quality = np.full(phased.shape[:2], -1), np.zeros(phased.shape[:2], np.int16)
-        for at in np.flatnonzero(columns >= 0).tolist():
-            calls, stated = (
-                read_calls(records, columns[at : at + 1]),
-                read_integers(records, "PQ", columns[at : at + 1]),
-            )
+def with_earlier_phasing(graph: MarkerGraph, paths: Mapping[str, PathLike]) -> MarkerGraph:
+    """With each of these parents' phase from a VCF that has the same records."""
+    if not paths:
+        return graph
+    phased = np.array(graph.variants["genotype"])
+    sets, quality = np.full(phased.shape[:2], -1), np.zeros(phased.shape[:2], np.int16)
+    for name, path in paths.items():
+        at = graph.parents.index(name)
+        for records, column in _batches(path, "reading the phase", (name,)):
+            calls, stated = read_calls(records, column), read_integers(records, "PQ", column)[:, 0, 0]
             alleles = calls.alleles[:, 0]
             fits = (calls.phase_set[:, 0] >= 0) & is_called(alleles) & (ploidies(alleles) == graph.ploidies[at])
-            phased[fits, at], sets[fits, at] = padded(alleles[fits], phased.shape[2]), calls.phase_set[fits, 0]
-            quality[:, at] = np.where(stated[:, 0, 0] < 0, 20, stated[:, 0, 0]).clip(0, 99)
-        parts.append(Table({"phased": phased, "phase_set": sets, "phase_quality": quality}))
-    return graph.with_tables(variants=graph.variants.with_columns(**concatenate(parts).columns))
+            rows = records.first + np.flatnonzero(fits)
+            phased[rows, at], sets[rows, at] = padded(alleles[fits], phased.shape[2]), calls.phase_set[fits, 0]
+            quality[rows, at] = np.where(stated < 0, UNSTATED_QUALITY, stated.clip(0, 99))[fits]
+    return graph.with_tables(variants=graph.variants.with_columns(phased=phased, phase_set=sets, phase_quality=quality))

@@ -81,6 +81,15 @@ class DosageTable:
             values[cell] = MISSING
         return values.round().astype(np.int8).reshape(len(rows), -1)
 
+    def ploidies(self, parents: Sequence[str]) -> list[int]:
+        """The highest dosage, made even; or each parent's own, if the progeny's is the mean of those."""
+        highest = dict(zip(self.samples, self.dosages.max(0).tolist(), strict=True))
+        ploidy = max(2, *highest.values())
+        own = [max(2, highest.get(name, ploidy)) for name in parents]
+        of_progeny = max((most for name, most in highest.items() if name not in parents), default=0)
+        even = [most + most % 2 for most in own]
+        return even if 2 * of_progeny == sum(even) and len(even) == 2 else [ploidy + ploidy % 2] * len(parents)
+
     def _positions(self) -> Array:
         positions = np.zeros(len(self._table), np.int64)
         for row, cell in enumerate(self._table.texts("position")):

@@ -183,6 +183,11 @@ def _batches(header: Header, text: bytes, lines: Array, first: int, mend: bool =
         yield Records(header, contig, data, marks, position, lines, first).part(start, end)
 
 
+def parse_records(header: Header, text: bytes, like: Records) -> Records:
+    """The records of `like`, once their text has been changed."""
+    return next(_batches(header, text, like.lines, like.first, mend=False))
+
+
 def _sample_names(cells: list[bytes]) -> tuple[str, ...]:
     return tuple(cell.decode(errors="replace") for cell in cells[SAMPLES:] if cell)
 

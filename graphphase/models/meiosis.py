@@ -20,6 +20,7 @@ from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 
 DOUBLE_REDUCTION = 0.05  # prior share of gametes that hold one haplotype twice
+SURE_STATE = 0.9
 ANY_CHANGE = 1e-9  # per step; keeps an offspring that fits no path, such as an aneuploid, from underflowing
 
 State = tuple[int, ...]
@@ -197,6 +198,14 @@ def infer_inheritance(model: Meiosis, log_emission: Array, gaps: Array) -> Inher
     # The chain is reversible, so the backward pass is a forward pass from the other end.
     _sweep(emission[::-1].copy(), gaps[::-1].copy(), *chain, from_right, np.zeros_like(total))
     return Inheritance(model, gaps, emission, from_left, from_right[::-1], total)
+
+
+def sure_changes(states: Array, posterior: Array) -> tuple[Array, Array, Array, Array]:
+    """Wherever one sure state gives way to another: the offspring, the two loci, and the change in copies."""
+    sample, locus = np.nonzero((posterior.max(1) >= SURE_STATE).T)
+    change = np.diff(states[posterior.argmax(1)[locus, sample]], axis=0)
+    rows = np.flatnonzero((np.diff(sample) == 0) & change.any(1))
+    return sample[rows], locus[rows], locus[rows + 1], change[rows]
 
 
 @kernel(fastmath=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from graphphase.graph.columns import Array, Strings, Table, concatenate
+from graphphase.models.meiosis import sure_changes
 from graphphase.solvers.assembly.inheritance.chain import STEP_CM, Chain, Family, Track
 
-SURE_STATE = 0.9
 FALSE_ALARMS = 0.01  # chance of any distortion being reported in a family that has none
 INDEPENDENT_CM = 10.0
 
@@ -28,22 +28,19 @@ def _crossovers(family: Family, chain: Chain, track: Track, names: Strings) -> T
     """A row wherever one sure state gives way to another; the interval is the stretch in which neither is sure."""
     inner = _inner(chain, track)
     posterior, grid = track.inheritance.posterior[inner], track.grid[inner]
-    sample, locus = np.nonzero((posterior.max(1) >= SURE_STATE).T)
-    states = family.model.states[posterior.argmax(1)[locus, sample]]
-    change = np.diff(states, axis=0)
-    rows = np.flatnonzero((np.diff(sample) == 0) & change.any(1))
-    start = np.maximum(grid[locus[rows]] - STEP_CM / 2, chain.cm.min())
-    end = np.minimum(grid[locus[rows + 1]] + STEP_CM / 2, chain.cm.max())
+    sample, left, right, change = sure_changes(family.model.states, posterior)
+    start = np.maximum(grid[left] - STEP_CM / 2, chain.cm.min())
+    end = np.minimum(grid[right] + STEP_CM / 2, chain.cm.max())
     order = np.argsort(chain.cm, kind="stable")
     cm, node = chain.cm[order], family.units.node[chain.unit[order]]
     return Table(
         {
-            "sample": names.take(sample[rows]),
+            "sample": names.take(sample),
             "cm_start": start.round(2),
             "cm_end": end.round(2),
-            "from_mask": _as_mask(-change[rows]),
-            "to_mask": _as_mask(change[rows]),
-            "crossovers": np.abs(change[rows]).sum(1) // 2,
+            "from_mask": _as_mask(-change),
+            "to_mask": _as_mask(change),
+            "crossovers": np.abs(change).sum(1) // 2,
             "left_node": node[np.maximum(np.searchsorted(cm, start, "right") - 1, 0)],
             "right_node": node[np.minimum(np.searchsorted(cm, end), len(cm) - 1)],
         }

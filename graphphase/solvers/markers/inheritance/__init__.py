@@ -1,0 +1,118 @@
+"""The default solver of marker graphs: each offspring's gametes first, and every variant from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from graphphase._log import progress
+from graphphase._threads import ordered_map
+from graphphase.errors import EvidenceError
+from graphphase.graph.columns import Array, Table
+from graphphase.graph.marker_graph import MarkerGraph
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Result
+from graphphase.solvers.base import Solver
+from graphphase.solvers.markers.inheritance.chromosome import Chromosome, Family, Learner
+from graphphase.solvers.markers.inheritance.genome import Genome
+from graphphase.solvers.markers.inheritance.likelihood import Noise
+from graphphase.solvers.markers.inheritance.samples import check_parents, check_progeny
+
+MIN_PROGENY = 8
+MIN_TAGS = 20  # a contig with fewer has no gametes of its own: its markers are looked for elsewhere
+PLOIDIES = (2, 4, 6, 8)
+
+
+@dataclass(frozen=True)
+class InheritanceOptions:
+    check_samples: bool = True  # refuse wrong parents, and leave out unsound progeny
+
+
+def _segregating(graph: MarkerGraph) -> Array:
+    """Per node, whether it has evidence in the progeny, and a parent that may be heterozygous."""
+    genotypes, evidence = graph.variants["genotype"][graph.nodes["site"]], graph.evidence
+    held = (genotypes == graph.nodes["allele"][:, None, None]).sum(2)
+    wanted = (((held > 0) & (held < graph.ploidies)) | (genotypes[..., 0] < 0)).any(1)
+    for start in range(0, len(graph), 1 << 14):
+        wanted[start : start + (1 << 14)] &= evidence[start : start + (1 << 14)].any((1, 2))
+    return wanted
+
+
+def _learn(family: Family, markers: dict[int, Array], problem: Problem) -> tuple[Family, dict[int, Chromosome]]:
+    """The noise is measured on the contig with the most markers."""
+
+    def grown(contig: int) -> Learner:
+        learner = Learner(family, markers[contig])
+        learner.grow(np.random.default_rng([problem.seed, contig]))
+        return learner
+
+    first = grown(largest := max(markers, key=lambda contig: len(markers[contig])))
+    family = Family(family.graph, family.progeny, first.best_noise())
+    first.use(family)
+    found = {}
+    with progress("following the gametes", len(markers)) as advance:
+        done = ordered_map(
+            lambda contig: (first if contig == largest else grown(contig)).finish(), markers, problem.threads
+        )
+        for contig, chromosome in zip(markers, done, strict=True):
+            found[contig] = chromosome
+            advance(1)
+    return family, found
+
+
+class InheritanceSolver(Solver):
+    """Follows each offspring's gametes along the chromosome, then places variants of any dosage in both parents."""
+
+    Options = InheritanceOptions
+    follows_gametes = True  # its result has their tables, and it uses an earlier phasing
+
+    def decline(self, problem: Problem) -> str | None:
+        graph = cast(MarkerGraph, problem.graph)
+        if odd := [ploidy for ploidy in graph.ploidies if ploidy not in PLOIDIES]:
+            return f"a parent has ploidy {odd[0]}, but gametes are modelled for ploidy 2, 4, 6 and 8 only"
+        if len(graph.samples) < MIN_PROGENY:
+            return f"{len(graph.samples)} progeny are too few: at least {MIN_PROGENY} are needed, and 50 do well"
+        return None
+
+    def solve(self, problem: Problem) -> Result:
+        graph = cast(MarkerGraph, problem.graph)
+        contigs, wanted, placed = graph.by_contig(), _segregating(graph), graph.tables["contigs"]["placed"]
+        markers = {contig: nodes[wanted[nodes]] for contig, nodes in enumerate(contigs)}
+        tags = {contig: len(np.unique(graph.nodes["tag"][nodes])) for contig, nodes in markers.items()}
+        tags = {contig: count for contig, count in tags.items() if placed[contig] or len(tags) == 1}
+        if max(tags.values(), default=0) < 2:
+            problem_text = (
+                "no contig has two variants with a position, a heterozygous parent and evidence in the progeny"
+            )
+            raise EvidenceError(problem_text, "give progeny with AD, PL or GT at the parents' variants")
+        markers = {
+            contig: markers[contig] for contig, count in tags.items() if count >= min(MIN_TAGS, max(tags.values()))
+        }
+        if self.options.check_samples:
+            check_parents(graph, np.flatnonzero(wanted))
+        family, chromosomes = _learn(Family(graph, np.arange(len(graph.samples)), Noise()), markers, problem)
+        samples, warnings = check_progeny(family, list(chromosomes.values())), []
+        sound = np.flatnonzero(np.array(samples["status"].tolist()) == "ok")
+        if self.options.check_samples and len(sound) < len(samples):
+            if len(sound) < MIN_PROGENY:
+                raise EvidenceError(f"only {len(sound)} samples pass as progeny", "try --set check_samples=false")
+            left = [
+                f"{name} ({status})"
+                for name, status in zip(graph.samples, samples["status"], strict=True)
+                if status != "ok"
+            ]
+            warnings.append(f"left out {len(left)} of the progeny: {', '.join(left[:10])}{', ...' * (len(left) > 10)}")
+            family, chromosomes = _learn(Family(graph, sound, family.noise), markers, problem)
+        genome = Genome(family, chromosomes)
+        with progress("placing variants", len(graph)) as advance:
+            calls = genome.call(contigs, problem.threads, advance)
+        phasings, loci = {}, genome.loci()
+        for parent, name in enumerate(graph.parents):
+            phasings[name], blocks = genome.phasing(calls, parent, problem.min_quality)
+            loci = loci.with_columns(**{f"blocks{parent}": blocks})
+        tables = {"loci": loci, "samples": samples.with_columns(used=np.isin(np.arange(len(samples)), family.progeny))}
+        tables |= {f"gametes{parent}": Table({"copies": model.states}) for parent, model in enumerate(family.models)}
+        noise = family.noise._asdict() if family.reading.counted else {}
+        return Result(phasings, tables=tables, figures=noise, warnings=tuple(warnings))

@@ -1,0 +1,114 @@
+"""Who the parents and the progeny are, from a pedigree or the parents' names."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.evidence.progeny import Cross
+from graphphase.formats.output import PathLike
+from graphphase.formats.pedigree import read_pedigree
+from graphphase.formats.vcf import listing, open_vcf
+from graphphase.formats.vcf_calls import read_genotypes
+from graphphase.graph.problem import check_ploidy
+from graphphase.graph.variants import ploidies
+
+UNKNOWN_PARENT = "unknown"
+
+
+def _from_pedigree(ped: PathLike, progeny: Sequence[str], wanted: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The largest full-sib family of the wanted parents; the father comes first."""
+    pedigree, families = read_pedigree(ped), defaultdict(list)
+    names = [*pedigree.names, UNKNOWN_PARENT]
+    for child, pair in zip(names, pedigree.parents.tolist(), strict=False):
+        if max(pair) >= 0 and set(wanted) <= {names[at] for at in pair}:
+            families[tuple(sorted(pair))].append((child, pair))
+    if not families:
+        problem = f"there is no child of {listing(wanted)}" if wanted else "no individual has a parent"
+        raise FormatError(ped, problem, "--sample names a parent; check the order of the columns too")
+    ranked = sorted(families.values(), key=lambda family: -sum(child in progeny for child, _ in family))
+    children, parents = [child for child, _ in ranked[0]], [names[at] for at in ranked[0][0][1]]
+    if len(children) == 1 and len(ranked) > 1:
+        problem = f"no two children have the same parents; {children[0]!r} is the child of {listing(parents)}"
+        raise FormatError(ped, problem, "are parents swapped with progeny? Give family, child, father, mother")
+    if len(ranked) > 1:
+        log.warning("%s has %d families; the largest, of %s, is used", os.fspath(ped), len(ranked), listing(parents))
+    return parents, children
+
+
+def choose_family(
+    path: PathLike, samples: Sequence[str], progeny_path: PathLike, progeny: Sequence[str], *,
+    ped: PathLike | None, parents: Sequence[str], wanted: Sequence[str], excluded: Sequence[str],
+) -> tuple[list[str], list[str]]:  # fmt: skip
+    """The parents, of whom a selfed family has one, and the progeny that are in their file."""
+    if (ped is None) == (not parents) or len(parents) not in (0, 2):
+        raise UsageError("the family must be named once", "give --ped, or --parents A B; for selfing, one name twice")
+    if ped is not None:
+        parents, children = _from_pedigree(ped, progeny, wanted)
+    else:
+        parents = [UNKNOWN_PARENT if name in (".", "0", "-") and name not in samples else name for name in parents]
+        children = [name for name in progeny if name not in parents]
+    parents, absent = list(dict.fromkeys(parents)), [name for name in dict.fromkeys(parents) if name not in samples]
+    if misplaced := [name for name in absent if name in progeny]:
+        problem = f"the parent {misplaced[0]!r} is among the progeny, in {os.fspath(progeny_path)}"
+        raise EvidenceError(problem, "are parents swapped with progeny? The parents' file comes first")
+    if lacking := (absent if absent == parents else [name for name in wanted if name in absent]):
+        raise FormatError(path, f"there is no sample {listing(lacking)}", f"it has {listing(samples)}")
+    if strangers := [name for name in wanted if name not in parents]:
+        raise UsageError(f"{strangers[0]!r} is not a parent", f"--sample takes {listing(parents)}")
+    if unknown := [name for name in excluded if name not in children]:
+        raise UsageError(f"{listing(unknown)} cannot be excluded, not being among the progeny", "check the names")
+    if absent and absent != [UNKNOWN_PARENT]:
+        log.warning(
+            "%s is not in %s, and is taken as a parent that was not genotyped", listing(absent), os.fspath(path)
+        )
+    present = set(progeny)
+    if not present & set(children):
+        problem = f"none of the progeny ({listing(children)}) is there" if children else "it has only the parents"
+        raise FormatError(progeny_path, problem, f"it has {listing(progeny)}; give the progeny's VCF with --progeny")
+    if lost := [name for name in children if name not in present]:
+        log.warning("%d of the progeny are not in %s: %s", len(lost), os.fspath(progeny_path), listing(lost))
+    return parents, [name for name in children if name in present and name not in excluded]
+
+
+def given_ploidies(ploidy: int | Sequence[int] | None, parents: int) -> list[int]:
+    """One for each parent, or none."""
+    values = [] if ploidy is None else list(ploidy) if isinstance(ploidy, Sequence) else [ploidy]
+    for value in values:
+        check_ploidy(value)
+    if len(values) > parents:
+        raise UsageError(f"there are {len(values)} ploidies for {parents} parents", "give one, or one for each")
+    return values * parents if len(values) == 1 else values
+
+
+def called_ploidy(path: PathLike, names: Sequence[str]) -> int:
+    """The commonest among these samples' first genotypes; 0 if they have none."""
+    with open_vcf(path) as reader:
+        columns = reader.header.columns_of([name for name in names if name in reader.header.samples])
+        for records in reader if len(columns) else ():
+            found = ploidies(read_genotypes(records, columns)[0])
+            if (found > 1).any():
+                return int(np.bincount(found[found > 1]).argmax())
+    return 0
+
+
+def cross_of(
+    path: PathLike, progeny_path: PathLike, parents: Sequence[str], progeny: Sequence[str],
+    ploidy: Sequence[int], wanted: Sequence[str],
+) -> Cross:  # fmt: skip
+    found = list(ploidy) or [called_ploidy(path, [name]) for name in parents]
+    if not any(found):
+        raise FormatError(path, f"there is no genotype of {listing(parents)}", "give their GT, or --ploidy")
+    if 0 in found:
+        other = 2 * called_ploidy(progeny_path, progeny) - max(found)
+        found[found.index(0)] = other if other > 0 else max(found)
+    for value in found:
+        check_ploidy(value)
+        if value % 2:
+            raise EvidenceError(f"a parent has ploidy {value}, so its gametes are unbalanced", "give even ploidies")
+    return Cross(tuple(parents), tuple(found), tuple(name in wanted for name in parents), tuple(progeny))
