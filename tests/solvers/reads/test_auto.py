@@ -132,6 +132,17 @@ def test_corrects_dosages_through_a_collapsed_stretch(share):
     assert (np.sort(phasing.values) != np.sort(truth)).any(1).sum() <= 2
 
 
+def test_a_haplotype_without_reads_does_not_vouch_for_false_variants():
+    truth = random_haplotypes(300, 4)
+    truth[:, 1] = truth[:, 0]
+    false = (np.random.default_rng(2).random(300) < 0.35) | (np.ptp(truth, axis=1) == 0)
+    truth[false] = 0
+    called = np.sort(np.where(false[:, None], [0, 0, 0, 1], truth))[:, None]
+    phasing = phase(AutoSolver(), sequence(truth, tiles(0, 300, 120, 12), 0.005, genotype=called))
+    assert np.nanmax(phasing.quality[false], initial=0) < 10 < phasing.quality[~false].min()
+    assert phasing.items["unsure"][false].all()
+
+
 def test_wrong_genotypes_that_are_trusted_spoil_no_other_site():
     truth = random_haplotypes(200, 4)
     truth[::3] = 0

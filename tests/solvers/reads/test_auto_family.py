@@ -95,6 +95,20 @@ def test_distrust_corrects_a_parent():
     assert same_haplotypes(result.phasings["father"].values, people["father"])
 
 
+def test_a_trusted_genotype_that_the_reads_contradict_has_no_quality():
+    people = breed(TRIO, 60)
+    graph = graph_of(people, tiles(0, 60, 12))
+    site = np.flatnonzero(~mixed(people["father"]) & ~mixed(people["mother"]))[3]
+    genotype = graph.genotypes.copy()
+    genotype[site, 0] = 0, 1
+    graph = graph.with_tables(variants=graph.variants.with_columns(genotype=genotype))
+    phasing, strict = (
+        phase_reads(graph, pedigree=Pedigree.of(TRIO), cut_sensitivity=b).phasings["father"] for b in (4, 5)
+    )
+    assert np.flatnonzero(phasing.items["contradicted"]).tolist() == [site]
+    assert phasing.quality[site] == 0 and (strict.values[site] == -1).all()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_site_has_the_odds_of_all_orders_summed(seed):
     """At one site without reads, nothing says which haplotype was passed on."""

@@ -15,7 +15,15 @@ from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import cut_blocks
 from graphphase.solvers.reads.auto.family_sweep import Family, family_sweep
-from graphphase.solvers.reads.auto.single import DOSAGE_COST, SWEEPS, TOSS_UP, ZYGOSITY_COST, phase_sample, phred
+from graphphase.solvers.reads.auto.single import (
+    DOSAGE_COST,
+    SWEEPS,
+    TOSS_UP,
+    ZYGOSITY_COST,
+    corrected,
+    phase_sample,
+    phred,
+)
 from graphphase.solvers.reads.auto.sweep import survey
 
 MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
@@ -87,6 +95,14 @@ def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Resu
             survey(chains, front, haplotypes, ahead, member, switches)
         blocks = cut_blocks(values, switches, kept, quality, np.zeros(count, int), problem.cut_sensitivity)
         quality[~kept] = np.nan
-        _with_leftovers(graph.of_sample(name), values, blocks, quality, problem, min_quality)
-        phasings[name] = Phasing(values, blocks, quality, Table({"named": kept & child}))
+        own, contradicted = graph.of_sample(name), np.zeros(count, bool)
+        if not problem.distrust_genotypes and len(part := own.at_sites(sites := np.flatnonzero(kept), 1)):
+            after = corrected(part, Phasing(values[sites], blocks[sites], quality[sites]))
+            contradicted[sites] = (after.values != values[sites]).any(1)
+        quality[contradicted] = 0
+        _with_leftovers(own, values, blocks, quality, problem, min_quality)
+        if min_quality:
+            values[contradicted], blocks[contradicted], quality[contradicted] = -1, -1, np.nan
+            kept &= ~contradicted
+        phasings[name] = Phasing(values, blocks, quality, Table({"named": kept & child, "contradicted": contradicted}))
     return Result(phasings)

@@ -13,9 +13,19 @@ from graphphase.graph.columns import Array
 from graphphase.solvers.reads.auto.sweep import Prior, departure
 
 # In nats.
-SHARED = 1.2  # for each site that a copy explains: it pays until a third of the sites differ
+SHARED = 1.2  # for each site that a copy explains: it pays until half of the sites differ, if many genotypes are wrong
 LOST_READ = 3.0  # for each read that a changed allele contradicts
 STRETCH = 6.0  # for each end of a copied stretch
+
+DEEP = 5  # reads per haplotype, at which one seldom goes without by chance
+
+
+def unseen(values: Array, load: Array) -> Array:
+    """The sites with an allele that only a haplotype without reads has, although reads abound."""
+    sites = np.flatnonzero((load.min(1) < 0.5) & (load.mean(1) >= DEEP))
+    found = np.zeros(len(values), bool)
+    found[sites] = (values[sites] == values[sites, load[sites].argmin(1), None]).sum(1) == 1
+    return found
 
 
 @kernel

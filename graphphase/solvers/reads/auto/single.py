@@ -11,8 +11,9 @@ from graphphase.graph.reads import ReadGraph, error_rates
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
-from graphphase.solvers.reads.auto.cuts import cut_blocks
-from graphphase.solvers.reads.auto.ghosts import refill
+from graphphase.solvers.reads.auto.cuts import RISK, cut_blocks
+from graphphase.solvers.reads.auto.ghosts import refill, unseen
+from graphphase.solvers.reads.auto.islands import grow_islands, is_gapped, within
 from graphphase.solvers.reads.auto.sweep import Findings, Prior, survey, sweep
 
 # In nats. Callers often miss a polyploid's dosage by one, but seldom mistake whether a site is heterozygous.
@@ -20,6 +21,7 @@ DOSAGE_COST, GUESSED_COST, ZYGOSITY_COST = 3.0, 0.5, 4.0
 FIRST_ERROR = 0.03  # the least error of a call while the haplotypes are rough, so that no one site decides
 MISFIT_ERROR = 0.3  # of the calls at a site that keeps a genotype which they contradict
 GHOSTLY = 5.0  # log-odds of a right genotype, above which wrong ones are too few to raise a ghost
+GHOST_WEIGHT = 0.5  # of those log-odds against a copy: ghosts hide many of the wrong genotypes
 SURE = 10  # Phred: of a corrected genotype, and of an allele that is not marked `unsure`
 TOSS_UP = 0.7  # a site has no order unless the odds of some other order are below this
 SWEEPS = 8
@@ -71,20 +73,21 @@ class Fit:
             )
         return changes
 
-    def _odds_of_genotype(self) -> float:
-        """The log-odds that a given genotype is right, as things stand."""
-        wrong = self.changed.sum() + 1
+    def _odds_of_genotype(self, doubted: Array) -> float:
+        """The log-odds that a given genotype is right, if these are wrong."""
+        wrong = doubted.sum() + 1
         return float(np.log((len(self._given) + 21 - wrong) / wrong))
 
-    def run(self) -> None:
+    def run(self, started: bool = False) -> None:
         np.maximum(self.chains.error, FIRST_ERROR, out=self.chains.error)
-        self.sweep(ahead=False, switching=False)
+        self.sweep(ahead=started, switching=False)
         for learning in (False, True):
             for done in range(SWEEPS):
-                odds, changes = self._odds_of_genotype(), 0
-                self.prior.change[~self._guessed] = max(DOSAGE_COST, odds + 1)
+                changed, changes = self.changed, 0
+                self.prior.change[~self._guessed] = max(DOSAGE_COST, self._odds_of_genotype(changed) + 1)
+                odds = self._odds_of_genotype(changed | unseen(self.haplotypes[:, 0], self.findings.load))
                 if not learning and odds < GHOSTLY:
-                    changes = refill(self.haplotypes, self.findings.load, self.prior, max(1.0, odds))
+                    changes = refill(self.haplotypes, self.findings.load, self.prior, GHOST_WEIGHT * max(1.0, odds))
                 changes += self.sweep(learning=learning)
                 if changes <= len(self.haplotypes) // SETTLED and done >= learning:
                     break
@@ -106,28 +109,41 @@ class Fit:
         return self.findings.switches
 
 
-def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phasing:
-    graph = graph.with_scaffold_reads()
+def _fitted(graph: ReadGraph, start: Array | None = None) -> tuple[Fit, Array, Array]:
+    """Also each site's group of linked sites, and the order of the fit's sites: one group after another."""
     group = linked(graph.nodes["site"], graph.item_count)
-    order = np.argsort(group, kind="stable")  # interleaved groups, one after another
-    fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order))
-    fit.run()
+    order = np.argsort(group, kind="stable")
+    fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order), None if start is None else start[order])
+    fit.run(start is not None)
+    return fit, group, order
+
+
+def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phasing:
+    gapped, graph = is_gapped(graph.nodes), graph.with_scaffold_reads()
+    fit, group, order = _fitted(graph)
+    if gapped:  # the first fit gives no more than the genotypes, as wrong ones would mislead the joins
+        genotypes = fit.haplotypes[np.argsort(order), 0]
+        start, island = grow_islands(graph, genotypes, RISK[problem.cut_sensitivity])
+        fit, group, order = _fitted(within(graph, island), start)
     contradicted: Array = np.zeros(len(order), bool) if problem.distrust_genotypes else fit.restore_genotypes()
     values, findings = fit.haplotypes[:, 0], fit.findings
     quality = np.where(contradicted, 0, phred(findings.rivals + findings.misfits + findings.noise))
     placed = (quality >= min_quality) & (findings.firmest <= TOSS_UP) & is_heterozygous(values)
     blocks = cut_blocks(values, fit.switches(), placed, quality, group[order], problem.cut_sensitivity)
     values = np.where((placed | (phred(findings.misfits) >= SURE))[:, None], values, -1)
-    back, items = np.argsort(order), Table({"unsure": phred(findings.unsure) < SURE, "contradicted": contradicted})
+    # A doubt about the genotype, or about the site as a whole, is one about each allele.
+    whole = np.asarray(contradicted | (phred(findings.misfits + findings.noise) < SURE))
+    unsure = (phred(findings.unsure) < SURE) | whole[:, None]
+    back, items = np.argsort(order), Table({"unsure": unsure, "contradicted": contradicted})
     return Phasing(values[back], blocks[back], np.where(placed, quality, np.nan)[back], items.take(back))
 
 
 def corrected(graph: ReadGraph, phasing: Phasing) -> Phasing:
-    """Another solver's phasing, with the genotypes that its haplotypes and the reads suggest."""
+    """A finished phasing, with the genotypes that its haplotypes and the reads suggest."""
     sites = np.flatnonzero(is_called(graph.genotypes[:, 0]))
-    part, phased = graph.at_sites(sites, 1), (phasing.values[sites] >= 0).all(1)
+    part, phased = graph.at_sites(sites, 1), (phasing.values[sites] >= 0).all(1, keepdims=True)
     given = part.genotypes[:, 0]
-    fit = Fit(part, np.where(phased[:, None], phasing.values[sites], given))
+    fit = Fit(part, np.where(phased, phasing.values[sites], given))
     fit.chains.leak[:] = 0.01  # the phasing has cuts and switches, which are not to be mended here
     for _ in range(2):
         fit.sweep(switching=False, learning=True)
