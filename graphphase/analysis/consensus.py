@@ -12,6 +12,7 @@ from graphphase._jit import kernel
 from graphphase.analysis.block_stats import ends_of, rows_by_block
 from graphphase.errors import FormatError
 from graphphase.formats.fields import gather
+from graphphase.formats.phased import is_exchangeable
 from graphphase.formats.reference import Reference
 from graphphase.graph.columns import Array, Table, spans
 from graphphase.graph.variants import ABSENT, MISSING, is_called, is_sequence, ploidies, split_alleles
@@ -47,6 +48,7 @@ def _haplotype_blocks(variants: Table, haplotype: int) -> tuple[Array, Array]:
     ploidy, label = ploidies(genotype), np.where(own >= 0, own, variants["phase_set"])
     varied = ((genotype != genotype[:, :1]) & (genotype != ABSENT)).any(1)
     member = (genotype[:, haplotype] >= 0) & ((varied & (variants["phase_set"] >= 0)) | (ploidy == 1))
+    member &= ~is_exchangeable(variants["haploid_set"])[:, haplotype]
     label[ploidy == 1] = -1  # haploid calls need no phasing
     block = np.full(len(variants), -1)
     block[member] = np.unique((label * (genotype.shape[1] + 1) + ploidy)[member], return_inverse=True)[1]

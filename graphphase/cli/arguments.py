@@ -19,6 +19,10 @@ def positive_int(text: str) -> int:
     return whole_number(text, 1)
 
 
+def input_path(text: str) -> str:
+    return "/dev/stdin" if text == "-" else text
+
+
 def add_graph(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("graph", metavar="GRAPH", help="assembly graph: GFA, gzipped or not")
 

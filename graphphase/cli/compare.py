@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import positive_int
+from graphphase.cli.arguments import input_path, positive_int
 from graphphase.cli.phased import (
     add_expected_ploidy,
     add_ignore_read_groups,
@@ -31,7 +31,9 @@ _READS = {name: name for name in ("dataset_name", "overlaps", "matches", "mismat
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("vcfs", nargs="+", metavar="VCF", help="two or more phasings; one is enough with --reads")
+    parser.add_argument(
+        "vcfs", nargs="+", type=input_path, metavar="VCF", help="two or more phasings; one is enough with --reads"
+    )
     parser.add_argument("--sample", metavar="NAME", help="default: the one that every file has")
     parser.add_argument("--ignore-sample-name", action="store_true", help="take a file's only sample, however named")
     parser.add_argument("--names", type=comma_separated, default=[], metavar="A,B", help="default: file0,file1,...")

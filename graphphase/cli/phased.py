@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from graphphase.cli.arguments import positive_int
+from graphphase.cli.arguments import input_path, positive_int
 
 
 def comma_separated(text: str) -> list[str]:
@@ -14,7 +14,7 @@ def comma_separated(text: str) -> list[str]:
 
 
 def add_vcf(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("vcf", metavar="VCF", help="phased variants: VCF or BCF, indexed or not")
+    parser.add_argument("vcf", type=input_path, metavar="VCF", help="phased variants: VCF or BCF, indexed or not")
 
 
 def add_sample(parser: argparse.ArgumentParser) -> None:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import add_seed, add_solver_options, positive_int, whole_number
+from graphphase.cli.arguments import add_seed, add_solver_options, input_path, positive_int, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("vcf", metavar="VCF", help="variants with genotypes: VCF, gzipped or not, or BCF")
+    parser.add_argument(
+        "vcf", type=input_path, metavar="VCF", help="variants with genotypes: VCF, gzipped or not, or BCF"
+    )
     parser.add_argument("reads", nargs="*", metavar="BAM", help="BAM, CRAM or SAM files, or fragment files")
     parser.add_argument("-o", "--output", metavar="VCF", help="may end in .gz or .bcf; default: standard output")
     parser.add_argument("--tag", type=str.upper, choices=("PS", "HP"), default="PS", help="for the phase; default: PS")

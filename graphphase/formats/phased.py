@@ -16,9 +16,9 @@ import numpy as np
 from graphphase._log import log, progress
 from graphphase.errors import FormatError, UsageError
 from graphphase.formats.vcf import MAX_POSITION, Header, Records, VcfReader, listing
-from graphphase.formats.vcf_calls import read_calls, read_integers
+from graphphase.formats.vcf_calls import is_doubtful, read_calls, read_integers
 from graphphase.graph.columns import Array, Strings, Table, concatenate, offsets_of
-from graphphase.graph.variants import is_heterozygous, is_snv, padded, ploidies
+from graphphase.graph.variants import MISSING, is_heterozygous, is_snv, padded, ploidies
 
 IN_MEMORY_BYTES = 1 << 25
 _PER_HAPLOTYPE = ("genotype", "haploid_set")
@@ -31,6 +31,11 @@ def pick_sample(header: Header, sample: str | None) -> str:
     if sample is None and len(header.samples) > 1:
         log.info("taking %r, the first of %d samples; --sample picks another", header.samples[0], len(header.samples))
     return header.samples[0] if sample is None else sample
+
+
+def is_exchangeable(haploid_sets: Array) -> Array:
+    """Where a list of HS has `.`. A lone `.` is no list."""
+    return (haploid_sets == MISSING) & (ploidies(haploid_sets) > 1)[..., None]
 
 
 def _numbered(labels: Array, position: Array) -> Array:
@@ -59,12 +64,17 @@ class PhasedVcf:
     def contigs(self) -> list[str]:
         return list(self._batches)
 
-    def add(self, records: Records, only_snvs: bool) -> None:
+    def add(self, records: Records, only_snvs: bool, sure: bool) -> None:
         calls, alleles = read_calls(records, self._columns), records.alleles()
         self.ploidies |= set(np.unique(ploidies(calls.alleles[calls.phase_set >= 0])).tolist())
         columns = {"position": records.position, "phase_set": calls.phase_set, "genotype": calls.alleles}
         if "haploid_set" in self._names:
             columns["haploid_set"] = read_integers(records, "HS", self._columns)
+        if sure:
+            doubtful = is_doubtful(records, self._columns)
+            if "haploid_set" in columns:
+                doubtful &= ~is_exchangeable(columns["haploid_set"]).any(2)
+            columns["phase_set"] = np.where(doubtful, -1, calls.phase_set)
         kept = is_snv(alleles) if only_snvs else np.ones(len(records), bool)
         alleles = alleles.take(kept)
         self._batches.setdefault(records.contig, []).append(self._spool.tell())
@@ -118,8 +128,12 @@ def read_phased(
     contigs: Sequence[str] = (),
     only_snvs: bool = False,
     haploid_sets: bool = False,
+    sure: bool = False,
 ) -> Iterator[PhasedVcf]:
-    """With `contigs`, only those; each must be in the records or the header."""
+    """With `contigs`, only those; each must be in the records or the header.
+
+    With `sure`, a call with a low PQ counts as unphased, unless `haploid_sets` tell which of its alleles are in doubt.
+    """
     path, wanted, seen = reader.header.path, set(contigs), dict[str, None]()
     with SpooledTemporaryFile(IN_MEMORY_BYTES, prefix="graphphase-") as spool:
         phased = PhasedVcf(reader.header, samples, spool, haploid_sets)
@@ -128,7 +142,7 @@ def read_phased(
             for records in reader:
                 seen[records.contig] = None
                 if not wanted or records.contig in wanted:
-                    phased.add(records, only_snvs)
+                    phased.add(records, only_snvs, sure)
                 advance(reader.consumed - done)
                 done = reader.consumed
         if unknown := [name for name in contigs if name not in seen and name not in reader.header.contigs]:

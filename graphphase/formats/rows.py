@@ -10,20 +10,20 @@ from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.source import open_input, text_blocks
-from graphphase.formats.table import HEADER_SEARCH_LINES, _lines, _rows
+from graphphase.formats.table import HEADER_SEARCH_LINES, tabbed_rows, text_lines
 
 RowWriter = Callable[[Iterable[Iterable[object]]], None]
 
 
 def _cells(path: PathLike, last: str) -> Iterator[tuple[int, list[str]]]:
     with open_input(path) as stream:
-        for number, line in enumerate(_lines(path, text_blocks(stream, path)), 1):
+        for number, line in enumerate(text_lines(path, text_blocks(stream, path)), 1):
             if line[:1].isalnum() and "\t" in line and '\t"' not in line:
                 yield number, list(map(str.strip, line.split("\t")))
             elif last and line.startswith(last):
                 return
             else:
-                for _, row in _rows(path, iter([(number, line.lstrip("\ufeff"))]), "", 2):
+                for _, row in tabbed_rows(path, iter([(number, line.lstrip("\ufeff"))]), "", 2):
                     yield number, list(map(str.strip, row.split("\t")))
 
 

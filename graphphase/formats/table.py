@@ -110,7 +110,7 @@ def _decode(line: bytes) -> str:
         return line.decode("cp1252", "replace")  # what spreadsheets on Windows save
 
 
-def _lines(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
+def text_lines(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
     pending = b""
     for block in blocks:
         *whole, pending = (pending + block).split(b"\n")
@@ -162,7 +162,9 @@ def _guess_separator(line: str) -> str:
     return next((s for s in _SEPARATORS[:3] if s in line and len(line.split(s)[0].split()) <= 1), " ")
 
 
-def _rows(path: PathLike, lines: Iterator[tuple[int, str]], separator: str, least: int) -> Iterator[tuple[int, str]]:
+def tabbed_rows(
+    path: PathLike, lines: Iterator[tuple[int, str]], separator: str, least: int
+) -> Iterator[tuple[int, str]]:
     following = (line for _, line in lines)
     for number, line in lines:
         if not line.strip(_BLANK) or line.lstrip().startswith("#"):
@@ -197,7 +199,7 @@ def read_table(
     """
     required = [name for name in columns if name not in optional]
     with open_input(path) as stream:
-        lines = enumerate(_lines(path, text_blocks(stream, path)), 1)
+        lines = enumerate(text_lines(path, text_blocks(stream, path)), 1)
         head, left = [], HEADER_SEARCH_LINES
         for number, line in lines:
             head.append((number, line))
@@ -222,7 +224,7 @@ def read_table(
         else:
             raise _no_header(path, head, required)
         repeated = "\t".join(header)  # as where the files of several jobs were joined
-        body = _rows(path, chain(head[index + 1 :], lines), separator, len(required))
+        body = tabbed_rows(path, chain(head[index + 1 :], lines), separator, len(required))
         rows = [(number, row) for number, row in body if row.lstrip("\ufeff") != repeated]
     first = {name: places[0] for name, places in positions.items()}
     table = TextTable(path, header, first, [row for _, row in rows], [number for number, _ in rows], separator)
@@ -237,7 +239,7 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
     Its header is the last line above that has as many cells, if there is one.
     """
     with open_input(path) as stream:
-        lines = enumerate(_lines(path, text_blocks(stream, path)), 1)
+        lines = enumerate(text_lines(path, text_blocks(stream, path)), 1)
         above: list[list[str]] = []
         titles = 0
         for number, line in ((n, line) for n, line in lines if line.strip(_BLANK)):
@@ -251,7 +253,7 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
                 header = next((names for names in reversed(above) if len(names) == len(cells)), [])
                 if titles > bool(header):
                     log.info("%s: skipped %d lines above line %d", os.fspath(path), titles - bool(header), number)
-                rows = list(_rows(path, chain([(number, line)], lines), separator, 2))
+                rows = list(tabbed_rows(path, chain([(number, line)], lines), separator, 2))
                 return TextTable(path, header, {}, [row for _, row in rows], [n for n, _ in rows], separator)
             if titles > HEADER_SEARCH_LINES:
                 break

@@ -13,6 +13,7 @@ from graphphase.graph.columns import Array
 from graphphase.graph.variants import ABSENT, MISSING, allele_counts
 
 COLON, COMMA, DASH, DOT, PIPE, SLASH, ZERO = b":,-.|/0"
+DOUBTFUL = 10  # PQ
 _LARGEST = 2**31 - 1
 _HASHED = 1 << 62  # marks a phase set whose name is not a number
 
@@ -136,6 +137,13 @@ def _parse_labels(data: Array, starts: Array, ends: Array, labels: Array) -> Non
             plain &= 0 <= digit <= 9
         if size > 1 or (size == 1 and data[starts[cell]] != DOT):
             labels[cell] = number if plain and size < 19 else mixed | _HASHED
+
+
+def is_doubtful(records: Records, samples: Array) -> Array:
+    """Records x samples: whether PQ is a whole number below `DOUBTFUL`. Other programs write all sorts of PQ."""
+    qualities = np.full(len(records) * len(samples), DOUBTFUL, np.int64)
+    _parse_labels(records.data, *locate(records, "PQ", samples), qualities)
+    return qualities.reshape(len(records), len(samples)) < DOUBTFUL
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ from graphphase.graph.columns import Array
 def cheapest_assignment(cost: Array) -> Array:
     """For each row of a square matrix of finite costs, its column: the Hungarian method, by shortest paths."""
     size = len(cost)
+    for value in cost.flat:
+        if not np.isfinite(value):  # the search below would never end
+            raise ValueError("a cost is not finite")
     row_price, column_price = np.zeros(size), np.zeros(size + 1)
     row_of, came_from = np.full(size + 1, -1), np.zeros(size + 1, np.int64)
     for new in range(size):

@@ -16,6 +16,7 @@ from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_ph
 from graphphase.formats.reference import Reference, open_reference
 from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Array
+from graphphase.workflows.inputs import as_list
 
 _NOTES = {
     MASKED: (log.info, "%d alleles are unphased, missing or of another block, and are written as N"),
@@ -46,11 +47,11 @@ def consensus_files(
 ) -> int:
     """Returns the number of records, which are named `SAMPLE#HAPLOTYPE#CONTIG:START-END`."""
     check_outputs([output], [vcf, reference])
-    chromosomes, tally = [chromosomes] if isinstance(chromosomes, str) else chromosomes, Counter[str]()
+    chromosomes, tally = as_list(chromosomes), Counter[str]()
     with ExitStack() as stack:
         reader, genome = stack.enter_context(open_vcf(vcf)), stack.enter_context(open_reference(reference))
         samples = [pick_sample(reader.header, sample)]
-        phased = stack.enter_context(read_phased(reader, samples, contigs=chromosomes, haploid_sets=True))
+        phased = stack.enter_context(read_phased(reader, samples, contigs=chromosomes, haploid_sets=True, sure=True))
         write_records(output, _records(phased, genome, tally))
     log.info("wrote %d haplotypes", tally["records"])
     for key, (tell, message) in _NOTES.items():

@@ -12,8 +12,8 @@ from graphphase.formats.output import PathLike
 from graphphase.formats.parental import read_parental_counts
 from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
+from graphphase.workflows.inputs import Paths, as_list
 from graphphase.workflows.job import Job
-from graphphase.workflows.phase import Paths, as_paths
 
 
 def family_files(
@@ -29,7 +29,7 @@ def family_files(
     threads: int | None = None,
 ) -> Result:
     """What `graphphase family` does; each argument is the flag of the same name, and `options` is `--set`."""
-    inputs = {"counts": as_paths(counts), "reads": as_paths(reads), "edits": as_paths(edits)}
+    inputs = {"counts": as_list(counts), "reads": as_list(reads), "edits": as_list(edits)}
     settings: dict[str, Any] = {"options": options, "sample": sample, "min_quality": min_quality, "threads": threads}
     with collect_warnings() as warnings:
         counted = read_parental_counts(counts)

@@ -27,6 +27,7 @@ from graphphase.formats.reference import open_reference
 from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf import listing, open_vcf
 from graphphase.graph.columns import Array, Table
+from graphphase.workflows.inputs import as_list
 from graphphase.workflows.read_fits import Fitter, aligned_contigs
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments, samples_in
 
@@ -99,7 +100,7 @@ def haplotag_files(
     threads: int | None = None,
 ) -> dict[str, int]:
     """Returns how many records were written with each haplotype: `H1`, `H2`, ... and `none`."""
-    samples, regions = ([names] if isinstance(names, str) else names for names in (samples, regions))
+    samples, regions = as_list(samples), as_list(regions)
     check_outputs([output, output_haplotag_list], [vcf, alignments, reference])
     check_formats([output], True, reference is not None)
     if output_haplotag_list is not None and os.fspath(output) == os.fspath(output_haplotag_list) != os.devnull:
@@ -119,12 +120,12 @@ def haplotag_files(
                 log.warning("no read group has the sample %s", listing(absent))
             wanted = [name for name in wanted if name in samples_in(sources)]
         feeds, spans = feeds_for(sources, wanted, pooled), parse_regions(regions, sources[0].lengths)
-        phased = stack.enter_context(read_phased(reader, wanted))
+        phased = stack.enter_context(read_phased(reader, wanted, sure=True))
         phased.check_ploidy(ploidy)
         if not phased.ploidies:
             problem = f"{os.fspath(vcf)} has no phased genotype of {listing(wanted)}"
             raise EvidenceError(problem, "phase it first, with `graphphase reads`")
-        filters = Filters(supplementary_distance=REACH if tag_supplementary else 0)
+        filters = Filters(supplementary_distance=REACH if tag_supplementary else 0, duplicates=True)
         found = _find_tags(phased, Fitter(feeds, genome, filters, weighted=True, threads=threads), spans)
         tags = _Tags(found, *(stack.enter_context(TemporaryFile(prefix="graphphase-")) for _ in range(2)))
 

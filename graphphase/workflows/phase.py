@@ -21,14 +21,9 @@ from graphphase.graph.merge import merge_counts
 from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
 from graphphase.workflows.count import offspring_counts
+from graphphase.workflows.inputs import Paths, as_list
 from graphphase.workflows.job import Job
 from graphphase.workflows.solve import DEFAULT_SOLVER
-
-Paths = PathLike | Sequence[PathLike]
-
-
-def as_paths(paths: Paths | None) -> list[str]:
-    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths or ())]
 
 
 def _check_evidence(offspring: list[str], other_parent: list[str], counts: list[str], selfed: bool) -> None:
@@ -99,10 +94,10 @@ def phase_files(
     threads: int | None = None,
 ) -> Result:
     """What `graphphase phase` does; each argument is the flag of the same name, and `options` is `--set`."""
-    offspring, other_parent, counts, reads = map(as_paths, (offspring, other_parent, counts, reads))
+    offspring, other_parent, counts, reads = map(as_list, (offspring, other_parent, counts, reads))
     inputs = {"offspring": offspring, "other_parent": other_parent, "counts": counts, "reads": reads}
-    inputs |= {"edits": as_paths(edits), "reference": as_paths(reference)}
-    excluded = [exclude_samples] if isinstance(exclude_samples, str) else list(exclude_samples)
+    inputs |= {"edits": as_list(edits), "reference": as_list(reference)}
+    excluded = as_list(exclude_samples)
     _check_evidence(offspring, other_parent, counts, selfed)
     settings: dict[str, Any] = {"sample": sample, "selfed": selfed, "chromosomes": chromosomes, "seed": seed}
     settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}

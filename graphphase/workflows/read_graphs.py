@@ -24,6 +24,7 @@ from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import check_ploidy
 from graphphase.graph.reads import ReadGraph, keep_calls
 from graphphase.graph.variants import MISSING, allele_counts, is_called, is_heterozygous, is_snv, padded, ploidies
+from graphphase.workflows.inputs import as_list
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments, samples_in
 from graphphase.workflows.windows import Limits, joined_variants, windows
 
@@ -47,11 +48,6 @@ class Selection:
     def __post_init__(self) -> None:
         if self.ploidy is not None:
             check_ploidy(self.ploidy)
-
-
-def as_list(values: object) -> list:
-    """One name or path, several, or None."""
-    return [] if values is None else [values] if isinstance(values, str | os.PathLike) else list(values)  # type: ignore[call-overload]
 
 
 def _respread(genotypes: Array, ploidy: int) -> Array:

@@ -17,6 +17,7 @@ from graphphase.formats.genetic_map import read_genetic_map
 from graphphase.formats.output import PathLike, atomic_write, check_outputs
 from graphphase.formats.pedigree import read_pedigree
 from graphphase.formats.vcf import CHROM, END, listing, open_vcf
+from graphphase.formats.vcf_calls import DOUBTFUL
 from graphphase.formats.vcf_writer import header_text, vcf_output
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Table
@@ -24,8 +25,9 @@ from graphphase.graph.problem import CUT_SENSITIVITY, Problem
 from graphphase.graph.reads import ReadGraph
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.registry import make_solver
-from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, as_list, open_reads
-from graphphase.workflows.reads_output import DOUBTFUL, Labeller, RecombinationList, fragments_of, phased_text
+from graphphase.workflows.inputs import as_list
+from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, open_reads
+from graphphase.workflows.reads_output import Labeller, RecombinationList, fragments_of, phased_text
 from graphphase.workflows.solve_reads import Phasings, solve_reads
 from graphphase.workflows.windows import Limits, Window, windows
 

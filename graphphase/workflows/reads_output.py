@@ -12,7 +12,7 @@ from graphphase.analysis.recombinations import crossovers, transmitted_runs
 from graphphase.analysis.stitch import Stitcher
 from graphphase.formats.fragments import MAX_ALLELE, fragment_text
 from graphphase.formats.vcf import Records
-from graphphase.formats.vcf_calls import read_calls
+from graphphase.formats.vcf_calls import DOUBTFUL, read_calls
 from graphphase.formats.vcf_writer import phase_fields, rewritten
 from graphphase.graph.columns import Array, Ragged, Table, concatenate
 from graphphase.graph.pedigree import Pedigree
@@ -21,7 +21,6 @@ from graphphase.graph.variants import ABSENT, MISSING, is_called, is_heterozygou
 from graphphase.workflows.solve_reads import Phasings
 from graphphase.workflows.windows import Window
 
-DOUBTFUL = 10  # PQ
 RECOMBINATION_HEADER = (
     b"#child_id chromosome position1 position2 transmitted_hap_father1 transmitted_hap_father2 "
     b"transmitted_hap_mother1 transmitted_hap_mother2 recombination_cost\n"
@@ -64,7 +63,11 @@ class Labeller:
             quality[phased, at] = np.nan_to_num(phasing.quality[core][phased], nan=MISSING).round()
             new[:, at] |= phased | changed
             named[:, at] |= phased & found.named
-            counted = {"phased": phased, "doubtful": phased & (phasing.quality[core] < DOUBTFUL), "corrected": changed}
+            counted = {
+                "phased": phased,
+                "doubtful": phased & (phasing.quality[core].round() < DOUBTFUL),
+                "corrected": changed,
+            }
             counted["contradicted"] = phasing.items.get("contradicted", False)[core]
             self.counts[name].update({key: int(sites.sum()) for key, sites in counted.items()})
         for at, name in enumerate(self._samples):

@@ -17,6 +17,7 @@ from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_ph
 from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf import listing, open_vcf
 from graphphase.graph.columns import Table
+from graphphase.workflows.inputs import as_list
 
 
 def _gtf_rows(contig: str, variants: Table) -> Iterator[tuple[object, ...]]:
@@ -52,7 +53,7 @@ def phasing_stats(
     check_outputs([tsv, block_list, gtf, gene_list], [vcf, chr_lengths, genes])
     annotation = read_genes(genes) if genes is not None else {}
     given = read_lengths(chr_lengths) if chr_lengths is not None else {}
-    chromosomes = [chromosomes] if isinstance(chromosomes, str) else chromosomes
+    chromosomes = as_list(chromosomes)
     with ExitStack() as stack:
         reader = stack.enter_context(open_vcf(vcf))
         sample, lengths = pick_sample(reader.header, sample), reader.header.contigs | given

@@ -20,3 +20,9 @@ def test_no_permutation_is_cheaper(size):
 
 def test_agreements_count_equal_sites():
     assert agreements(np.array([[0, 1], [2, 2]]), np.array([[1, 1], [2, 0]])).tolist() == [[1, 0], [2, 1]]
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_a_cost_that_is_not_finite_is_refused(value):
+    with pytest.raises(ValueError, match="not finite"):
+        cheapest_assignment(np.array([[0, 1], [value, value]]))

@@ -92,3 +92,17 @@ def test_bcftools_spells_the_same(tmp_path, seed):
         text = f">{region}\n{genome[start - 1 : end]}\n"
         done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
         assert fasta_of(done.stdout) == {region: letters}
+
+
+def test_an_allele_that_may_be_exchanged_is_unknown_and_opens_no_block(tmp_path):
+    records = ["1 A>T 1|0|0:1:1,1,1:40", "2 C>T 0|1|0:2:.,.,2:3", "3 G>T 1|0|0:2:.,.,.:3", "4 T>A 0|1|1:2:1,2,2:40"]
+    assert spelled(tmp_path, [*records, "5 A>G 1|0|1:2:1,2,2:40"], "GT:PS:HS:PQ") == {
+        "s#1#a:1-5": "TNNTG",
+        "s#3#a:2-5": "CNAG",
+        "s#2#a:4-5": "AA",
+    }
+
+
+def test_a_doubtful_call_is_unknown(tmp_path):
+    records = ["1 A>T 0|1:1:10", "2 C>G 0|1:1:9", "3 G>A 1|0:1:.", "4 T>C 1|0:1:23.5"]
+    assert spelled(tmp_path, records, "GT:PS:PQ") == {"s#1#a:1-4": "ANAC", "s#2#a:1-4": "TNGT"}

@@ -133,3 +133,15 @@ def test_real_reads_get_whatshaps_tags(shared_data, tmp_path):
     options = {"reference": folder / "reference.fasta", "output_haplotag_list": tmp_path / "list"}
     haplotag_files(folder / "phased.vcf", folder / "pacbio.bam", tmp_path / "out.bam", **options)
     assert rows_of(tmp_path / "list") == rows_of(folder / "haplotags.txt")
+
+
+def test_a_duplicate_is_tagged(tmp_path):
+    assert tagged(tmp_path, [of(1, name="copy", flag=1024)]) == [("copy", 2)]
+
+
+def test_a_doubtful_call_tags_no_read(tmp_path):
+    calls = [f"{call}:{3 if site == 0 else 40}" for site, call in enumerate(CALLS)]
+    reads = [of(0, 50, 150, name="doubtful"), of(0, 350, 450, name="sure")]
+    vcf, bam, _ = write_case(tmp_path, GENOME, VARIANTS, calls, reads, "GT:PS:PQ")
+    haplotag_files(vcf, bam, tmp_path / "out.bam")
+    assert [dict(r.get_tags()).get("HP") for r in records_of(tmp_path / "out.bam")] == [None, 1]

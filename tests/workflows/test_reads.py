@@ -1,4 +1,6 @@
 import gzip
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -219,3 +221,10 @@ def test_real_reads_give_as_many_as_whatshap(shared_data, tmp_path, folder, name
     (counts,) = gp.reads_files(vcf, bam, out, reference=next(iter(fasta), None), ignore_read_groups=True).values()
     lines = gzip.decompress(out.read_bytes()).decode().splitlines()
     assert counts["phased"] == sum("|" in line for line in lines if line[0] != "#") >= least
+
+
+def test_a_dash_reads_the_variants_from_a_pipe(case, tmp_path):
+    truth, vcf, bam, _ = case
+    command = [sys.executable, "-m", "graphphase", "reads", "-", bam, "-o", tmp_path / "out.vcf"]
+    subprocess.run(command, input=vcf.read_bytes(), check=True)
+    assert is_whole(tmp_path / "out.vcf", truth)

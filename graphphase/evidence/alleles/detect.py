@@ -29,6 +29,7 @@ LEAP = 500_000  # bases without a variant, over which the index is used rather t
 class Filters:
     mapq: int = 20
     supplementary_distance: int = 100_000  # parts of a read further apart count as separate reads; 0 leaves them out
+    duplicates: bool = False  # they add no evidence for a phase, but each has a haplotype
 
 
 @dataclass(frozen=True)
@@ -96,11 +97,11 @@ def _usable(
             rows = batch.columns[batch.columns[:, bam.START] >= done]
             rows[:, bam.GROUP] = feed.sample_of(rows[:, bam.GROUP])
             rows = rows[rows[:, bam.GROUP] >= 0]
-            ignored = bam.UNMAPPED | bam.SECONDARY | bam.FAILED | bam.DUPLICATE
+            ignored = bam.UNMAPPED | bam.SECONDARY | bam.FAILED | (0 if filters.duplicates else bam.DUPLICATE)
             ignored |= 0 if filters.supplementary_distance else bam.SUPPLEMENTARY
             tally["alignments"] += len(rows)
             for reason, unfit in (
-                ("secondary, duplicate or failed", rows[:, bam.FLAG] & ignored > 0),
+                (f"secondary{'' if filters.duplicates else ', duplicate'} or failed", rows[:, bam.FLAG] & ignored > 0),
                 ("of low mapping quality", rows[:, bam.MAPQ] < filters.mapq),
                 ("without bases", rows[:, bam.LENGTH] == 0),
             ):
