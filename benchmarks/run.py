@@ -30,6 +30,7 @@ def benchmarks(folder):
         "k": (False, ["choose_k.py", folder]),
         "gfa": (False, ["load_gfa.py", folder]),
         "reads": (True, ["reads.py", folder]),
+        "progeny": (True, ["progeny.py", folder]),
         "reads-scaling": (True, ["reads.py", folder, "--scaling"]),
     }
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 import argparse
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from graphphase._log import log
@@ -41,12 +44,14 @@ class _Stderr(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
-def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """That of the chosen command, or of the program if there is no such command."""
     parser = argparse.ArgumentParser(
         prog="graphphase", description="Separate a genome's haplotypes, at any ploidy, on graphs.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"graphphase {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    chosen_parser = parser
     for name, summary in COMMANDS.items():
         # No abbreviations: a later flag would make one ambiguous and break the scripts that use it.
         description = f"{summary[0].upper()}{summary[1:]}."
@@ -56,8 +61,22 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
             module.configure(command)
             command.add_argument("-t", "--threads", type=positive_int, metavar="N", help="default: every usable core")
             command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
-            command.set_defaults(run=module.run)
-    return parser
+            command.set_defaults(run=module.run, command=name)
+            chosen_parser = command
+    return chosen_parser
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """A cluster ends a job with SIGTERM; as an interruption, it leaves no temporary file."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _run(args: argparse.Namespace) -> tuple[int, str]:
@@ -80,14 +99,16 @@ def _run(args: argparse.Namespace) -> tuple[int, str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    args = build_parser(words[0] if words else None).parse_args(words)
+    parser = _parser(chosen := words[0] if words else None)
+    args = parser.parse_intermixed_args(words[1:]) if chosen in COMMANDS else parser.parse_args(words)
     # Our own pool does the threading; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler, level = _Stderr(), log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if args.quiet else logging.INFO)
     try:
-        status, message = _run(args)
+        with _terminable():
+            status, message = _run(args)
     finally:
         log.removeHandler(handler)
         log.setLevel(level)

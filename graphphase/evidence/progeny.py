@@ -184,14 +184,14 @@ def gather_markers(parents: PathLike, progeny: PathLike, cross: Cross) -> tuple[
         if counted:
             found = _depths(records, columns, alts)
             if (bare := ~found.any((1, 2))).any():
-                found[bare] = READS_PER_COPY * np.stack(_called_copies(records, columns, alts.take(bare)), axis=2).clip(
-                    0, 12
-                )
+                found[bare] = READS_PER_COPY * np.stack(
+                    _called_copies(records, columns, alts.take(np.flatnonzero(bare))), axis=2
+                ).clip(0, 12)
         else:
             found = _likelihoods(records, columns, alts, cross.ploidy, PROGENY_CALL)
         evidence[node], seen[node] = found, found.any((1, 2))
     tally["ALT alleles without evidence in the progeny"] += int((~seen).sum())
-    columns = {name: column for name, column in nodes.columns.items() if name != "key"}  # type: ignore[assignment]
+    kept = {name: column for name, column in nodes.columns.items() if name != "key"}
     tag = _tags(variants, nodes["site"], evidence if counted else None)
     tables = {
         "variants": variants,
@@ -199,7 +199,7 @@ def gather_markers(parents: PathLike, progeny: PathLike, cross: Cross) -> tuple[
         "parents": Table({"name": cross.parents, "ploidy": cross.ploidies, "wanted": cross.wanted}),
         "samples": Table({"name": cross.progeny}),
     }
-    return MarkerGraph({**columns, "tag": tag, "reads" if counted else "likelihoods": evidence}, tables=tables), +tally
+    return MarkerGraph({**kept, "tag": tag, "reads" if counted else "likelihoods": evidence}, tables=tables), +tally
 
 
 def with_earlier_phasing(graph: MarkerGraph, paths: Mapping[str, PathLike]) -> MarkerGraph:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -57,11 +56,9 @@ class DosageTable:
             hint = "give marker, chromosome, position, the two parents, then the progeny"
             raise FormatError(path, f"the table has {len(self._table)} markers and {len(self.samples)} samples", hint)
         step = max(1, _BATCH_CELLS // len(header))
-        self.dosages = np.concatenate(
-            [self._parse(a, b) for a, b in pairwise([*range(0, len(self._table), step), None])]
-        )
+        self.dosages = np.concatenate([self._parse(at, at + step) for at in range(0, len(self._table), step)])
 
-    def _parse(self, first: int, last: int | None) -> Array:
+    def _parse(self, first: int, last: int) -> Array:
         table, width = self._table, len(self._table.header)
         rows = [row.rstrip("\t ") for row in table.rows[first:last]]
         text = "".join(row + "\t" * (width - 1 - row.count("\t")) + "\n" for row in rows).replace(",", ".")
@@ -116,7 +113,7 @@ class DosageTable:
             for name, position in zip(table.texts("chromosome"), positions.tolist(), strict=True)
         ]
         number = {name: at for at, name in enumerate(sorted(set(contigs), key=lambda name: (len(name), name)))}
-        order = np.lexsort((positions, [number[name] for name in contigs]))
+        order = np.lexsort((positions, np.array([number[name] for name in contigs])))
         lines = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name}>" for name in number)]
         lines += ['##ALT=<ID=B,Description="The allele whose copies the dosage table counts">']
         lines += ["\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *self.samples]), ""]

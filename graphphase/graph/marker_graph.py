@@ -97,6 +97,12 @@ class MarkerGraph(Graph):
         order = np.lexsort((position, contig))
         return np.split(order, np.searchsorted(contig[order], np.arange(1, len(self.tables["contigs"]))))
 
+    def with_edges_scored(self, parent: str) -> MarkerGraph:
+        """With an edge between a parent's near simplex markers; `score` is the log-odds of one haplotype."""
+        from graphphase.graph.marker_pairs import with_scored_pairs
+
+        return with_scored_pairs(self, parent)
+
     def at_nodes(self, nodes: Array) -> Self:
         """These nodes, ascending, with all the variants and no edges."""
         return self._replace(nodes=self.nodes.take(nodes), edges=None)

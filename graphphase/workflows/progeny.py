@@ -26,10 +26,10 @@ from graphphase.graph.result import Result
 from graphphase.graph.variants import is_heterozygous
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver, run_solver
+from graphphase.workflows.inputs import as_list
 from graphphase.workflows.progeny_family import choose_family, cross_of, given_ploidies
 from graphphase.workflows.progeny_tables import FILES, write_tables
 from graphphase.workflows.progeny_vcf import ProgenyCalls, parent_calls, write_phased
-from graphphase.workflows.read_graphs import as_list
 from graphphase.workflows.read_sources import are_pooled, open_alignments, samples_in
 
 Names = str | Sequence[str] | None
@@ -117,7 +117,7 @@ def phase_markers(
 
 
 def _phase_by_reads(
-    vcf: PathLike, cross: Cross, alignments: list[PathLike], scratch: Path, pooled: bool, **settings: Any
+    vcf: PathLike, cross: Cross, alignments: Sequence[PathLike], scratch: Path, pooled: bool, **settings: Any
 ) -> dict[str, PathLike]:
     """For each parent that has reads, a VCF in which they have phased it."""
     from graphphase.workflows.reads import reads_files

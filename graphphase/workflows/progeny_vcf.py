@@ -63,7 +63,7 @@ class ProgenyCalls:
         self._phasings = [result.phasings[name] for name in graph.parents]
         self._gametes = [Gametes.of(result, parent) for parent in range(len(graph.parents))]
         blocks = np.column_stack([phasing.blocks for phasing in self._phasings])
-        self._known = (blocks >= 0).all(1)
+        self._known: Array = blocks.min(1) >= 0
         self._sets = _labels(graph.variants, blocks, self._known)
 
     def at(self, sites: Array) -> Table:

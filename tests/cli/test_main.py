@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -5,7 +6,7 @@ import pytest
 
 from graphphase import __version__
 from graphphase._log import log
-from graphphase.cli import simulate
+from graphphase.cli import simulate, solvers
 from graphphase.cli.main import COMMANDS, main
 from graphphase.errors import EvidenceError, FormatError, UsageError
 
@@ -20,6 +21,16 @@ def test_help_imports_no_numpy(command):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and done.stdout.startswith(f"usage: graphphase {command}")
     assert "argparse" in imported and "numpy" not in imported
+
+
+def test_flags_may_stand_between_the_files(tmp_path, capsys):
+    assert main(["reads", str(tmp_path / "a.vcf"), "-o", str(tmp_path / "b.vcf"), str(tmp_path / "c.bam")]) == 1
+    assert "a.vcf" in capsys.readouterr().err
+
+
+def test_termination_is_an_interruption(monkeypatch):
+    monkeypatch.setattr(solvers, "run", lambda args: signal.raise_signal(signal.SIGTERM))
+    assert main(["solvers"]) == 130 and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 def test_the_version_is_printed():

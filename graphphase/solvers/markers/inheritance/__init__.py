@@ -90,10 +90,9 @@ class InheritanceSolver(Solver):
         markers = {
             contig: markers[contig] for contig, count in tags.items() if count >= min(MIN_TAGS, max(tags.values()))
         }
-        if self.options.check_samples:
-            check_parents(graph, np.flatnonzero(wanted))
+        warnings = check_parents(graph, np.arange(len(graph))) if self.options.check_samples else []
         family, chromosomes = _learn(Family(graph, np.arange(len(graph.samples)), Noise()), markers, problem)
-        samples, warnings = check_progeny(family, list(chromosomes.values())), []
+        samples = check_progeny(family, list(chromosomes.values()))
         sound = np.flatnonzero(np.array(samples["status"].tolist()) == "ok")
         if self.options.check_samples and len(sound) < len(samples):
             if len(sound) < MIN_PROGENY:

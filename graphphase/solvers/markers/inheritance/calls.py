@@ -66,7 +66,7 @@ def with_reads(chances: Array, holders: Array, block: Array, quality: Array) -> 
 
 
 def choose(chances: Array, site: Array, allele: Array, ploidy: int) -> Table:
-    """Per site, whose markers are neighbours: `values`, the `chance` that they are right, and that of their `dosage`."""
+    """Per site, whose markers are adjacent: `values`, the `chance` that they are right, and that of their `dosage`."""
     opens = np.diff(site, prepend=-1) != 0
     row, firsts, held = np.cumsum(opens) - 1, np.flatnonzero(opens), bits(ploidy)
     values, taken = np.zeros((len(firsts), ploidy), np.int16), np.zeros(len(firsts), np.int64)

@@ -103,8 +103,8 @@ class Genome:
             for part in np.split(nodes, opens[BATCH::BATCH]) if len(nodes) else ():
                 batches.append(_Batch(part, self.contigs.index(contig) if contig in self.contigs else -1))
         parts = []
-        for batch, part in zip(batches, ordered_map(self._call, batches, threads), strict=True):
-            parts.append(part)
+        for batch, calls in zip(batches, ordered_map(self._call, batches, threads), strict=True):
+            parts.append(calls)
             advance(len(batch.nodes))
         return concatenate(parts)
 

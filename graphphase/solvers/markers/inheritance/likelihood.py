@@ -13,11 +13,13 @@ from graphphase.graph.columns import Array
 from graphphase.graph.marker_graph import MAX_READS, MarkerGraph
 from graphphase.models.meiosis import Meiosis
 
-READ_ERROR = 0.005
+READ_ERROR, ERROR_SPREAD = 0.005, 0.02  # uneven amplification skews the alleles that are there, and makes no others
 OUTLIERS = 0.002  # share of the samples at a site whose evidence is arbitrary
 STEP, STEPS, MOST_BIAS = 0.05, 100, 40  # a grid of the logit of an allele's share of the reads; a bias moves along it
 ABSENT_ALLELE, FIXED_ALLELE = 2 * STEPS + 1, 2 * STEPS + 2  # two more points, which no bias moves
 UNLIKELY_PARENTS = 22.0  # nats
+MERGED_COST = 4.0  # nats, for a marker whose calls do not tell two dosages apart
+LAWLESS_COST = 7.0  # nats, for choosing the frequencies freely
 
 
 class Noise(NamedTuple):
@@ -55,10 +57,19 @@ class Markers(NamedTuple):
 
 
 class Screen(NamedTuple):
-    """Markers x the first parent's dosage x the second's."""
+    """Per marker; the first two also by the first parent's dosage and the second's."""
 
     unlinked: Array  # the log-likelihood if nothing were known of the gametes
     bias: Array  # in steps of the grid
+    lawless: Array  # the log-likelihood if the progeny's dosages had any frequencies, as at a paralogue
+
+    def take(self, rows: Array | slice) -> Screen:
+        return Screen(*(column[rows] for column in self))
+
+    def likeliest(self, margin: float) -> Screen:
+        """Without the dosages that are this many nats behind."""
+        far = self.unlinked < self.unlinked.max((1, 2), keepdims=True) - margin
+        return self._replace(unlinked=np.where(far, -np.inf, self.unlinked))
 
 
 def side_of(model: Meiosis | None) -> Side:
@@ -84,14 +95,16 @@ def _read_table(spread: float) -> Array:
     total, own = np.tril_indices(MAX_READS + 1)
     share = np.append(1 / (1 + np.exp(-STEP * np.arange(-STEPS, STEPS + 1))), [READ_ERROR, 1 - READ_ERROR])
 
-    def rising(start: Array, step: float) -> Array:
+    def rising(start: Array, step: Array | float) -> Array:
         terms = np.log(start + step * np.arange(MAX_READS)[:, None])
         return np.vstack([np.zeros(len(start)), terms.cumsum(0)])
 
-    found = rising(share, spread)[own] + rising(1 - share, spread)[total - own] - rising(np.ones(1), spread)[total]
+    step = np.minimum(spread, [np.inf] * (2 * STEPS + 1) + [ERROR_SPREAD] * 2)
+    found = rising(share, step)[own] + rising(1 - share, step)[total - own] - rising(np.ones(len(step)), step)[total]
     factorial = rising(np.ones(1), 1)[:, 0]
     arbitrary = factorial[own] + factorial[total - own] - factorial[total] - np.log1p(total)
-    best = sum(part * np.log(np.maximum(part, 1) / np.maximum(total, 1)) for part in (own, total - own))
+    best = (parts := np.array([own, total - own])) * np.log(np.maximum(parts, 1) / np.maximum(total, 1))
+    best = best.sum(0)
     table = (1 - OUTLIERS) * np.exp((found - best[:, None]).astype(np.float32))
     return table + (OUTLIERS * np.exp(arbitrary - best)).astype(np.float32)[:, None]
 
@@ -118,18 +131,22 @@ def table_row(reads: Array) -> int:
 
 @kernel(allocates=False, fastmath=True)
 def dosage_likelihoods(reading: Reading, evidence: Array, bias: int, out: Array) -> None:
-    """Dosages x progeny."""
+    """Dosages x progeny.
+
+    The bias of calls is that dosage `bias` is called one lower, or dosage `-bias - 1` one higher.
+    """
     for dosage in range(reading.ploidy + 1):
         if reading.counted:
             point = grid_point(dosage, reading.ploidy, bias)
             for o in range(len(evidence)):
                 out[dosage, o] = reading.table[table_row(evidence[o]), point]
         else:
+            seen = dosage - (0 < bias == dosage) + (dosage == -bias - 1)
             for o in range(len(evidence)):
                 total = np.float32(0)
                 for other in range(reading.ploidy + 1):
                     total += reading.chances[evidence[o, other]]
-                out[dosage, o] = reading.chances[evidence[o, dosage]] / total
+                out[dosage, o] = reading.chances[evidence[o, seen]] / total
 
 
 @kernel(allocates=False, fastmath=True)
@@ -153,6 +170,22 @@ def log_product(values: Array) -> float:
             product *= values[o]
         total += math.log(product)
     return total
+
+
+@kernel(allocates=False, fastmath=True)
+def _at_any_frequencies(likelihood: Array, shares: Array, mixed: Array) -> float:
+    """The log-likelihood after a few steps of expectation-maximisation."""
+    shares.fill(1 / len(likelihood))
+    shares[1, 0] = 1
+    for _ in range(4):
+        unlinked_chances(likelihood, shares[0], shares[1, :1], mixed)
+        for dosage in range(len(likelihood)):
+            total = np.float32(0)
+            for o in range(len(mixed)):
+                total += likelihood[dosage, o] / mixed[o]
+            shares[0, dosage] *= total / len(mixed)
+    unlinked_chances(likelihood, shares[0], shares[1, :1], mixed)
+    return log_product(mixed)
 
 
 @inlined
@@ -184,6 +217,7 @@ def parent_likelihood(
 def _screen(reading: Reading, first: Side, second: Side, markers: Markers, out: Screen) -> None:
     progeny, noise, sides = markers.evidence.shape[1], reading.noise, (first, second)
     likelihood, mixed = np.empty((reading.ploidy + 1, progeny), np.float32), np.empty(progeny, np.float32)
+    shares = np.empty((2, reading.ploidy + 1), np.float32)
     for i in range(len(markers.tag)):
         own = total = squares = 0.0
         for o in range(progeny if reading.counted else 0):
@@ -201,7 +235,7 @@ def _screen(reading: Reading, first: Side, second: Side, markers: Markers, out: 
                     more = _pull(weight * reads[0], weight * reads[1], share, 0.0)
                     precision, pull = precision + more[0], pull + more[1]
                 bias = (pull + noise.bias_mean / noise.bias_sd**2) / (precision + 1 / noise.bias_sd**2)
-                out.bias[i, a, b] = steps = min(max(round(bias / STEP), -MOST_BIAS), MOST_BIAS)
+                out.bias[i, a, b] = steps = min(max(round(bias / STEP), -MOST_BIAS), MOST_BIAS) * reading.counted
                 score = (
                     -(((bias - noise.bias_mean) / noise.bias_sd) ** 2 + math.log1p(precision * noise.bias_sd**2)) / 2
                 )
@@ -209,21 +243,30 @@ def _screen(reading: Reading, first: Side, second: Side, markers: Markers, out: 
                     score += parent_likelihood(reading, markers, i, parent, (a, b)[parent], sides[parent].ploidy, steps)
                     score -= markers.parent_phred[i, parent, (a, b)[parent]] * math.log(10) / 10
                 out.unlinked[i, a, b] = score
+        best = np.argmax(out.unlinked[i])
         least = out.unlinked[i].max() - UNLIKELY_PARENTS
-        for a in range(first.ploidy + 1):
-            for b in range(second.ploidy + 1):
-                if out.unlinked[i, a, b] < least:
-                    out.unlinked[i, a, b] = -np.inf
-                    continue
-                dosage_likelihoods(reading, markers.evidence[i], int(out.bias[i, a, b]), likelihood)
-                unlinked_chances(likelihood, first.usual[a], second.usual[b], mixed)
-                out.unlinked[i, a, b] += log_product(mixed)
+        dosage_likelihoods(reading, markers.evidence[i], int(out.bias[i].ravel()[best]), likelihood)
+        out.lawless[i] = out.unlinked[i].max() + _at_any_frequencies(likelihood, shares, mixed) - LAWLESS_COST
+        priors = np.where(out.unlinked[i] < least, -np.inf, out.unlinked[i])
+        out.unlinked[i] = -np.inf
+        for turn in range(1 if reading.counted else 2 * reading.ploidy + 1):
+            for a in range(first.ploidy + 1):
+                for b in range(second.ploidy + 1):
+                    if priors[a, b] > (least + UNLIKELY_PARENTS / 2 if turn else -np.inf):
+                        steps = (turn + 1) // 2 * (-1) ** turn if turn else int(out.bias[i, a, b])
+                        dosage_likelihoods(reading, markers.evidence[i], steps, likelihood)
+                        unlinked_chances(likelihood, first.usual[a], second.usual[b], mixed)
+                        score = priors[a, b] + log_product(mixed) - MERGED_COST * (turn > 0)
+                        if score > out.unlinked[i, a, b]:
+                            out.unlinked[i, a, b], out.bias[i, a, b] = score, steps
+            if turn == 0 and out.unlinked[i, best // (second.ploidy + 1), best % (second.ploidy + 1)] > out.lawless[i]:
+                break
 
 
 def screen(reading: Reading, sides: tuple[Side, Side], markers: Markers) -> Screen:
     """Each pair of parental dosages, at the bias that suits it."""
     shape = len(markers.tag), sides[0].ploidy + 1, sides[1].ploidy + 1
-    out = Screen(np.empty(shape), np.empty(shape, np.int8))
+    out = Screen(np.empty(shape), np.empty(shape, np.int8), np.empty(shape[0]))
     _screen(reading, *sides, markers, out)
     return out
 

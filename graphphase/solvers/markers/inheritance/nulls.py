@@ -95,9 +95,9 @@ def _search(
         fits[i] = _fit(reading, sides, markers, i, states[locus[i]], trial) / covered
     usual = np.median(fits)
     limit = usual - MISFIT * 1.48 * np.median(np.abs(fits - usual)) if count > 20 else np.inf
-    for i in np.flatnonzero(fits < limit):
+    for i in range(count):
         best = -np.inf
-        for null in range(-1, sides[0].ploidy + sides[1].ploidy):
+        for null in range(-1, sides[0].ploidy + sides[1].ploidy if fits[i] < limit else -1):
             parent = int(null >= sides[0].ploidy)
             trial[0], trial[1], trial[2], trial[3], trial[4] = placed.masks[i, 0], placed.masks[i, 1], 0, 0, 0
             if null >= 0:

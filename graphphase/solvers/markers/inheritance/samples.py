@@ -12,7 +12,9 @@ from graphphase.solvers.markers.inheritance.chromosome import Chromosome, Family
 from graphphase.solvers.markers.inheritance.likelihood import allele_shares, markers_of
 
 SAMPLED_MARKERS = 4000
-UNEXPLAINED = 0.3  # share of the variance of the progeny's allele frequencies that true parents never leave
+UNEXPLAINED = 0.15  # share of the variance of the progeny's allele frequencies that sound parents do not leave
+LOST = 0.15  # share of a parent's own alleles that its progeny never lack
+FOREIGN = 0.04  # share of the markers at which sound parents may both seem to lack the progeny's allele
 EMPTY = 0.05  # of the median sample's evidence
 SAME_GAMETES, SAME_CM = 0.9, 250.0  # on less of the genome, siblings may be alike by chance
 
@@ -26,30 +28,35 @@ def _parent_shares(graph: MarkerGraph, nodes: Array) -> tuple[Array, Array]:
     return shares, known
 
 
-def check_parents(graph: MarkerGraph, nodes: Array) -> None:
-    """The progeny's mean must be that of the parents, and no other two samples may explain it much better."""
+def check_parents(graph: MarkerGraph, nodes: Array) -> list[str]:
+    """Returns warnings. The progeny's mean must be the parents', and no two other samples may fit it much better."""
     nodes = nodes[:: -(-len(nodes) // SAMPLED_MARKERS)]
     shares, known = allele_shares("reads" in graph.nodes, np.asarray(graph.evidence[nodes]))
     of_parents, called = _parent_shares(graph, nodes)
     rows = called.all(1) & (known.sum(1) >= 8)
     if rows.sum() < 100:
-        return
+        return []
     shares, known, of_parents = shares[rows], known[rows], of_parents[rows]
     mean = (shares * known).sum(1) / known.sum(1)
     unexplained = np.mean((of_parents @ graph.ploidies / sum(graph.ploidies) - mean) ** 2)
-    errors = np.hstack([of_parents, np.where(known, shares, mean.mean())]) - mean[:, None]
-    products = errors.T @ errors / len(mean)
+    own = (of_parents > 0.15) & ((of_parents < 0.02).sum(1, keepdims=True) == len(graph.parents) - 1)
+    lost = (own & (mean < 0.02)[:, None]).sum(0) / np.maximum(own.sum(0), 20)
+    if unexplained > UNEXPLAINED * mean.var() and lost.max() > LOST:
+        unrelated = " and ".join(repr(name) for name, share in zip(graph.parents, lost, strict=True) if share > LOST)
+        problem = f"the progeny are unrelated to {unrelated}: they lack {lost.max():.0%} of its own alleles"
+        raise EvidenceError(problem, "check the parents' names, or give . for a parent that was not genotyped")
+    everyone = np.hstack([of_parents, np.where(known, shares, mean.mean())])
+    products = (everyone - mean[:, None]).T @ (everyone - mean[:, None]) / len(mean)
     pairs = (np.diag(products)[:, None] + np.diag(products) + 2 * products) / 4
-    if pairs.min() < unexplained / 2:
-        names = [*graph.parents, *graph.samples]
-        better = " and ".join(dict.fromkeys(repr(names[at]) for at in np.unravel_index(pairs.argmin(), pairs.shape)))
+    best = list(np.unravel_index(pairs.argmin(), pairs.shape))
+    foreign, others = ((pair.max(1) < 0.02)[mean > 0.05].sum() / len(mean) for pair in (of_parents, everyone[:, best]))
+    # On one chromosome two siblings may hold nearly all that their parents do.
+    if foreign > FOREIGN and others < foreign / 4 and pairs.min() < unexplained / 2:
+        better = " and ".join(dict.fromkeys(repr([*graph.parents, *graph.samples][at]) for at in best))
         problem = f"the family looks like the progeny of {better}, not of {' and '.join(map(repr, graph.parents))}"
         raise EvidenceError(problem, "are parents swapped with progeny?")
-    if unexplained > UNEXPLAINED * max(mean.var(), 0.02):
-        problem = f"the progeny's allele frequencies are not those of {' and '.join(map(repr, graph.parents))}"
-        raise EvidenceError(
-            f"{problem}, so the family is unrelated to one or both", "check the parents' names and ploidy"
-        )
+    warning = f"at {foreign:.0%} of the markers the progeny's allele is in neither parent; their samples may be poor"
+    return [warning] if foreign > FOREIGN else []
 
 
 def _squared_error(counted: bool, evidence: Array, expected: Array) -> Array:
@@ -86,7 +93,7 @@ def check_progeny(family: Family, chromosomes: list[Chromosome]) -> Table:
             np.einsum("ms,mso->mo", side.copies[masks[:, parent]].astype(np.float32), posterior[one.locus[rows]])
             for parent, (side, posterior) in enumerate(zip(family.sides, one.posterior, strict=False))
         ]
-        errors[0] += _squared_error(counted, evidence, sum(copies) / graph.progeny_ploidy)
+        errors[0] += _squared_error(counted, evidence, np.sum(copies, axis=0) / graph.progeny_ploidy)
         shares, known = allele_shares(counted, evidence)
         depth += (evidence[..., 1] if counted else known).sum(0)
         for parent, ploidy in enumerate(graph.ploidies):
