@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
+from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.fields import NEWLINE, TAB, byte_rows, numbers
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import open_input, text_blocks
-from graphphase.formats.table import TextTable, read_table
+from graphphase.formats.table import read_table
 from graphphase.formats.table_numbers import parse_count
-from graphphase.formats.vcf import MAX_POSITION
+from graphphase.formats.vcf import MAX_POSITION, listing
 from graphphase.formats.vcf_calls import SLASH
 from graphphase.formats.vcf_writer import spell_lists
 from graphphase.graph.columns import Array, Strings, offsets_of
@@ -40,15 +43,28 @@ def is_dosage_table(path: PathLike) -> bool:
     return not re.search(rb"(?im)^\W*##fileformat|^\W*CHROM\W+POS\W+ID\W+REF\W", head) and bool(head.strip())
 
 
+def _is_text(cells: set[str]) -> bool:
+    return bool(cells) and not any(cell[0].isdigit() for cell in cells)
+
+
 class DosageTable:
     def __init__(self, path: PathLike) -> None:
-        self._table: TextTable = read_table(path, _COLUMNS)
-        header = self._table.header
+        table = read_table(path, _COLUMNS)
+        if notes := [row for row, text in enumerate(table.rows) if "\t" not in text.strip()]:
+            log.info(
+                "%s: skipped %d rows of one cell, from line %d", os.fspath(path), len(notes), table.lines[notes[0]]
+            )
+            rows = np.delete(np.arange(len(table)), notes).tolist()
+            table = replace(table, rows=[table.rows[at] for at in rows], lines=[table.lines[at] for at in rows])
+        self._table, header, top = table, table.header, [table.cells(row) for row in range(min(len(table), 200))]
         self._places = [
             at
             for at, name in enumerate(header)
             if name and at not in self._table.columns.values() and name.lower() not in _OTHER_COLUMNS
         ]
+        if remarks := [at for at in self._places if _is_text({cells[at].lower() for cells in top} - _UNKNOWN)]:
+            log.info("%s: skipped the columns of text %s", os.fspath(path), listing([header[at] for at in remarks]))
+            self._places = [at for at in self._places if at not in remarks]
         self.samples = [header[at] for at in self._places]
         if twice := next((name for name in self.samples if self.samples.count(name) > 1), None):
             raise FormatError(path, f"two columns are named {twice!r}", "rename or remove one")

@@ -203,6 +203,7 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
         [cell + ",0" if cell.isdigit() and at > 2 else cell.replace("NA", "") for at, cell in enumerate(row)]
         for row in rows
     ]
+    saved = [[*row, "checked"] for row in saved] + [["End of table"]]
     saved[0][:3] = "SNP_ID", "Chr", "Position"
     text = "\ufeffOur family\r\n\r\n" + "".join(";".join(row) + "\r\n" for row in saved)
     (tmp_path / "saved").write_bytes(gzip.compress(text.encode()))
