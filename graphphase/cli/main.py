@@ -20,7 +20,7 @@ from graphphase.errors import GraphphaseError, UsageError
 # Each is a module of this package with `configure(parser)` and `run(args)`, loaded only when chosen.
 COMMANDS = {
     "phase": "phase an assembly graph with the reads of offspring",
-    "family": "phase a diploid assembly graph with parental marker counts",
+    "family": "assemble a child from its family's pooled graph, or its own, and trace transmissions",
     "reads": "phase variants with aligned reads, at any ploidy",
     "progeny": "phase parents, and their progeny, from allele depths or dosages",
     "haplotag": "tag aligned reads with their haplotype",
@@ -28,6 +28,7 @@ COMMANDS = {
     "stats": "describe the blocks of a phased VCF",
     "compare": "compare phasings with each other, or with long reads",
     "consensus": "spell each haplotype and block of a phased VCF as FASTA",
+    "annotate": "mark the regions of a child's assembly that transmissions confirm",
     "markers": "find the k-mers that mark each node (a step of phase)",
     "count": "count markers in samples (a step of phase)",
     "dosage": "call how many haplotypes hold each node",

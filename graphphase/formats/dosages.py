@@ -43,6 +43,10 @@ def is_dosage_table(path: PathLike) -> bool:
     return not re.search(rb"(?im)^\W*##fileformat|^\W*CHROM\W+POS\W+ID\W+REF\W", head) and bool(head.strip())
 
 
+def _is_note(row: str) -> bool:
+    return row.strip().count("\t") < len(_COLUMNS) and not row.strip()[-1:].isdigit()
+
+
 def _is_text(cells: set[str]) -> bool:
     return bool(cells) and not any(cell[0].isdigit() for cell in cells)
 
@@ -50,9 +54,9 @@ def _is_text(cells: set[str]) -> bool:
 class DosageTable:
     def __init__(self, path: PathLike) -> None:
         table = read_table(path, _COLUMNS)
-        if notes := [row for row, text in enumerate(table.rows) if "\t" not in text.strip()]:
+        if notes := [row for row, text in enumerate(table.rows) if _is_note(text)]:
             log.info(
-                "%s: skipped %d rows of one cell, from line %d", os.fspath(path), len(notes), table.lines[notes[0]]
+                "%s: skipped %d rows of text, from line %d", os.fspath(path), len(notes), table.lines[notes[0]]
             )
             rows = np.delete(np.arange(len(table)), notes).tolist()
             table = replace(table, rows=[table.rows[at] for at in rows], lines=[table.lines[at] for at in rows])
