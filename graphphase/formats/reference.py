@@ -49,7 +49,7 @@ class Reference:
         return np.frombuffer(text.upper(), np.uint8)
 
 
-def _records(path: PathLike) -> Iterator[tuple[str, Array]]:
+def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
     """The records of a FASTA file however it is wrapped or compressed."""
     name, parts, pending = None, list[bytes](), b""
     with open_input(path) as stream:
@@ -109,7 +109,7 @@ def open_reference(path: PathLike) -> Iterator[Reference]:
                 (folder / "link.fa").symlink_to(given)
                 file = _open_fasta(folder / "link.fa")
             if file is None:
-                write_records(folder / "copy.fa", _records(path))
+                write_records(folder / "copy.fa", fasta_records(path))
                 file = _open_fasta(folder / "copy.fa")
         if file is None:
             raise FormatError(path, "the file cannot be indexed", "give the reference genome as FASTA")
