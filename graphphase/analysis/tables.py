@@ -36,6 +36,10 @@ def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
     dosage = np.select([phasing.partial, placed], [open_dosage, held], graph.dosage)
     reasons = [~placed, flags & Flag.PINNED > 0, phasing.items.get("topology", False)]
     evidence = np.select(reasons, ["", "pinned", "topology"], "markers")
+    family = {}
+    if "carriers" in phasing.items:
+        family["carriers"] = [names or None for names in phasing.items["carriers"]]
+        family["transmissions"] = [count if count >= 0 else None for count in phasing.items["transmissions"].tolist()]
     return {
         "node": graph.names,
         "length": graph.lengths,
@@ -48,6 +52,7 @@ def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
         "quality": np.floor(10 * phasing.quality.astype(float)) / 10,
         "evidence": [word or None for word in evidence.tolist()],
         "flags": [",".join(flag_names(bits)) or None for bits in flags.tolist()],
+        **family,
     }
 
 

@@ -34,7 +34,7 @@ def letters(graph: AssemblyGraph, vertex: int, start: int = 0, stop: int | None 
     return COMPLEMENT[forward[::-1][start:stop]] if vertex & 1 else forward[start:stop]
 
 
-def _overlap(graph: AssemblyGraph, tail: int, head: int) -> int:
+def sequence_overlap(graph: AssemblyGraph, tail: int, head: int) -> int:
     """The bases that end `tail` and begin `head` as well, or 0."""
     left, right = letters(graph, tail, -MAX_OVERLAP), letters(graph, head, 0, MAX_OVERLAP)
     text, seed = left.tobytes(), right[:SEED].tobytes()
@@ -50,7 +50,7 @@ def close_gaps(graph: AssemblyGraph, walk: Walk) -> Walk:
         return walk
     closed = walk[:1]
     for before, step in pairwise(walk):
-        size = _overlap(graph, before.vertex, step.vertex) if step.gap == MIN_GAP else 0
+        size = sequence_overlap(graph, before.vertex, step.vertex) if step.gap == MIN_GAP else 0
         closed.append(Step(step.vertex, size, 0, True) if size else step)
     return closed
 

@@ -32,6 +32,17 @@ def bandage_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
     return {"node": graph.names, "colour": node_colours(graph, phasing), **labels}
 
 
+def transmission_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
+    """For Bandage: a node's colour is its haplotype's, the paler the fewer meioses it passed through."""
+    table = node_table(graph, phasing)
+    shares = np.array([0.75, 0.4, 0.0])[phasing.items["transmissions"].clip(0, 2)]
+    colours = [
+        "#" + "".join(f"{round(part + (255 - part) * share):02X}" for part in bytes.fromhex(colour[1:]))
+        for colour, share in zip(node_colours(graph, phasing), shares.tolist(), strict=True)
+    ]
+    return {"node": graph.names, "colour": colours, **{name: table[name] for name in ("carriers", "transmissions")}}
+
+
 def _warn_of_clashes(graph: AssemblyGraph, path: str) -> None:
     rows = graph.names.find(path[:size] for size in range(1, len(path) + 1))
     if (rows >= 0).any():
@@ -46,7 +57,11 @@ def phased_graph(
     rows = zip(phasing.block.tolist(), phasing.masks.tolist(), phasing.partial.tolist(), strict=True)
     colours = node_colours(graph, phasing)
     labels = [f"{chromosome_name(b)}:{mask_name(m)}{',?' * partial}" if m else None for b, m, partial in rows]
-    phased = with_tags(original, {"DP:f": graph.depth, "CL:Z": colours, "CB:Z": colours, "LB:Z": labels})
+    tags: dict[str, Any] = {"DP:f": graph.depth, "CL:Z": colours, "CB:Z": colours, "LB:Z": labels}
+    if "carriers" in phasing.items:
+        table = node_table(graph, phasing)
+        tags |= {"ca:Z": table["carriers"], "tr:i": table["transmissions"]}
+    phased = with_tags(original, tags)
     jumps = [
         (before.vertex, step.vertex, np.nan if step.gap == MIN_GAP else step.gap - step.overlap)
         for haplotig in haplotigs

@@ -16,6 +16,11 @@ from graphphase.report.sections import Sections
 # In the order in which people need them.
 FILE_GUIDE = {
     "haplotigs.fa": "The sequence of each haplotig, named SAMPLE#HAPLOTYPE#CHROMOSOME.PIECE. N fills its gaps.",
+    "untransmitted.fa": "The father's (3) and the mother's (4) haplotype that the child did not get.",
+    "de_novo.tsv": "What the child has and neither parent does.",
+    "copies.tsv": "Each member's copies of each node.",
+    "transmissions.csv": "Carriers and transmissions, to load beside the graph in Bandage.",
+    "upset.png": "How much of the graph each set of members carries.",
     "scaffolds.fa": "One record per chromosome and haplotype: its haplotigs in order.",
     "unplaced.fa": "All sequence that is in no haplotig.",
     "verkko_paths.tsv": "The haplotigs as paths, from which verkko --paths makes their real sequence.",

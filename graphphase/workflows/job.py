@@ -15,13 +15,15 @@ from graphphase.formats.output import PathLike
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Table
 from graphphase.graph.counts import Counts
+from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Result
+from graphphase.haplotigs.paths import Haplotigs
 from graphphase.haplotigs.trace import check_sample_name, trace_haplotigs
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver
 from graphphase.workflows.curate import curated
-from graphphase.workflows.outputs import Folder, Run, prepare_folder, write_outputs
+from graphphase.workflows.outputs import Folder, Run, Writers, prepare_folder, write_outputs
 from graphphase.workflows.solve import solve_assembly, with_dosage
 
 
@@ -54,6 +56,7 @@ class Job:
         options: Mapping[str, Any] | None,
         threads: int | None,
         reference: PathLike | None = None,
+        dosage: bool = True,
         **settings: Any,
     ) -> Job:
         """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`."""
@@ -72,7 +75,17 @@ class Job:
         parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
         parameters |= {"inputs": {"graph": graph, **inputs}}
         parameters = json.loads(json.dumps(parameters, default=_plain))
-        return cls(original, with_dosage(working, ploidy), problem, plugin, pins, folder, parameters)
+        return cls(
+            original, with_dosage(working, ploidy) if dosage else working, problem, plugin, pins, folder, parameters
+        )
+
+    def for_family(self, pedigree: Pedigree | None, ploidy: int, copies: int) -> Job:
+        """For a job that was started without `dosage`. The graph's depth is that of `copies` haplotypes."""
+        problem, parameters = (
+            replace(self.problem, ploidy=ploidy, pedigree=pedigree),
+            self.parameters | {"ploidy": ploidy},
+        )
+        return replace(self, graph=with_dosage(self.graph, copies), problem=problem, parameters=parameters)
 
     def with_counts(self, counts: Counts) -> Job:
         return replace(self, graph=self.graph.with_counts(counts))
@@ -81,7 +94,12 @@ class Job:
         problem = replace(self.problem, graph=self.graph)
         return solve_assembly(problem, self.solver, self.pins)
 
-    def write(self, command: str, result: Result, counts: Counts, warnings: list[str], **parameters: Any) -> None:
-        haplotigs = trace_haplotigs(self.graph, result)
-        run = Run(command, self.parameters | parameters, self.original, self.graph, result, haplotigs, counts, warnings)
-        write_outputs(self.folder, run)
+    def write(
+        self, command: str, result: Result, counts: Counts, warnings: list[str], *,
+        haplotigs: Haplotigs | None = None, real: Haplotigs | None = None, further: Writers | None = None,
+        **parameters: Any,
+    ) -> None:  # fmt: skip
+        """The haplotigs are traced unless they are given; `real` and `further` are as in `Run`."""
+        haplotigs = trace_haplotigs(self.graph, result) if haplotigs is None else haplotigs
+        found = self.original, self.graph, result, haplotigs, counts, warnings, real, further or {}
+        write_outputs(self.folder, Run(command, self.parameters | parameters, *found))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,11 +38,13 @@ SOLVER_TABLES = {
     "aneuploids": "aneuploids.tsv",
     "distortion": "distortion.tsv",
 }
-SEQUENCE_FILES = {"haplotigs.fa": haplotig_records, "scaffolds.fa": scaffold_records, "unplaced.fa": unplaced_records}
+SEQUENCE_FILES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa", "untransmitted.fa")
+FAMILY_FILES = ("de_novo.tsv", "copies.tsv", "transmissions.csv", "upset.png")
 FILES = (
     *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", "summary.json", "report.html"),
-    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES),
+    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *FAMILY_FILES),
 )
+Writers = dict[str, Callable[[Path], None]]
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Run:
     haplotigs: Haplotigs
     counts: Counts
     warnings: list[str]
+    real: Haplotigs | None = None  # the haplotigs in real sequence, if the graph is compressed
+    further: Writers = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -104,29 +108,44 @@ def write_outputs(folder: Folder, run: Run) -> None:
     """Write every file, the summary last, and remove those that only an earlier run had."""
     graph, result, haplotigs = run.graph, run.result, run.haplotigs
     phased = phased_graph(run.original, graph, result.phasing, haplotigs)
-    writers: dict[str, Callable[[Path], None]] = {
+    spelled = haplotigs if run.real is None else run.real
+    own, others = (
+        replace(spelled, items=tuple(h for h in spelled if (h.sample == result.sample) == wanted))
+        for wanted in (True, False)
+    )
+    writers: Writers = {
         "nodes.tsv": partial(write_table, columns=node_table(graph, result.phasing)),
         "phased.gfa": partial(write_gfa, phased, reads=False),
         "bandage.csv": partial(write_table, columns=bandage_table(graph, result.phasing), separator=","),
-        "scaffolds.agp": partial(_write_agp, haplotigs=haplotigs),
-        "scaffolds.tsv": partial(write_table, columns=scaffold_table(haplotigs)),
+        "scaffolds.agp": partial(_write_agp, haplotigs=own),
+        "scaffolds.tsv": partial(write_table, columns=scaffold_table(own)),
         COUNTS: partial(write_counts, run.counts),
     }
     for table, name in SOLVER_TABLES.items():
         if table in result.tables:
             writers[name] = partial(write_table, columns=readable(result.tables[table], graph))
-    if graph.has_sequence:
-        writers |= {name: partial(write_records, records=spell(haplotigs)) for name, spell in SEQUENCE_FILES.items()}
+    writers |= run.further
+    if spelled.graph.has_sequence:
+        records = [haplotig_records(own), scaffold_records(own), unplaced_records(spelled)]
+        records += [haplotig_records(others)] * bool(result.figures.get("pooled"))
+        writers |= {
+            name: partial(write_records, records=found) for name, found in zip(SEQUENCE_FILES, records, strict=False)
+        }
     else:
         log.info("the graph has no sequence, so no FASTA is written")
     if is_compressed_graph(run.original):
-        log.warning(
-            "the graph is homopolymer-compressed, so sequence spelled from it is not real sequence and lengths are "
-            "too short; give %s to `verkko --paths` for the real haplotigs",
-            VERKKO_PATHS,
-        )
+        if run.real is None:
+            log.warning(
+                "the graph is homopolymer-compressed, so sequence spelled from it is not real sequence and lengths "
+                "are too short; give %s to `verkko --paths` for the real haplotigs",
+                VERKKO_PATHS,
+            )
         parental = bool(result.figures.get("haplotypes_named"))
-        writers[VERKKO_PATHS] = partial(write_verkko_paths, haplotigs=haplotigs, parental=parental)
+        writers[VERKKO_PATHS] = partial(
+            write_verkko_paths,
+            haplotigs=replace(haplotigs, items=tuple(h for h in haplotigs if h.sample == result.sample)),
+            parental=parental,
+        )
 
     figures = summarise(graph, result, haplotigs)
     if not len(haplotigs):

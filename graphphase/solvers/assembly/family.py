@@ -22,6 +22,7 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
 from graphphase.solvers.assembly.homologues import chromosomes_by_links
+from graphphase.solvers.assembly.members.solver import AT_HOME, SURE, solve_members
 from graphphase.solvers.base import Solver
 
 PARENTS = ["paternal", "maternal"]  # the samples, in the order of the haplotypes
@@ -31,11 +32,9 @@ NOISE_SPAN = 250_000  # bases over which stray markers come together; along a lo
 MIN_NOISE = 0.002  # share of markers on the wrong side, however clean the counts look
 BACKGROUND = 0.3  # stray markers on a node without any of its own, relative to those on an ordinary node
 NO_SIGNAL = 0.25  # a typical marker's node has this share from the other parent
-SURE = 3.0  # nats, or twenty to one: from which a label shapes chromosomes, or is credited to markers
 DECISIVE = 10.0  # nats from markers, which neither depth nor links overrule
 AGAINST_FLOW = 2.0  # nats against a label whose size is not the dosage, which also knows the neighbours' depths
 DUPLICATED = 10.0  # nats against a haplotype that holds a node more than once
-AT_HOME = 12.0  # nats against "of no known chromosome": at this stage the genome is one chromosome
 VETO_RATIO = 10
 LOW_SHARE = 0.5  # of the bases; a warning says why when less is placed
 
@@ -102,17 +101,19 @@ class MarkerModel:
 
 
 class FamilySolver(Solver):
-    """Split a child's diploid graph by its parents' marker counts; haplotype 1 is paternal."""
+    """Split a child's graph, or its family's pooled one, by the parents' k-mers; haplotype 1 is paternal."""
 
     Options: ClassVar[type] = FamilyOptions
 
     def decline_early(self, problem: Problem) -> str | None:
-        if problem.ploidy != 2:
+        if problem.ploidy != 2 and problem.pedigree is None:
             return f"the family solver is for diploids, not ploidy {problem.ploidy}; choose another --solver"
         return None
 
     def decline(self, problem: Problem) -> str | None:
         graph = problem.graph
+        if problem.pedigree is not None and "lacking" in graph.tables.get("windows", ()):
+            return None
         if not isinstance(graph, AssemblyGraph) or graph.counts is None or graph.counts.sample_names != PARENTS:
             return (
                 "the family solver needs the marker counts of a father and a mother, not of offspring; "
@@ -124,6 +125,8 @@ class FamilySolver(Solver):
         graph, options = problem.graph, self.options
         if reason := self.decline(problem):
             raise EvidenceError(reason)
+        if "lacking" in graph.tables["windows"]:
+            return solve_members(problem)
         assert isinstance(graph, AssemblyGraph) and graph.counts is not None
         hits, lengths = graph.counts.totals()[1], np.maximum(graph.lengths, 1)
         _check_fit(graph, hits.sum(1))

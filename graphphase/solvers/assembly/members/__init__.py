@@ -1,0 +1,1 @@
+"""The family solver for the reads of a pedigree's members."""

@@ -1,0 +1,77 @@
+"""Whether the members' reads agree with the pedigree."""
+
+from __future__ import annotations
+
+from itertools import permutations
+
+import numpy as np
+
+from graphphase.errors import EvidenceError
+from graphphase.graph.counts import Counts
+from graphphase.graph.pedigree import Pedigree
+from graphphase.solvers.assembly.members.copies import per_node
+
+ROLES = ("father", "mother")
+UNEXPLAINED = 0.08  # share of the k-mers that a child has and one parent lacks, which the other never lacks too
+TWO_COPIES = 1.2  # mean copies of what one has and the other lacks: between parent and child, never more than one
+LEAST_KMERS = 200
+SEX_LIMITED = 0.003  # share of the graph
+
+
+def _unexplained(counts: Counts, child: int | None, parents: tuple[int, ...]) -> float:
+    """Without `child`, every k-mer of the graph is the child's."""
+    pattern, kmers = np.array(counts.attributes["patterns"], np.int64).reshape(-1, 2).T
+    if child is None:
+        pattern, kmers = np.append(pattern, 0), np.append(kmers, counts.windows["lost"].sum())
+    has = kmers * (1 if child is None else pattern >> child & 1)
+    first, second = (pattern >> parent & 1 == 0 for parent in parents)
+    return float(has[first & second].sum() / max(LEAST_KMERS, min(has[first].sum(), has[second].sum())))
+
+
+def _sex_warnings(counts: Counts, father: int, mother: int) -> list[str]:
+    """Only a sex chromosome shows which parent is which: the other parent lacks nearly all of it."""
+    lacking, kmers, names = per_node(counts, "lacking"), per_node(counts, "kmers"), counts.sample_names
+    alone = [
+        counts.nodes["length"][(lacking[:, other] > kmers / 2) & (lacking[:, own] < kmers / 10)].sum()
+        for own, other in ((father, mother), (mother, father))
+    ]
+    if alone[1] < max(5 * alone[0], SEX_LIMITED * counts.nodes["length"].sum()):
+        return []
+    return [
+        f"the mother {names[mother]!r} has {alone[1]:,} bases that the father {names[father]!r} lacks wholly, as of a Y: "
+        "unless females are ZW, the parents are swapped, and so are haplotypes 1 and 2"
+    ]
+
+
+def check_pedigree(counts: Counts, pedigree: Pedigree, sample: str) -> list[str]:
+    """A fault in the parents of `sample` is an error. Those of others are returned as warnings."""
+    names, known, warnings = counts.sample_names, pedigree.names.tolist(), []
+    opposite, sex = np.array(counts.attributes["opposite"]), pedigree.nodes.get("sex", 0)
+    for name, pair in zip(known, pedigree.parents.tolist(), strict=True):
+        parents = {
+            role: names.index(known[at]) for role, at in zip(ROLES, pair, strict=True) if at >= 0 and known[at] in names
+        }
+        child, fault = names.index(name) if name in names else None, ""
+        excess = {
+            role: max(opposite[child, at], opposite[at, child]) for role, at in parents.items() if child is not None
+        }
+        if swapped := [known[at] for role, at in enumerate(pair) if at >= 0 and sex[at] == 2 - role]:
+            fault = f"the sex of {swapped[0]!r} in the pedigree says that the parents of {name!r} are swapped"
+        elif len(parents) == 2 and (child is not None or name == sample):
+            trio = tuple(parents.values())
+            if (share := _unexplained(counts, child, trio)) > (UNEXPLAINED if child is not None else 3 * UNEXPLAINED):
+                suspect = max(excess, key=excess.__getitem__) if excess else "father or mother"
+                who = repr(names[parents[suspect]]) if excess else " or ".join(repr(names[at]) for at in trio)
+                fault = f"{who} is not the {suspect} of {name!r}, who has k-mers of neither parent ({share:.0%})"
+                for other, *couple in permutations((*trio, child) if child is not None else ()):
+                    if _unexplained(counts, other, tuple(couple)) < UNEXPLAINED / 2:
+                        fault = f"{names[other]!r} and {name!r} are swapped: the first is the child of the second"
+            elif name == sample:
+                warnings += _sex_warnings(counts, *trio)
+        if not fault and (len(parents) == 1 or name != sample) and max(excess.values(), default=0) > TWO_COPIES:
+            role = max(excess, key=excess.__getitem__)
+            fault = f"{names[parents[role]]!r} is not the {role} of {name!r}: one has two copies of much that the other lacks"
+        if fault and name == sample:
+            raise EvidenceError(fault, "mend the pedigree or the files' names; 0 stands for an unknown parent")
+        warnings += [fault] * bool(fault)
+    return warnings

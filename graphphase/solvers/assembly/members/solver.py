@@ -1,0 +1,128 @@
+"""Labelling a graph from the reads of a child's family.
+
+In a graph of the pooled family a node lies on any of four haplotypes: the child's paternal and maternal ones, and
+the father's and the mother's other. Each such label gives every one of the three its copies, so none breaks Mendel's
+law; the links decide between labels that give the same.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase.errors import EvidenceError
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.counts import Counts
+from graphphase.graph.flags import Flag
+from graphphase.graph.pedigree import Pedigree
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
+from graphphase.solvers.assembly.homologues import chromosomes_by_links
+from graphphase.solvers.assembly.members.checks import check_pedigree
+from graphphase.solvers.assembly.members.copies import copy_costs, lacking_odds, mendel_beliefs, per_node
+
+HELD = 0b0101, 0b1010, 0b0011  # the haplotypes of the father, the mother and the child
+POOLED_SHARE = 0.1  # of the bases, that the child of a pooled graph lacks at least
+AT_HOME = 12.0  # nats against "of no known chromosome": at this stage the genome is one chromosome
+COLLAPSE = 0.7  # nats for each further haplotype in a node
+SURE = 3.0  # nats, or twenty to one: from which a label shapes chromosomes, or is credited to markers
+CARRIED = 0.8
+
+
+def is_pooled(counts: Counts, child: str) -> bool:
+    """Whether the graph holds haplotypes that the child lacks."""
+    if child not in counts.sample_names:
+        return False
+    odds = lacking_odds(per_node(counts, "lacking"), per_node(counts, "kmers"))[:, counts.sample_names.index(child)]
+    return bool(counts.nodes["length"][odds > SURE].sum() > POOLED_SHARE * counts.nodes["length"].sum())
+
+
+def _label_costs(costs: Array, core: list[int], ploidy: int) -> Array:
+    """Nodes x masks, from each individual's costs of its copies. Mask 0 is a node of none of the haplotypes."""
+    masks = np.arange(1 << ploidy)
+    total = np.zeros((len(costs), len(masks)))
+    for member, held in zip(core, HELD, strict=True):
+        if member >= 0:
+            copies = np.bitwise_count(masks & held)
+            total += costs[:, member, copies if ploidy == 4 or held == HELD[2] else np.minimum(copies, 1)]
+    return total
+
+
+def _label(graph: AssemblyGraph, costs: Array, ploidy: int, min_quality: float) -> Labels:
+    count, masks = len(graph), np.arange(1, 1 << ploidy)
+    by_depth = dosage_costs(graph, graph.nodes["dosage_cost"].shape[1] - 2 if "dosage_cost" in graph.nodes else ploidy)
+    sizes = np.zeros((count, ploidy + 2))
+    sizes[:, 0] = np.clip(by_depth[:, 0] - by_depth[:, 1:].min(1), -6, 12) + costs[:, 0] - AT_HOME
+    sizes[:, 1:-1] = np.minimum(by_depth[:, 1:3], 10) if ploidy == 2 else COLLAPSE * np.arange(ploidy)
+    sizes[:, -1] = 2 * AT_HOME
+    node = np.arange(count).repeat(len(masks))
+    own = LabelEvidence(
+        node, np.zeros_like(node), np.tile(masks, count), costs[:, 1:].ravel() - AT_HOME, np.zeros(count)
+    )
+    nothing = Labels(np.full(count, -1), np.zeros(count, np.int64), np.zeros(count))
+    real = costs[:, 0] - costs[:, 1:].min(1) > 3 * SURE  # however shallow the assembler found it
+    flags = graph.flags & ~(real * int(Flag.TIP | Flag.REPEAT))
+    return infer_labels(graph.with_nodes(dosage_cost=sizes, flags=flags), ploidy, nothing, own, None, min_quality)
+
+
+def _transmissions(pedigree: Pedigree, carried: Array, masks: Array, child: int) -> Array:
+    """Per node, the most meioses along a line of carriers; one through the child, if the child has the node."""
+    passes = np.zeros(carried.shape, np.int64)
+    through = np.zeros(carried.shape, bool)
+    through[:, child] = masks & HELD[2] > 0
+    for one in np.argsort(pedigree.generations, kind="stable").tolist():
+        for role, parent in enumerate(pedigree.parents[one].tolist()):
+            given = masks >> role & 1 > 0 if one == child else carried[:, one] & carried[:, parent] & (parent >= 0)
+            passes[:, one] = np.maximum(passes[:, one], given * (1 + passes[:, parent] * (parent >= 0)))
+            through[:, one] |= given & through[:, parent] & (parent >= 0)
+    return (passes * (through | ~through[:, child, None])).max(1)
+
+
+def solve_members(problem: Problem) -> Result:
+    graph, pedigree, ploidy = problem.graph, problem.pedigree, problem.ploidy
+    assert isinstance(graph, AssemblyGraph) and graph.counts is not None and pedigree is not None
+    counts, names = graph.counts, pedigree.names.tolist()
+    warnings, child = check_pedigree(counts, pedigree, problem.sample), names.index(problem.sample)
+    rows, lacking = [names.index(name) for name in counts.sample_names], per_node(counts, "lacking")
+    if child not in rows and len(rows) == 1:  # nobody else vouches for a k-mer, so the graph must
+        lacking += per_node(counts, "lost")[:, None]
+    costs = np.zeros((len(graph), len(names), 3))
+    core = [*pedigree.parents[child].tolist(), child]
+    costs[:, rows] = copy_costs(graph, counts, lacking, np.isin(rows, core if ploidy == 4 else [child]))
+    by_mask = _label_costs(costs, core, ploidy)
+    labels = _label(graph, by_mask - by_mask.min(1, keepdims=True), ploidy, problem.min_quality)
+    masks = np.where(labels.chromosome >= 0, labels.mask, 0)
+    if not (masks * (labels.odds >= SURE)).any():
+        raise EvidenceError("the members' reads place no node", "check that they are the family of this graph")
+    chromosome = chromosomes_by_links(graph, masks * (labels.odds >= SURE), masks, np.zeros(len(graph), bool))
+    by_markers = (masks == by_mask.argmin(1)) & (np.diff(np.sort(by_mask)[:, :2])[:, 0] >= SURE)
+
+    own, whole = np.exp(-np.minimum(costs, 50)), (labels.quality >= problem.min_quality) & (masks > 0)
+    for member, held in zip(core, HELD, strict=True):
+        if member >= 0:
+            copies, least = np.bitwise_count(masks & held)[:, None], np.asarray(labels.partial)[:, None]
+            fits = np.where(least | (ploidy == 2 and member != child), np.arange(3) >= copies, np.arange(3) == copies)
+            own[whole, member] = np.where(fits, np.maximum(own[:, member], 1e-3), 1e-12)[whole]
+    beliefs = mendel_beliefs(pedigree, own)
+    carried = beliefs[..., 0] < 1 - CARRIED
+    items = {
+        "topology": ~by_markers,
+        "carriers": Strings.of(
+            ",".join(name for name, has in zip(names, row, strict=True) if has) for row in carried.tolist()
+        ),
+        "transmissions": np.where(whole, _transmissions(pedigree, carried, masks, child), -1),
+    }
+    phasing = Phasing.from_masks(ploidy, chromosome, masks, labels.quality, labels.partial, **items)
+    shown = [one for one in range(len(names)) if one in rows or one == child]
+    copies = np.where(beliefs.max(2) >= CARRIED, beliefs.argmax(2), -1)
+    tables = {
+        "copies": Table({names[one]: copies[:, one] for one in shown}),
+        "carried": Table({names[one]: carried[:, one] for one in shown}),
+    }
+    figures = {
+        "haplotypes_named": True,
+        "pooled": ploidy == 4,
+        "depths": dict(zip(counts.sample_names, counts.samples["depth"].round(2).tolist(), strict=True)),
+    }
+    return Result({problem.sample: phasing}, tables=tables, figures=figures, warnings=tuple(warnings))
