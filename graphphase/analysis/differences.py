@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from graphphase._jit import kernel
-from graphphase.evidence.aligner import Alignment, Target
+from graphphase.evidence.aligner import INVERSION_SLACK, Alignment, Target
 from graphphase.formats.difference_vcf import STRUCTURAL
 from graphphase.graph.columns import Array, Strings, Table, frozen, offsets_of, spans
 
@@ -110,16 +110,21 @@ def _gaps(first: Alignment, second: Alignment) -> tuple[int, int, int] | None:
     return (left.end, *gaps) if in_line and left.end < right.end and max(gaps) <= MAX_SPLIT else None
 
 
+def _inversion(first: Alignment, second: Alignment) -> tuple[int, int] | None:
+    """Where a query changes strand, it joins the two ends of an inversion, so one of its junctions is enough."""
+    start, end = sorted((first.start, second.start) if first.reverse else (first.end, second.end))
+    turns = first.contig == second.contig and first.reverse != second.reverse and first.query_end < second.query_end
+    joined = second.query_start - first.query_end <= INVERSION_SLACK and STRUCTURAL <= end - start <= MAX_SPLIT
+    return (max(1, start), end) if turns and joined else None
+
+
 def split_differences(alignments: Sequence[Alignment], target: Target) -> list[Table]:
     """What lies between the alignments of one query, each of another part of it, as rows with symbolic alleles."""
     ordered = sorted(alignments, key=lambda alignment: alignment.query_start)
     events = []
-    for before, inner, after in zip(ordered, ordered[1:], ordered[2:], strict=False):
-        gaps = _gaps(before, after)
-        turned = inner.contig == before.contig and inner.reverse != before.reverse
-        if gaps and turned and gaps[0] <= (inner.start + inner.end) // 2 <= gaps[0] + gaps[1]:
-            events.append((before, gaps[0], gaps[0] + gaps[1], "<INV>", 0))
     for before, after in pairwise(ordered):
+        if span := _inversion(before, after):
+            events.append((before, *span, "<INV>", 0))
         if (gaps := _gaps(before, after)) and abs(change := gaps[2] - gaps[1]) >= STRUCTURAL:
             events.append((before, gaps[0], gaps[0] + max(0, -change), "<INS>" if change > 0 else "<DEL>", change))
     rows = []

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphphase.analysis.differences import differences, split_differences, target_positions
-from graphphase.evidence.aligner import Alignment, Target
+from graphphase.evidence.aligner import INVERSION_SLACK, Alignment, Target
 from graphphase.graph.columns import Array, Table, concatenate
 
 MAX_DIVERGENCE = 0.02  # differences per base; beyond it an alignment is to another copy of a repeat
@@ -86,25 +86,34 @@ def _rivalry(found: list[tuple[Alignment, Table]], index: int, copies: int) -> t
     return better, equal
 
 
+def _turns_beside(one: Alignment, other: Alignment) -> bool:
+    """A short inversion may hold no heterozygous site; its flank tells its haplotype."""
+    gap = max(one.start, other.start) - min(one.end, other.end)
+    return one.contig == other.contig and one.reverse != other.reverse and abs(gap) <= INVERSION_SLACK
+
+
 def place(
     target: Target, query: int, letters: Array, window: tuple[int, int, int, int], copies: int
 ) -> list[Placement]:
     """The places of a window's core, for a query that the target should hold `copies` times."""
     found = _candidates(target, letters, window[0], copies)
     least, core = min(MIN_PLACED, len(letters) // 2), (window[1] - SEAM, window[2] + SEAM)
-    placements, believed = [], []
+    placements, believed, tied = [], [], []
     for index, (alignment, rows) in enumerate(found):
         better, equal = _rivalry(found, index, copies)
         clear = uncovered(alignment.query_start, alignment.query_end, better + equal, copies)
         level = uncovered(alignment.query_start, alignment.query_end, better + clear * copies, copies)
         if 2 * sum(b - a for a, b in clear) > alignment.query_end - alignment.query_start:
             believed.append(alignment)
+        elif level:
+            tied.append(alignment)
         for span in clear + level:
             ends = np.clip(span, *core)
             if ends[1] - ends[0] >= least:
                 start, end = sorted(target_positions(alignment, ends).tolist())
                 own = rows.take(_within(rows, "start", start, end))
                 placements.append(Placement(query, alignment.contig, start, end, own, span in level))
+    believed += [short for short in tied if any(_turns_beside(short, other) for other in believed)]
     for contig in sorted({alignment.contig for alignment in believed}):
         for row in split_differences([alignment for alignment in believed if alignment.contig == contig], target):
             if _within(row, "query_position", *core)[0]:

@@ -111,11 +111,12 @@ def test_each_difference_is_reported_once(tmp_path, monkeypatch, core):
         assert [line.split("\t") for line in normal.splitlines() if line[0] != "#"] == found
 
 
-def test_an_inversion_is_reported(tmp_path):
-    assert annotate(tmp_path, {"a": PAT, "b": MAT[:30_000] + turned(MAT[30_000:38_000]) + MAT[38_000:]}) == 0
+@pytest.mark.parametrize(("start", "end"), [(30_000, 38_000), (700, 3000)])
+def test_an_inversion_is_reported(tmp_path, start, end):
+    assert annotate(tmp_path, {"a": PAT, "b": MAT[:start] + turned(MAT[start:end]) + MAT[end:]}) == 0
     ((contig, position, _, _, allele, _, _, info),) = rows(tmp_path, "differences.vcf")
-    assert (contig, allele) == ("b", "<INV>") and abs(int(position) - 30_000) < 20
-    assert abs(int(re.search(r"END=(\d+)", info)[1]) - 38_000) < 20
+    assert (contig, allele) == ("b", "<INV>") and abs(int(position) - start) < 20
+    assert abs(int(re.search(r"END=(\d+)", info)[1]) - end) < 20
 
 
 @pytest.mark.parametrize(
