@@ -64,7 +64,8 @@ def _findings(
 
     graph, child, pedigree = job.graph, result.sample, job.problem.pedigree
     assert pedigree is not None
-    copies = {name: np.where(column < 0, np.nan, column) for name, column in result.tables["copies"].columns.items()}
+    called = result.tables["copies"]
+    copies = {name: np.where(called[name] < 0, np.nan, called[name]) for name in called.columns}
     tables: dict[str, Any] = {"copies": {"node": graph.names} | copies}
     if real is None:
         log.warning("crossovers and new mutations are not looked for without the real --sequences")
@@ -113,7 +114,7 @@ def family_files(
         "sequences": sequences,
         "assembly": [p for ps in fasta.values() for p in ps],
     }
-    inputs |= {flag: as_list(paths) for flag, paths in further.items() if paths}  # type: ignore[arg-type]
+    inputs |= {flag: as_list(paths) for flag, paths in further.items() if paths}
     settings: dict[str, Any] = {"options": options, "sample": sample, "min_quality": min_quality, "threads": threads}
     with collect_warnings() as warnings:
         counted: Counts | None = read_parental_counts(counts) if counts is not None else None

@@ -70,7 +70,7 @@ def count_members(graph: AssemblyGraph, samples: Sequence[Sample], *, k: int | N
     reads, bases, depth, threshold = (
         np.array(column) for column in zip(*(found[n] for n in sorted(found)), strict=True)
     )
-    sums = {name: np.zeros((len(windows), len(samples)), np.uint32) for name in ("hits", "lacking")}
+    sums: dict[str, Array] = {name: np.zeros((len(windows), len(samples)), np.uint32) for name in ("hits", "lacking")}
     sums |= {name: np.zeros(len(windows), np.int64) for name in ("markers", "kmers", "lost")}
     patterns, opposite, first = Counter[int](), np.zeros((2, len(samples), len(samples))), 0
 
@@ -86,7 +86,7 @@ def count_members(graph: AssemblyGraph, samples: Sequence[Sample], *, k: int | N
         add("hits", rows, window, seen * marker)
         add("lacking", rows, window, ~has & solid)
         for name, values in (("markers", marker), ("kmers", np.ones(len(keys))), ("lost", ~has.any(0))):
-            add(name, rows, window, values)
+            add(name, rows, window, np.asarray(values))
         telling = (numbers == first + np.arange(len(keys))) & solid & ~has.all(0)  # each k-mer once
         has, first = has[:, telling], first + len(keys)
         kinds, counts = np.unique((1 << np.arange(len(samples))) @ has, return_counts=True)

@@ -38,8 +38,8 @@ def _sex_warnings(counts: Counts, father: int, mother: int) -> list[str]:
     if alone[1] < max(5 * alone[0], SEX_LIMITED * counts.nodes["length"].sum()):
         return []
     return [
-        f"the mother {names[mother]!r} has {alone[1]:,} bases that the father {names[father]!r} lacks wholly, as of a Y: "
-        "unless females are ZW, the parents are swapped, and so are haplotypes 1 and 2"
+        f"the mother {names[mother]!r} has {alone[1]:,} bases that the father {names[father]!r} lacks wholly, "
+        "as of a Y: unless females are ZW, the parents are swapped, and so are haplotypes 1 and 2"
     ]
 
 
@@ -70,7 +70,8 @@ def check_pedigree(counts: Counts, pedigree: Pedigree, sample: str) -> list[str]
                 warnings += _sex_warnings(counts, *trio)
         if not fault and (len(parents) == 1 or name != sample) and max(excess.values(), default=0) > TWO_COPIES:
             role = max(excess, key=excess.__getitem__)
-            fault = f"{names[parents[role]]!r} is not the {role} of {name!r}: one has two copies of much that the other lacks"
+            fault = f"{names[parents[role]]!r} is not the {role} of {name!r}"
+            fault += ": one has two copies of much that the other lacks"
         if fault and name == sample:
             raise EvidenceError(fault, "mend the pedigree or the files' names; 0 stands for an unknown parent")
         warnings += [fault] * bool(fault)

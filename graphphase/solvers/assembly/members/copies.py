@@ -77,7 +77,7 @@ def mendel_beliefs(pedigree: Pedigree, own: Array) -> Array:
     passes = np.array([MUTATION, 0.5, 1 - MUTATION])
     gamete = np.stack([1 - passes, passes], axis=1)
     law = np.einsum("fa,mb,abc->fmc", gamete, gamete, np.add.outer(range(2), range(2))[..., None] == np.arange(3))
-    founder = np.convolve(*[[1 - FREQUENCY, FREQUENCY]] * 2)
+    founder = np.convolve([1 - FREQUENCY, FREQUENCY], [1 - FREQUENCY, FREQUENCY])
     beliefs = _normalised(own * np.where(pedigree.parents.max(1, keepdims=True) < 0, founder, 1))
     couples: dict[tuple[int, int], list[int]] = {}
     for child in np.argsort(pedigree.generations, kind="stable").tolist():
