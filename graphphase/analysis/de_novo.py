@@ -9,10 +9,13 @@ import numpy as np
 
 from graphphase.evidence.family_sites.panel import NO_KEY, Calls, Hits
 from graphphase.evidence.family_sites.survey import Survey
-from graphphase.evidence.family_sites.texts import LETTERS, K
+from graphphase.evidence.family_sites.texts import K
+from graphphase.evidence.family_sites.variants import PLACE, describe, sizes
 from graphphase.graph.columns import Array
 
 LEAST_READS = 3
+LEAST_SHARE = 1 / 6  # of the reads at a site; a germline allele has a half, and errors that coincide far less
+LEAST_LEAD = 2  # reads, to tell a new allele's haplotype
 LEAST_KMERS = 8  # in a row; fewer come from a parent's few reads having errors, or from a crossover between variants
 CROWD, CROWD_SPAN = 4, 20_000  # so many candidates within so many bases are a gap in a parent's reads, or a wrong phase
 
@@ -24,7 +27,7 @@ class Candidate(NamedTuple):
     support: int | None
     in_grandchild: str | None
     source: str
-    lead: float  # of this haplotype over the other, among the child's reads with the allele
+    lead: float  # of this haplotype over the other, among the child's reads with the allele; infinite if unasked
     keys: frozenset[int]
 
 
@@ -70,21 +73,24 @@ def _sole_substitution(survey: Survey, start: int, end: int, parents: Sequence[s
     """In a repeat some k-mers of a substitution are not new, so the run does not pin it down; the parents' reads do."""
     sites = slice(*np.searchsorted(survey.places, [start, end + 1]))
     lacking = [survey.at_sites[name]._replace(counts=survey.at_sites[name].counts[sites, 0]).lacks for name in parents]
-    places = survey.places[sites][np.logical_and.reduce(lacking).any(1)]
-    return int(places[0]) if len(places) == 1 else None
+    variants = survey.variants[sites][np.logical_and.reduce(lacking).any(1)]
+    removed, added = sizes(variants)
+    return int(variants[0] >> PLACE) if len(variants) == 1 and removed[0] == added[0] else None
 
 
 def new_kmers(survey: Survey, child: str, parents: Sequence[str]) -> Array:
-    """Sites x k-mers: those of a substitution that the child's reads have, but neither haplotig nor parent."""
+    """Sites x k-mers: those of a variant that the child's reads have, but neither haplotig nor parent."""
     novel = _novel(survey.at_sites, child, parents)[:, 1] & (survey.keys[:, 1] != NO_KEY)
-    return novel & (2 * novel.sum(1) >= survey.at_sites[child].has[:, 1].sum(1))[:, None]
+    counts = survey.at_sites[child].counts
+    enough = counts[:, 1].max(1) >= LEAST_SHARE / (1 - LEAST_SHARE) * (counts[:, 0] * survey.telling).max(1)
+    return novel & enough[:, None] & (2 * novel.sum(1) >= survey.at_sites[child].has[:, 1].sum(1))[:, None]
 
 
 def smoothed_away(
     survey: Survey, new: Array, sites: Array, calls: Calls, child: str, grandchildren: Sequence[str]
 ) -> list[Candidate]:
-    """The substitutions with `new` k-mers. `calls` are of the child's long reads at `sites`, which include those."""
-    at_new, found = new.any(1)[sites][calls.site], []
+    """The variants with `new` k-mers. `calls` are of the child's long reads at `sites`, which include those."""
+    at_new, found = np.isin(calls.site, np.flatnonzero(new[sites].any(1))), []
     leads = np.zeros(len(new))
     carried = np.flatnonzero(at_new & (calls.allele == 1))
     sides = np.concatenate([[0], np.cumsum(np.where(at_new, 0, 1 - 2 * calls.allele), dtype=np.int32)])
@@ -92,7 +98,10 @@ def smoothed_away(
     np.add.at(leads, sites[calls.site[carried]], np.sign(sides[end] - sides[first]))
     for site in np.flatnonzero(new.any(1)).tolist():
         evidence = _evidence(survey.at_sites, (site, 1, new[site]), child, grandchildren)
-        allele, keys = chr(LETTERS[survey.substitutions[site] & 3]), frozenset(survey.keys[site, 1, new[site]].tolist())
+        allele, keys = (
+            describe(survey.haplotype.text, survey.variants[site]),
+            frozenset(survey.keys[site, 1, new[site]].tolist()),
+        )
         found.append(
             Candidate(*survey.haplotype.locate(survey.places[site]), allele, *evidence, "reads", leads[site], keys)
         )
@@ -108,8 +117,10 @@ def settle(candidates: Sequence[Candidate]) -> tuple[list[Candidate], int]:
         if twin is None:
             owners.update(dict.fromkeys(one.keys, len(single)))
             single.append(one)
-        elif one.source == single[twin].source == "haplotig":
-            single[twin] = single[twin]._replace(lead=0)  # a node that both haplotypes pass through
+        elif single[twin].lead == np.inf:
+            # Parents cannot tell which haplotype a new allele is on, so its walk may have been a guess.
+            lead = -one.lead if one.source == "reads" else 0
+            single[twin] = one if -lead >= LEAST_LEAD else single[twin]._replace(lead=lead)
     single.sort(key=lambda one: one[:2])
     crowded = np.zeros(len(single), bool)
     for at, (one, other) in enumerate(zip(single, single[CROWD - 1 :], strict=False)):

@@ -17,7 +17,6 @@ from graphphase.graph.columns import Array
 
 SWITCH_COST = 4.5  # in contrary sites: a switch needs five beyond it, and a pair of switches ten between them
 CLUSTER = 10_000  # bases; switches closer than this are gene conversions or errors, and cancel in pairs
-LEAST_END = 2_000  # bases from a switch to the end of its phase set
 LEAST_PURITY = 0.8  # the share of a run's sites that agree with it
 
 Span = tuple[int, int]  # the places of two sites
@@ -56,18 +55,19 @@ def smoothed(states: Array, cost: float) -> Array:
     return path
 
 
-def follow(places: Array, states: Array, sets: Array, cost: float = SWITCH_COST) -> Track:
-    """`states` says which of the parent's haplotypes is at each place; it can be compared within `sets` only."""
+def follow(places: Array, states: Array, sets: Array, cost: float = SWITCH_COST, least_end: int = CLUSTER) -> Track:
+    """`states` says which of the parent's haplotypes is at each place; it can be compared within `sets` only.
+
+    A switch needs sites over `least_end` bases between itself and the end of its set.
+    """
     track, order = Track([], []), np.lexsort((places, sets))
     for rows in np.split(order, np.flatnonzero(np.diff(sets[order])) + 1) if len(order) else ():
         place, state = places[rows], states[rows].astype(np.int8)
         path = smoothed(state, cost)
         runs: list[tuple[int, int]] = []
         for first, end in pairwise([0, *(np.flatnonzero(np.diff(path)) + 1), len(path)]):
-            least = LEAST_END if first == 0 or end == len(path) else CLUSTER
-            # The run may reach as far as the sites on either side of it.
-            reach = place[min(end, len(path) - 1)] - place[max(first - 1, 0)]
-            if reach < least or (state[first:end] == path[first]).mean() < LEAST_PURITY:
+            least = least_end if first == 0 or end == len(path) else CLUSTER
+            if place[end - 1] - place[first] < least or (state[first:end] == path[first]).mean() < LEAST_PURITY:
                 continue
             if runs and path[runs[-1][0]] == path[first]:
                 first = runs.pop()[0]

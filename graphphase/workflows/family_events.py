@@ -11,6 +11,7 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase.analysis import de_novo
+from graphphase.analysis.de_novo import LEAST_LEAD
 from graphphase.analysis.switches import Crossover, combine
 from graphphase.evidence.family_sites.panel import LEAST_DEPTH, NO_KEY, call_alleles
 from graphphase.evidence.family_sites.survey import Member, Survey, survey
@@ -21,7 +22,6 @@ from graphphase.workflows.parent_phase import from_assembly, from_genotypes, fro
 
 CROSSOVER_COLUMNS = ("child", "parent", "haplotig", "start", "end", "method", "or_in")
 DE_NOVO_COLUMNS = ("haplotig", "position", "allele", "support", "in_grandchild", "haplotype", "source", "absent_from")
-LEAST_LEAD = 2  # reads, to tell a new allele's haplotype
 
 Row = tuple[Any, ...]
 
@@ -156,14 +156,9 @@ def family_events(
     kept, crowded = de_novo.settle(candidates)
     if crowded:
         log.info("left out %d de novo candidates that lie in crowds", crowded)
-    new = [
-        (
-            *one[:5],
-            number[one.haplotig] if one.lead >= LEAST_LEAD else None,
-            one.source,
-            absent_from[number[one.haplotig]],
-        )
-        for one in kept
-    ]
+    new = []
+    for one in kept:
+        side = number[one.haplotig]
+        new.append((*one[:5], side if one.lead >= LEAST_LEAD else None, one.source, absent_from[side]))
     crossovers.sort(key=lambda row: row[:5])
     return {"crossovers": _columns(CROSSOVER_COLUMNS, crossovers), "de_novo": _columns(DE_NOVO_COLUMNS, new)}

@@ -18,7 +18,7 @@ from graphphase.workflows.solve_reads import phase_reads
 
 CALL_QUALITY = 20  # Phred; a whole k-mer matched, but perhaps in another copy of a repeat
 LONGEST_GAP = 200_000  # bases between two calls of a read; more, and it is taken for two reads
-READS_COST = 2.5  # lower than for other sources, as each switch is then checked in the reads that span it
+READS_COST, READS_END = 2.5, 1000  # lower than for other sources, as the reads that span a switch then check it
 FLANK = 5  # calls on each side of a switch by which a read is judged
 LEAST_SPANNING = 3
 
@@ -104,7 +104,7 @@ def from_long_reads(survey: Survey, parent: str, given: Array, paths: Sequence[P
             continue
         phasing = phase_reads(graph).phasings[parent]
         phased = (phasing.values[:, 0] >= 0) & (phasing.blocks[:, 0] >= 0)
-        found = follow(places[phased], phasing.values[phased, 0], phasing.blocks[phased, 0], READS_COST)
+        found = follow(places[phased], phasing.values[phased, 0], phasing.blocks[phased, 0], READS_COST, READS_END)
         shift = int(survey.places[sites[first]])
         track.runs.extend((start + shift, stop + shift) for start, stop in found.runs)
         track.switches.extend((one[0] + shift, one[1] + shift) for one in found.switches if _is_spanned(graph, one))

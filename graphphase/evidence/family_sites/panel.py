@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from graphphase._threads import ordered_map
-from graphphase.evidence.family_sites.texts import CODES, LETTERS, NO_BASE, K, pieces
+from graphphase.evidence.family_sites.texts import CODES, NO_BASE, K, pieces
+from graphphase.evidence.family_sites.variants import LONGEST_INDEL, MOST_SLIDE, PLACE, added_letters, sizes
 from graphphase.evidence.kmers.hashing import EVERY, NONE, Selector, add_to_sieve, default_spacing, empty_sieve
 from graphphase.evidence.kmers.stream import Probe, tally_reads
 from graphphase.evidence.kmers.table import ABSENT, add_hits, empty_table, insert
@@ -22,28 +23,36 @@ NO_KEY = np.uint64(0)  # stands for a k-mer with an N
 LEAST_DEPTH = 4.0  # hits per copy, below which a lack of hits says nothing
 DEPTH_PER_STRAY = 15.0  # sequencing errors may give a k-mer one hit for so many that a copy gives
 CLOSE_SITES = 8  # a call is a stray, from another copy of a repeat, unless the read's next or last is so near in rank
+FOREIGN, FOREIGN_SPAN = 8, 20_000  # so many unseen stretches within so many bases are another person's sequence
 _ROWS = 1 << 16
 
 
-def keys_at(text: Array, starts: Array, offset: int = 0, codes: Array | None = None) -> Array:
-    """The keys of the k-mers at `starts`, if need be with the bases `codes` at `offset`."""
-    keys = np.full(len(starts), NO_KEY)
-    for first in range(0, len(starts), _ROWS):
-        rows = slice(first, first + _ROWS)
-        words = np.lib.stride_tricks.sliding_window_view(text, K + 1)[starts[rows]]
-        words[:, K] = END_OF_READ
-        if codes is not None:
-            words[:, offset] = LETTERS[codes[rows]]
-        keys[rows][(CODES[words[:, :K]] != NO_BASE).all(1)] = Selector(K, SPACING, EVERY).keys(words.reshape(-1))
+def _keys_of(words: Array) -> Array:
+    """A key for each row of K letters."""
+    keys, ends = np.full(len(words), NO_KEY), np.full((len(words), 1), END_OF_READ, np.uint8)
+    keys[(CODES[words] != NO_BASE).all(1)] = Selector(K, SPACING, EVERY).keys(np.hstack([words, ends]).reshape(-1))
     return keys
 
 
-def site_keys(text: Array, substitutions: Array) -> Array:
+def keys_at(text: Array, starts: Array) -> Array:
+    words = np.lib.stride_tricks.sliding_window_view(text, K)
+    return np.concatenate([_keys_of(words[part]) for part in np.array_split(starts, len(starts) // _ROWS + 1)])
+
+
+def site_keys(text: Array, variants: Array) -> Array:
     """Sites x (the text's allele, the other) x k-mers."""
-    keys = np.empty((len(substitutions), 2, len(OFFSETS)), np.uint64)
-    for column, offset in enumerate(OFFSETS):
-        for allele, codes in enumerate((None, substitutions & 3)):
-            keys[:, allele, column] = keys_at(text, (substitutions >> 2) - offset, offset, codes)
+    keys, steps = np.empty((len(variants), 2, len(OFFSETS)), np.uint64), np.arange(1 - K, K)
+    for first in range(0, len(variants), _ROWS):
+        part, rows = variants[first : first + _ROWS], keys[first : first + _ROWS]
+        places, (removed, added) = (part >> PLACE)[:, None] + steps, sizes(part[:, None])
+        changed = text[places + (steps >= 0) * (removed - added)]
+        middle = changed[:, K - 1 : K - 1 + LONGEST_INDEL]
+        np.copyto(middle, added_letters(part), where=np.arange(LONGEST_INDEL) < added)
+        for allele, windows in enumerate((text[places], changed)):
+            for column, offset in enumerate(OFFSETS):
+                rows[:, allele, column] = _keys_of(windows[:, K - 1 - offset : 2 * K - 1 - offset])
+        # Both alleles have a k-mer that starts where an indel can slide to.
+        np.copyto(rows, NO_KEY, where=((removed != added) & (OFFSETS <= MOST_SLIDE))[:, None])
     return keys
 
 
@@ -98,16 +107,16 @@ def call_alleles(keys: Array, texts: Iterable[Array], threads: int | None) -> Ca
 
     def call(text: Array) -> tuple[int, Array, Array]:
         borders = np.concatenate([[0], np.flatnonzero(text == END_OF_READ), [len(text)]])
-        found, sizes = probe.selector.span_keys(text, borders[:-1], borders[1:])
+        found, counts = probe.selector.span_keys(text, borders[:-1], borders[1:])
         numbers = probe.numbers(found)
-        read, label = np.repeat(np.arange(len(sizes)), sizes)[numbers != ABSENT], labels[numbers[numbers != ABSENT]]
+        read, label = np.repeat(np.arange(len(counts)), counts)[numbers != ABSENT], labels[numbers[numbers != ABSENT]]
         fresh = (np.diff(read, prepend=-1) != 0) | (np.diff(label, prepend=-1) != 0)
         read, label = read[fresh], label[fresh]
         close = np.zeros(len(read) + 1, bool)
         close[1:-1] = (np.diff(read) == 0) & (abs(np.diff(label >> 1)) <= CLOSE_SITES)
         kept = close[1:] | close[:-1]
         read, label = np.divmod(np.unique(read[kept] << 32 | label[kept]), 1 << 32)
-        return len(sizes) - 1, read, label
+        return len(counts) - 1, read, label
 
     parts, reads = [(np.zeros(0, np.uint32), np.zeros(0, np.int32), np.zeros(0, np.int8))], 0
     for begun, read, label in ordered_map(call, texts, threads):
@@ -117,7 +126,7 @@ def call_alleles(keys: Array, texts: Iterable[Array], threads: int | None) -> Ca
 
 
 def unseen_starts(text: Array, paths: Sequence[Path], assembled: bool, label: str, threads: int | None) -> Array:
-    """The starts of the k-mers in and around each stretch of `text` whose sampled k-mers the files lack."""
+    """The starts of the k-mers in and around each lone stretch of `text` whose sampled k-mers the files lack."""
     selector, every = Selector(K, SPACING), Selector(K, SPACING, EVERY)
     table, size = empty_table(sum(len(selector.keys(piece)) for _, piece in pieces(text))), 0
     for _, piece in pieces(text):
@@ -137,6 +146,10 @@ def unseen_starts(text: Array, paths: Sequence[Path], assembled: bool, label: st
         broken = np.concatenate([[0], np.cumsum(CODES[piece] == NO_BASE)])
         wanted = Panel(keys).probe.numbers(every.keys(piece)) != ABSENT
         starts = start + np.flatnonzero(broken[K:] == broken[:-K])[wanted]
+        fresh = np.diff(starts, prepend=-2 * K) > K
+        firsts = starts[fresh]
+        crowded = np.flatnonzero(np.searchsorted(firsts, firsts + FOREIGN_SPAN) - np.arange(len(firsts)) >= FOREIGN)
+        starts = starts[~np.isin(np.cumsum(fresh) - 1, spans(crowded, np.full(len(crowded), FOREIGN)))]
         return np.unique(spans(starts - K, np.full(len(starts), 2 * K + 1)))
 
     return np.unique(np.concatenate(list(ordered_map(unseen, pieces(frozen(text)), threads))))

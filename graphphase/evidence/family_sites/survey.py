@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from graphphase.evidence.family_sites.panel import NO_KEY, Hits, Panel, copy_depth, keys_at, site_keys, unseen_starts
-from graphphase.evidence.family_sites.substitutions import Anchors
 from graphphase.evidence.family_sites.texts import MARGIN, Haplotype, file_texts, pieces
+from graphphase.evidence.family_sites.variants import PLACE, Anchors
 from graphphase.graph.columns import Array
 
 CONTROLS = 20_000  # k-mers, evenly spaced, that give each member's depth
@@ -27,10 +27,10 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Sites are substitutions in the child or the haplotype's parent; allele 0 is the haplotype's."""
+    """Sites are small variants in the child or the haplotype's parent; allele 0 is the haplotype's."""
 
     haplotype: Haplotype
-    substitutions: Array  # 4 * place + code, ascending
+    variants: Array  # ascending
     keys: Array  # sites x alleles x k-mers
     telling: Array  # sites x k-mers: the haplotype has allele 0 of the k-mer once and allele 1 nowhere
     at_sites: Mapping[str, Hits]  # shaped as `keys`
@@ -40,7 +40,7 @@ class Survey:
 
     @cached_property
     def places(self) -> Array:
-        return self.substitutions >> 2
+        return self.variants >> PLACE
 
     @cached_property
     def _alleles(self) -> dict[str, Hits]:
@@ -84,16 +84,16 @@ def survey(
 
     anchors, found = Anchors(text), []
     for name in (child, parent):
-        if name in members:
+        if name is not None and name in members:
             paths = members[name].paths
             texts = file_texts(paths, f"finding variants in {name}") if paths else in_pieces(*others)
-            found.append(anchors.substitutions(texts, members[name].assembled, threads))
+            found.append(anchors.variants(texts, members[name].assembled, threads))
     del anchors
-    substitutions, unseen = np.unique(np.concatenate(found)), np.zeros(0, np.int64)
-    if parent in members:
+    variants, unseen = np.unique(np.concatenate(found)), np.zeros(0, np.int64)
+    if parent is not None and parent in members:
         label = f"seeking the haplotigs in {parent}"
         unseen = unseen_starts(text, members[parent].paths, members[parent].assembled, label, threads)
-    keys, unseen_keys = site_keys(text, substitutions), keys_at(text, unseen)
+    keys, unseen_keys = site_keys(text, variants), keys_at(text, unseen)
     controls = keys_at(text, np.arange(0, len(text) - MARGIN, len(text) // CONTROLS + 1))
     panel = Panel(np.concatenate([keys.reshape(-1), unseen_keys, controls]))
     copies = panel.in_texts(in_pieces(text), threads)
@@ -109,4 +109,4 @@ def survey(
         at_unseen[name] = Hits(around, depth, member.assembled)
     copies = copies[: keys.size].reshape(keys.shape)
     telling = (copies[:, 0] == 1) & (copies[:, 1] == 0)
-    return Survey(haplotype, substitutions, keys, telling, at_sites, unseen, unseen_keys, at_unseen)
+    return Survey(haplotype, variants, keys, telling, at_sites, unseen, unseen_keys, at_unseen)

@@ -1,8 +1,9 @@
-"""Find the substitutions that reads show against a haplotype, in one pass and without a full alignment.
+"""Find the small variants that reads show against a haplotype, in one pass and without a full alignment.
 
 A sample of the haplotype's unique words anchors a read. From each anchor that a neighbour confirms, read and haplotype
 are compared base by base until an insertion or deletion puts them out of step. Each place keeps one byte: the base that
-leads among its mismatches, and by how many reads (Boyer and Moore's majority vote).
+leads among its mismatches, and by how many reads (Boyer and Moore's majority vote). Short insertions and
+deletions lie between two anchors of different diagonals, and are voted on alike.
 """
 
 from __future__ import annotations
@@ -13,8 +14,9 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase._threads import ordered_map
-from graphphase.evidence.family_sites.texts import CODES, NO_BASE, pieces
+from graphphase.evidence.family_sites.texts import CODES, LETTERS, LONG_READ, NO_BASE, pieces
 from graphphase.evidence.kmers.table import ABSENT, MOST_KEYS, empty_table, insert, look_up
+from graphphase.formats.reads_text import END_OF_READ
 from graphphase.graph.columns import Array, frozen
 
 WORD = 25
@@ -23,9 +25,35 @@ NEIGHBOURS, DRIFT = 4, 30  # one of so many anchors on either side must lie with
 AHEAD, MOST_UNEQUAL = 12, 2  # a mismatch is a substitution if so few of the next bases differ
 LEAST_SHARE = 0.1  # of the depth, for a substitution in reads; a heterozygous one has a half
 MOST_VOTES = 63
+SHORTEST_INDEL, LONGEST_INDEL = 2, 10  # one base is the commonest error of long reads
+MOST_SLIDE = 9  # bases by which a tandem repeat may leave an indel's place open
+INDEL_SLOT = 32  # bases that share one vote on indels
+LONGEST_JUMP = 20_000  # between the diagonals of one placement of a read
+SURE_ANCHORS = 500  # a placement with so many is kept even if the read has a better one
+
+# A variant is one integer: its place, the number of bases removed (4 bits) and added (4), and the codes of those added.
+PLACE, _REMOVED, _ADDED = 28, 24, 20
+_SUBSTITUTION = 1 << _REMOVED | 1 << _ADDED
 
 _MASK, _TOP, _TWO = np.uint64(4**WORD - 1), np.uint64(2 * WORD - 2), np.uint64(2)
 _MIXER, _SAMPLED = np.uint64(0x9E3779B97F4A7C15), np.uint64(2**64 // SPACING)
+
+
+def sizes(variants: Array) -> tuple[Array, Array]:
+    """The numbers of bases removed and added."""
+    return variants >> _REMOVED & 15, variants >> _ADDED & 15
+
+
+def added_letters(variants: Array) -> Array:
+    """Variants x `LONGEST_INDEL`; those beyond a variant's number mean nothing."""
+    return LETTERS[variants[..., None] >> 2 * np.arange(LONGEST_INDEL) & 3]
+
+
+def describe(text: Array, variant: Array) -> str:
+    """The new base, `+` and the bases inserted before the place, or `-` and those deleted from it on."""
+    (removed, added), place = sizes(variant), variant >> PLACE
+    letters = added_letters(np.asarray(variant))[:added] if added else text[place : place + removed]
+    return ("" if added == removed else "+" if added else "-") + letters.tobytes().decode().upper()
 
 
 @kernel
@@ -41,7 +69,7 @@ def _anchors(text: Array) -> tuple[Array, Array]:
         backward = backward >> _TWO | np.uint64(code & 3 ^ 2) << _TOP
         word = min(forward, backward)
         words[found], starts[found] = word, at + 1 - WORD
-        found += (run >= WORD) & (np.uint64(~word * _MIXER) < _SAMPLED)
+        found += int((run >= WORD) & (np.uint64(~word * _MIXER) < _SAMPLED))
     return words[:found], starts[:found]
 
 
@@ -113,6 +141,67 @@ def _vote(votes: Array, mismatches: Array) -> None:
             votes[place] -= 4
 
 
+@kernel
+def _indels(read: Array, starts: Array, text: Array, diagonals: Array, strands: Array) -> Array:
+    """The variants between neighbouring anchors that are one clean indel, each as far right as it can lie."""
+    found, count = np.empty(len(starts), np.int64), 0
+    for anchor in range(len(starts) - 1):
+        strand = strands[anchor]
+        low, high = (anchor, anchor + 1) if strand > 0 else (anchor + 1, anchor)
+        shift = diagonals[high] - diagonals[low]
+        if strands[anchor + 1] != strand or not SHORTEST_INDEL <= abs(shift) <= LONGEST_INDEL:
+            continue
+        at = starts[low] if strand > 0 else starts[low] + WORD - 1
+        while _compare(read, at, text, diagonals[low], strand) < 0:
+            at += strand
+        removed, added = max(shift, 0), max(-shift, 0)
+        after, behind = 0, 0
+        while after < AHEAD and _compare(read, at + strand * (added + after), text, diagonals[high], strand) < 0:
+            after += 1
+        while (
+            behind <= MOST_SLIDE
+            and _compare(read, at + strand * (added - 1 - behind), text, diagonals[high], strand) < 0
+        ):
+            behind += 1
+        if after == AHEAD and behind <= MOST_SLIDE:
+            variant = (diagonals[low] + strand * at) << PLACE | removed << _REMOVED | added << _ADDED
+            for base in range(added):
+                variant |= (np.int64(CODES[read[at + strand * base]]) & 3 ^ 1 - strand) << 2 * base
+            found[count] = variant
+            count += 1
+    return found[:count]
+
+
+@kernel
+def _vote_on_indels(leaders: Array, leads: Array, indels: Array) -> None:
+    for indel in indels:
+        slot = (indel >> PLACE) // INDEL_SLOT
+        own = indel - (slot * INDEL_SLOT << PLACE)
+        if leads[slot] == 0 or leaders[slot] == own:
+            leaders[slot], leads[slot] = own, min(leads[slot] + 1, MOST_VOTES)
+        else:
+            leads[slot] -= 1
+
+
+def _best_placed(text: Array, starts: Array, diagonals: Array, strands: Array) -> Array:
+    """The anchors of each read's best placement.
+
+    A copy of a repeat that the haplotype lacks anchors at some other copy, and its differences would pass for variants.
+    """
+    borders = np.concatenate([[0], np.flatnonzero(text == END_OF_READ), [len(text)]])
+    read = np.searchsorted(borders, starts, "right") - 1
+    order = np.argsort((2 * read + (strands > 0) << 40) + diagonals + len(text), kind="stable")
+    fresh = np.ones(len(order), bool)
+    fresh[1:] = (np.diff((2 * read + (strands > 0))[order]) != 0) | (np.diff(diagonals[order]) > LONGEST_JUMP)
+    firsts = np.flatnonzero(fresh)
+    size, owner = np.diff(firsts, append=len(order)), read[order[firsts]]
+    most, length = np.zeros(len(borders), np.int64), np.diff(borders)[owner]
+    np.maximum.at(most, owner, size)
+    extent = np.maximum.reduceat(starts[order], firsts) - np.minimum.reduceat(starts[order], firsts)
+    best = (size == most[owner]) & ((length < LONG_READ) | (2 * extent >= length))
+    return np.sort(order[np.repeat(best | (size >= SURE_ANCHORS), size)])
+
+
 class Anchors:
     """An index of a haplotype's text."""
 
@@ -128,7 +217,8 @@ class Anchors:
             again = stored[stored != own]
             np.bitwise_or.at(self.repeated, again >> 3, (1 << (again & 7)).astype(np.uint8))
 
-    def mismatches(self, read: Array) -> Array:
+    def differences(self, read: Array) -> tuple[Array, Array, int]:
+        """The mismatches and indels of a text of reads, and its length."""
         words, starts = _anchors(frozen(read))
         numbers = look_up(frozen(self.table), words)
         starts, numbers = starts[numbers != ABSENT], numbers[numbers != ABSENT].astype(np.int64)
@@ -142,14 +232,21 @@ class Anchors:
             agree &= starts[step:] - starts[:-step] >= WORD
             kept[step:] |= agree
             kept[:-step] |= agree
-        return _mismatches(frozen(read), starts[kept], self.text, diagonals[kept], strands[kept])
+        rows = np.flatnonzero(kept)
+        rows = rows[_best_placed(read, starts[rows], diagonals[rows], strands[rows])]
+        anchored = frozen(read), starts[rows], self.text, diagonals[rows], strands[rows]
+        return _mismatches(*anchored), _indels(*anchored), len(read)
 
-    def substitutions(self, texts: Iterable[Array], assembled: bool, threads: int | None) -> Array:
-        """Those that enough reads show, or an assembly at all, as `4 * place + code`, ascending."""
-        votes, bases = np.zeros(len(self.text), np.uint8), 0
-        for size, mismatches in ordered_map(lambda read: (len(read), self.mismatches(read)), texts, threads):
+    def variants(self, texts: Iterable[Array], assembled: bool, threads: int | None) -> Array:
+        """Those that enough reads show, or an assembly at all, ascending."""
+        votes, bases, slots = np.zeros(len(self.text), np.uint8), 0, len(self.text) // INDEL_SLOT + 1
+        leaders, leads = np.zeros(slots, np.int64), np.zeros(slots, np.uint8)
+        for mismatches, indels, size in ordered_map(self.differences, texts, threads):
             _vote(votes, mismatches)
+            _vote_on_indels(leaders, leads, indels)
             bases += size
         least = 1 if assembled else int(np.clip(LEAST_SHARE * bases / len(self.text), 3, MOST_VOTES // 4))
         places = np.concatenate([start + np.flatnonzero(piece >= 4 * least) for start, piece in pieces(votes, 1)])
-        return 4 * places + (votes[places] & 3)
+        won = np.flatnonzero(leads >= least)
+        found = [places << PLACE | _SUBSTITUTION | votes[places] & 3, (won * INDEL_SLOT << PLACE) + leaders[won]]
+        return np.sort(np.concatenate(found))
