@@ -39,6 +39,7 @@ _EXPORTS = {
     "write_fasta": "workflows.outputs",
     "phase_files": "workflows.phase",
     "family_files": "workflows.family",
+    "annotate_files": "workflows.annotate",
     "read_pedigree": "formats.pedigree",
     "read_alleles": "workflows.read_graphs",
     "phase_reads": "workflows.solve_reads",

@@ -35,14 +35,14 @@ def read_unitigs(path: PathLike, graph: AssemblyGraph) -> Strings:
         if rows[node] is not None:
             raise FormatError(path, f"two records are named {name!r}", hint)
         runs, length = int(run_starts(letters).sum()), int(graph.lengths[node])
-        if abs(runs - length) > 20 + SLACK * length:
+        if len(letters) != length and abs(runs - length) > 20 + SLACK * length:
             raise FormatError(path, f"{name!r} has {runs:,} bases once compressed, but its node has {length:,}", hint)
         rows[node] = letters
     if not (found := [row for row in rows if row is not None]):
         raise FormatError(path, "no record is named like a node of the graph", hint)
     if others or len(found) < len(graph):
         lacking = len(graph) - len(found)
-        log.warning("%s lacks %d nodes, which become N, and has %d other records", os.fspath(path), lacking, others)
+        log.warning("%s lacks %d nodes, and has %d other records", os.fspath(path), lacking, others)
     offsets = offsets_of([0 if row is None else len(row) for row in rows])
     values = np.empty(offsets[-1], np.uint8)
     del found

@@ -26,6 +26,10 @@ FILE_GUIDE = {
     "verkko_paths.tsv": "The haplotigs as paths, from which verkko --paths makes their real sequence.",
     "nodes.tsv": "Each node's chromosome, haplotypes, map position, quality and flags.",
     "phased.gfa": "The graph with colours, labels and a path per haplotig. Open it in Bandage.",
+    "chromosomes": "The same for each chromosome, without sequence, which Bandage opens quickly.",
+    "hifiasm_5.tsv": "Each haplotype's reads, for hifiasm -5.",
+    "hifiasm_3.txt": "The reads of haplotype 1 alone, for hifiasm -3.",
+    "hifiasm_4.txt": "The reads of haplotype 2 alone, for hifiasm -4.",
     "bandage.csv": "Colours and labels, to load beside the graph in Bandage.",
     "scaffolds.agp": "How the scaffolds are built from the haplotigs.",
     "scaffolds.tsv": "What decided each haplotig's order and orientation, and where that is uncertain.",
@@ -35,6 +39,7 @@ FILE_GUIDE = {
     "aneuploids.tsv": "Offspring with missing or extra copies.",
     "distortion.tsv": "Haplotypes that are inherited too often or too seldom.",
     "counts.tsv": "Marker hits per node and sample.",
+    "graphphase_mqc.json": "The headline figures, for MultiQC.",
     "summary.json": "The figures, parameters and warnings of this run, for scripts.",
 }
 STATUS_GUIDE = {

@@ -28,6 +28,7 @@ from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
 from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
 from graphphase.report.bandage import bandage_table, phased_graph
 from graphphase.report.page import write_report
+from graphphase.workflows import hand_over
 from graphphase.workflows.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
 
 COUNTS = "counts.tsv"
@@ -42,7 +43,7 @@ SEQUENCE_FILES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa", "untransmitted.
 FAMILY_FILES = ("de_novo.tsv", "copies.tsv", "transmissions.csv", "upset.png")
 FILES = (
     *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", "summary.json", "report.html"),
-    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *FAMILY_FILES),
+    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *FAMILY_FILES, *hand_over.FILES),
 )
 Writers = dict[str, Callable[[Path], None]]
 
@@ -78,7 +79,7 @@ def prepare_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[P
         raise GraphphaseError(f"{path} holds stored counts, markers or a graph", "choose another folder for the output")
     own_counts = (path / COUNTS).exists() and any(os.path.exists(c) and (path / COUNTS).samefile(c) for c in counts)
     files = tuple(name for name in FILES if name != COUNTS or not own_counts)
-    protect_inputs([path / name for name in files], [*inputs, *counts])
+    protect_inputs([path / name for name in (*files, hand_over.CHROMOSOMES)], [*inputs, *counts])
     path.mkdir(parents=True, exist_ok=True)
     if not os.access(path, os.W_OK):
         raise GraphphaseError(f"{path} cannot be written", "choose another folder for the output")
@@ -152,13 +153,15 @@ def write_outputs(folder: Folder, run: Run) -> None:
         log.warning("no node could be placed")
     summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
     summary["warnings"] = run.warnings
-    files = [*writers, "summary.json"]
+    writers |= hand_over.writers_of(run.original, result, run.command, figures)
+    files = [*writers, hand_over.CHROMOSOMES, "summary.json"]
     writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
     writers["summary.json"] = partial(_write_json, content=summary)
 
     (folder.path / "summary.json").unlink(missing_ok=True)  # its presence says that the other files are one run's
     for name in set(folder.files) - set(writers):
         (folder.path / name).unlink(missing_ok=True)
+    hand_over.write_chromosomes(folder.path / hand_over.CHROMOSOMES, phased, result.phasing)
     for name, write in writers.items():
         if name in folder.files:
             write(folder.path / name)
