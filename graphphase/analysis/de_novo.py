@@ -83,6 +83,7 @@ def new_kmers(survey: Survey, child: str, parents: Sequence[str]) -> Array:
     novel = _novel(survey.at_sites, child, parents)[:, 1] & (survey.keys[:, 1] != NO_KEY)
     counts = survey.at_sites[child].counts
     enough = counts[:, 1].max(1) >= LEAST_SHARE / (1 - LEAST_SHARE) * (counts[:, 0] * survey.telling).max(1)
+    novel &= counts[:, 1] >= survey.beyond_chance
     return novel & enough[:, None] & (2 * novel.sum(1) >= survey.at_sites[child].has[:, 1].sum(1))[:, None]
 
 

@@ -172,6 +172,12 @@ def test_a_sons_x_and_y_are_no_events(tmp_path):
     assert run(files, haplotigs, **dict.fromkeys(genomes, "long")) == [[], []]
 
 
+def test_errors_that_coincide_in_noisy_reads_are_not_new_alleles(files, tmp_path):
+    noisy = {("child", "noisy"): write(tmp_path / "noisy.fa", sequenced(PEOPLE["child"], 8000, 15, error=0.02))}
+    new = run(files | noisy, child="noisy", father="long", mother="long")[1]
+    assert {SPELLED} <= {row[1] for row in new} <= {SPELLED, SMOOTHED}
+
+
 def test_a_parent_with_too_few_reads_is_named(files, tmp_path, caplog):
     few = {("father", "few"): write(tmp_path / "few.fa", sequenced(PEOPLE["father"], 8000, depth=1))}
     with caplog.at_level(logging.WARNING, "graphphase"):

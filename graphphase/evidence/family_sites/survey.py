@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from graphphase.evidence.family_sites.panel import NO_KEY, Hits, Panel, copy_depth, keys_at, site_keys, unseen_starts
-from graphphase.evidence.family_sites.texts import MARGIN, Haplotype, file_texts, pieces
-from graphphase.evidence.family_sites.variants import PLACE, Anchors
+from graphphase.evidence.family_sites.texts import CODES, MARGIN, Haplotype, file_texts, pieces
+from graphphase.evidence.family_sites.variants import PLACE, Anchors, substitutions
 from graphphase.graph.columns import Array
 
 CONTROLS = 20_000  # k-mers, evenly spaced, that give each member's depth
+CHANCE_CANDIDATES = 0.2  # per haplotype
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Survey:
     unseen: Array  # the starts of k-mers in and around what the parent seems to lack
     unseen_keys: Array
     at_unseen: Mapping[str, Hits]
+    beyond_chance: int  # hits that errors in the child's reads are not expected to give any substitution
 
     @cached_property
     def places(self) -> Array:
@@ -67,6 +69,16 @@ class Survey:
         return np.where(self.telling[sites, None], self.keys[sites], NO_KEY)
 
 
+def _beyond_chance(decoys: Array, bases: int) -> int:
+    """From the hits on substitutions chosen blindly, taken for Poisson; the few with many hits are true variants."""
+    rate = np.minimum(decoys, 2).sum() / max(1, len(decoys))
+    hits, expected = 1, 3 * bases * rate
+    while expected > CHANCE_CANDIDATES:
+        hits += 1
+        expected *= rate / hits
+    return hits
+
+
 def survey(
     own: Mapping[str, Array],
     others: Sequence[Array],
@@ -94,19 +106,22 @@ def survey(
         label = f"seeking the haplotigs in {parent}"
         unseen = unseen_starts(text, members[parent].paths, members[parent].assembled, label, threads)
     keys, unseen_keys = site_keys(text, variants), keys_at(text, unseen)
-    controls = keys_at(text, np.arange(0, len(text) - MARGIN, len(text) // CONTROLS + 1))
-    panel = Panel(np.concatenate([keys.reshape(-1), unseen_keys, controls]))
+    spaced = np.arange(MARGIN, len(text) - MARGIN, len(text) // CONTROLS + 1)
+    controls, decoys = site_keys(text, substitutions(spaced, (CODES[text[spaced]] + 1 + spaced % 3) & 3)).swapaxes(0, 1)
+    panel = Panel(np.concatenate([keys.reshape(-1), unseen_keys, controls[:, 0], decoys.reshape(-1)]))
     copies = panel.in_texts(in_pieces(text), threads)
-    at_sites, at_unseen = {}, {}
+    at_sites, at_unseen, least = {}, {}, 1
     for name, member in members.items():
         if member.paths:
             counts = panel.in_files(member.paths, f"counting alleles in {name}", threads)
         else:
             counts = np.maximum(copies, panel.in_texts(in_pieces(*others), threads))
-        sites, around, ordinary = np.split(counts, [keys.size, keys.size + len(unseen)])
+        sites, around, ordinary, errors = np.split(counts, np.cumsum([keys.size, len(unseen), len(controls)]))
+        if name == child and not member.assembled:
+            least = _beyond_chance(errors.reshape(decoys.shape).max(1), len(text))
         depth = 1.0 if member.assembled else copy_depth(ordinary)
         at_sites[name] = Hits(sites.reshape(keys.shape), depth, member.assembled)
         at_unseen[name] = Hits(around, depth, member.assembled)
     copies = copies[: keys.size].reshape(keys.shape)
     telling = (copies[:, 0] == 1) & (copies[:, 1] == 0)
-    return Survey(haplotype, variants, keys, telling, at_sites, unseen, unseen_keys, at_unseen)
+    return Survey(haplotype, variants, keys, telling, at_sites, unseen, unseen_keys, at_unseen, least)

@@ -33,10 +33,13 @@ SURE_ANCHORS = 500  # a placement with so many is kept even if the read has a be
 
 # A variant is one integer: its place, the number of bases removed (4 bits) and added (4), and the codes of those added.
 PLACE, _REMOVED, _ADDED = 28, 24, 20
-_SUBSTITUTION = 1 << _REMOVED | 1 << _ADDED
 
 _MASK, _TOP, _TWO = np.uint64(4**WORD - 1), np.uint64(2 * WORD - 2), np.uint64(2)
 _MIXER, _SAMPLED = np.uint64(0x9E3779B97F4A7C15), np.uint64(2**64 // SPACING)
+
+
+def substitutions(places: Array, codes: Array) -> Array:
+    return places << PLACE | 1 << _REMOVED | 1 << _ADDED | codes
 
 
 def sizes(variants: Array) -> tuple[Array, Array]:
@@ -248,5 +251,5 @@ class Anchors:
         least = 1 if assembled else int(np.clip(LEAST_SHARE * bases / len(self.text), 3, MOST_VOTES // 4))
         places = np.concatenate([start + np.flatnonzero(piece >= 4 * least) for start, piece in pieces(votes, 1)])
         won = np.flatnonzero(leads >= least)
-        found = [places << PLACE | _SUBSTITUTION | votes[places] & 3, (won * INDEL_SLOT << PLACE) + leaders[won]]
+        found = [substitutions(places, votes[places] & 3), (won * INDEL_SLOT << PLACE) + leaders[won]]
         return np.sort(np.concatenate(found))
