@@ -1,0 +1,165 @@
+"""Whether contacts bear a phasing out: windows of one haplotype (cis) should touch more than homologous ones (trans).
+
+After Serra Mari's thesis, "Haplotype-resolved assembly of a tetraploid potato genome", section 4.5. There, pairs of
+long nodes are ranked by their raw contacts. Here a pair's contacts are divided by what its coverage and distance lead
+one to expect, whatever its haplotypes, so that one curve serves all sizes and distances.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from graphphase.evidence.contacts import ContactMap
+from graphphase.evidence.partners import contact_partners, weigh_partners
+from graphphase.formats.layout import PhasedLayout
+from graphphase.graph.columns import Array, lowest_per_group
+from graphphase.graph.labels import mask_name
+from graphphase.graph.topology import phred
+
+WINDOWS = 32  # per chromosome, if no node ended sooner
+MOST_WINDOWS = 600  # of one chromosome that are paired; those with the most contacts
+MIN_EXPECTED = 3.0  # contacts; a pair that should have fewer says more of depth than of phase
+MIN_PAIRS = 100  # ranked even if they fall short of that
+ROC_POINTS = 200
+DISPUTED = 20.0  # Phred
+MAX_PLOIDY = 12  # every mask is weighed
+
+
+def window_size(phased: PhasedLayout) -> int:
+    return max(1, -(-int(phased.layout.lengths.max()) // WINDOWS))
+
+
+def window_positions(phased: PhasedLayout, contacts: ContactMap) -> Array:
+    """Each window's middle along its chromosome; NaN if its node is in no scaffold.
+
+    Homologues differ in what they lack, so their coordinates are matched at the ends and at the nodes that they share.
+    """
+    layout = phased.layout
+    middle, direction = np.full(layout.nodes, np.nan), np.ones(layout.nodes)
+    for scaffolds in phased.scaffolds.values():
+        length, found = layout.lengths[scaffolds].max(), []
+        for scaffold in scaffolds:
+            rows = np.arange(*np.searchsorted(layout.sequence, [scaffold, scaffold + 1]))
+            node = layout.vertex[rows] >> 1
+            at = layout.origin[rows] + layout.lengths[node] / layout.scale[rows] / 2
+            found.append((node, at * length / max(1, layout.lengths[scaffold])))
+            direction[node] = (1 - 2 * (layout.vertex[rows] & 1)) / layout.scale[rows]
+        node, at = map(np.concatenate, zip(*found, strict=True))
+        uses = np.bincount(node, minlength=layout.nodes)
+        mean = np.bincount(node, at, layout.nodes) / uses.clip(1)
+        for node, at in found:
+            shared = uses[node] > 1
+            middle[node] = at + np.interp(at, [0, *at[shared], length], [0, *(mean[node] - at)[shared], 0])
+    offset = (contacts.start + contacts.end - layout.lengths[contacts.node]) / 2
+    return middle[contacts.node] + direction[contacts.node] * offset
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pairs of windows on one chromosome, each on one haplotype, whether or not they have contacts."""
+
+    cis: Array
+    distance: Array
+    count: Array
+    exposure: Array  # the product of their coverages, each relative to the mean
+
+    @property
+    def octave(self) -> Array:
+        return np.log2(self.distance).astype(np.int64)
+
+
+def window_pairs(phased: PhasedLayout, contacts: ContactMap) -> Pairs:
+    position, coverage, node = window_positions(phased, contacts), contacts.coverage, contacts.node
+    chromosome, mask, size = phased.chromosome[node], phased.mask[node], contacts.end - contacts.start
+    usable = (np.bitwise_count(mask) == 1) & ~phased.partial[node] & ~np.isnan(position) & (coverage > 0)
+    coverage = coverage / (coverage[usable].mean() if usable.any() else 1)
+    homologous = np.flatnonzero(chromosome[contacts.first] == chromosome[contacts.second])
+    parts = [(np.zeros(0, bool), np.zeros(0), np.zeros(0), np.zeros(0))]
+    for home in np.unique(chromosome[usable]):
+        chosen = np.flatnonzero(usable & (chromosome == home))
+        chosen = np.sort(chosen[np.argsort(-coverage[chosen], kind="stable")[:MOST_WINDOWS]])
+        row = np.full(len(node), -1)
+        row[chosen] = np.arange(len(chosen))
+        counts = np.zeros((len(chosen) + 1,) * 2)  # the last row and column take the other windows
+        counts[row[contacts.first[homologous]], row[contacts.second[homologous]]] = contacts.count[homologous]
+        a, b = (chosen[side] for side in np.triu_indices(len(chosen), 1))
+        if not phased.whole_records:  # the assembler joined these, not the phasing
+            a, b = a[node[a] != node[b]], b[node[a] != node[b]]
+        # Windows that face each other have no cis pairs to be compared with.
+        distance = np.abs(position[a] - position[b])
+        apart = distance >= np.maximum(1, (size[a] + size[b]) / 4)
+        a, b = a[apart], b[apart]
+        parts.append((mask[a] == mask[b], distance[apart], counts[row[a], row[b]], coverage[a] * coverage[b]))
+    return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def by_distance(pairs: Pairs) -> dict[str, Any]:
+    """Contacts per pair of windows of mean coverage, for each doubling of distance that has pairs of both kinds."""
+    octaves, row = np.unique(pairs.octave, return_inverse=True)
+    count, exposure = (
+        np.bincount(2 * row + pairs.cis, values, 2 * len(octaves)).reshape(-1, 2)
+        for values in (pairs.count, pairs.exposure)
+    )
+    both = (exposure > 0).all(1)
+    rate = count[both] / exposure[both]
+    return {"distance": np.rint(2 ** (octaves[both] + 0.5)).astype(np.int64), "cis": rate[:, 1], "trans": rate[:, 0]}
+
+
+def ranked_pairs(pairs: Pairs) -> tuple[Array, Array]:
+    """Observed over expected contacts of the pairs that can be judged, and whether each is cis."""
+    if not pairs.count.any():
+        return np.zeros(0), np.zeros(0, bool)
+    _, row = np.unique(pairs.octave, return_inverse=True)
+    centre = np.bincount(row, np.log(pairs.distance)) / np.bincount(row)
+    rate = (np.bincount(row, pairs.count) + 0.5) / np.bincount(row, pairs.exposure)
+    expected = pairs.exposure * np.exp(np.interp(np.log(pairs.distance), centre, np.log(rate)))
+    kept = expected >= min(MIN_EXPECTED, np.sort(expected)[-MIN_PAIRS:][0])
+    return pairs.count[kept] / expected[kept], pairs.cis[kept]
+
+
+def roc_curve(score: Array, cis: Array) -> tuple[dict[str, Any], float | None]:
+    """The curve and its area, in which ties count half; None without pairs of both kinds."""
+    if cis.all() or not cis.any():
+        return {"false_rate": np.zeros(0), "true_rate": np.zeros(0)}, None
+    _, rank = np.unique(-score, return_inverse=True)
+    false, true = (np.append(0, np.cumsum(np.bincount(rank, kind))) / kind.sum() for kind in (~cis, cis))
+    shown = np.unique(np.searchsorted(false + true, np.linspace(0, 2, ROC_POINTS)).clip(max=len(true) - 1))
+    return {"false_rate": false[shown], "true_rate": true[shown]}, float(np.diff(false) @ (true[1:] + true[:-1]) / 2)
+
+
+def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]:
+    """Nodes whose contacts prefer another label with as many haplotypes, surest first; of a FASTA, windows."""
+    node, names = contacts.node, phased.layout.names
+    if not phased.whole_records:
+        whole = np.arange(phased.layout.nodes)
+        contacts = ContactMap(
+            whole, 0 * whole, phased.layout.lengths[whole], node[contacts.first], node[contacts.second], contacts.count
+        )
+        node = whole
+    chromosome, ploidy = phased.chromosome[node], max(1, int(phased.mask.max()).bit_length())
+    mask = phased.mask[node] * ~phased.partial[node] * (ploidy <= MAX_PLOIDY)
+    partners = contact_partners(contacts, chromosome, mask)
+    support = weigh_partners(partners, chromosome, mask, min(ploidy, MAX_PLOIDY))
+    masks, stated = np.arange(1, support.odds.shape[1] + 1), mask[support.node]
+    own = np.flatnonzero((stated > 0) & (support.chromosome == chromosome[support.node]))
+    held = support.elsewhere.copy()
+    held[support.node[own]] = support.odds[own, stated[own] - 1]
+    odds = np.where(np.bitwise_count(masks) == np.bitwise_count(stated)[:, None], support.odds, -np.inf)
+    best = lowest_per_group(support.node, -odds.max(1))
+    quality = phred(odds.max(1)[best] - held[support.node[best]])
+    order = np.argsort(-quality, kind="stable")[: (quality >= DISPUTED).sum()]
+    best, rows = best[order], support.node[best[order]]
+    places = [f":{contacts.start[row] + 1}-{contacts.end[row]}" * phased.whole_records for row in rows]
+    return {
+        "node": [names[node[row]] + place for row, place in zip(rows, places, strict=True)],
+        "length": (contacts.end - contacts.start)[rows],
+        "chromosome": [phased.chromosomes[home] for home in chromosome[rows]],
+        "haplotypes": [mask_name(held) for held in mask[rows]],
+        "contacts": np.rint(partners.total[rows]).astype(np.int64),
+        "contact_chromosome": [phased.chromosomes[home] for home in support.chromosome[best]],
+        "contact_haplotypes": [mask_name(held) for held in masks[odds[best].argmax(1)]],
+        "quality": quality[order].round(1),
+    }
