@@ -1,0 +1,191 @@
+"""`graphphase validate`: what can be said of an assembly without knowing the truth."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import collect_warnings, log
+from graphphase.analysis.contiguity import UNPLACED, contig_lengths, haplotype_labels, sizes
+from graphphase.analysis.kmer_quality import KmerQuality, kmer_quality
+from graphphase.analysis.summary import versions
+from graphphase.errors import EvidenceError, FormatError, GraphphaseError, UsageError
+from graphphase.evidence.kmers.census import take_census
+from graphphase.evidence.kmers.find import check_k
+from graphphase.formats.multiqc import write_multiqc
+from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.reference import fasta_records
+from graphphase.formats.samples import read_files
+from graphphase.formats.table import read_table, write_table
+from graphphase.graph.columns import Array, Strings, offsets_of
+from graphphase.report.validation import spectrum_table, write_validation
+from graphphase.workflows.halves import compare_halves
+from graphphase.workflows.inputs import Paths, as_list
+
+SUMMARY, REPORT, MULTIQC = "summary.json", "report.html", "validate_mqc.json"
+FILES = (SUMMARY, REPORT, MULTIQC, "haplotypes.tsv", "spectrum.tsv", "discordant.tsv", "disputed.tsv")
+
+
+@dataclass(frozen=True, eq=False)
+class _Assembly:
+    labels: list[str]  # the haplotypes in order, and `UNPLACED` last
+    group: Array  # per sequence, its label
+    lengths: Array
+    contigs: list[Array] | None  # per sequence; None without bases
+    sequences: Strings | None  # if they were asked for
+
+
+def _read_run(source: Path) -> dict[str, Any]:
+    """A folder's summary; nothing for a file."""
+    if not source.is_dir():
+        source.stat()
+        return {}
+    try:
+        run: dict[str, Any] = json.loads((source / SUMMARY).read_bytes())
+        if run["parameters"]["ploidy"] and run["command"]:
+            return run
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        pass
+    hint = "give the folder that `graphphase phase` or `family` wrote, or a FASTA"
+    raise FormatError(source, f"there is no {SUMMARY} of a finished phasing here", hint)
+
+
+def _prepare(out: Path, inputs: list[PathLike | None]) -> None:
+    if out.exists() and not out.is_dir():
+        raise GraphphaseError(f"{out} is a file", "give a folder for the output")
+    if (out / "nodes.tsv").exists():
+        raise GraphphaseError(f"{out} holds a phasing, whose {SUMMARY} would be lost", "choose another output")
+    check_outputs([out / name for name in FILES], inputs)
+    out.mkdir(parents=True, exist_ok=True)
+    if not os.access(out, os.W_OK):
+        raise GraphphaseError(f"{out} cannot be written", "choose another folder for the output")
+
+
+def _records(source: Path, run: dict[str, Any]) -> Iterator[tuple[str, Array]]:
+    """Unplaced sequence comes without a name, since a node's could be mistaken for a haplotype's."""
+    if not run:
+        try:
+            yield from fasta_records(source)
+        except FormatError as error:
+            hint = error.hint.replace("the reference genome", "the assembly")
+            raise FormatError(source, error.problem, hint, error.line) from None
+        return
+    if (source / "haplotigs.fa").stat().st_size:
+        yield from fasta_records(source / "haplotigs.fa")
+    if run.get("solver", {}).get("pooled"):
+        log.info("unplaced.fa is left out: in a pooled graph it holds the parents' sequence too")
+    elif (source / "unplaced.fa").stat().st_size:
+        yield from (("", letters) for _, letters in fasta_records(source / "unplaced.fa"))
+
+
+def _read_assembly(source: Path, run: dict[str, Any], keep: bool) -> _Assembly:
+    names, lengths, contigs, text = [], [], [], bytearray()
+    if spelled := not run or (source / "haplotigs.fa").exists():
+        for name, letters in _records(source, run):
+            names.append("".join(name.split()[:1]))
+            lengths.append(len(letters))
+            contigs.append(contig_lengths(letters))
+            text += letters.data if keep else b""
+    elif keep:
+        raise EvidenceError(f"{source} has no haplotigs.fa", "phase a graph that has sequence, or leave out --reads")
+    else:
+        table = read_table(source / "scaffolds.tsv", {"haplotig": (), "length": ()})
+        names, lengths = table.texts("haplotig"), table.counts(["length"])[:, 0].tolist()
+    if not sum(lengths):
+        raise EvidenceError(f"{source} holds no sequence", "give an assembly, or a phasing that placed some nodes")
+    found = haplotype_labels(names) if any(names) or not run else [UNPLACED] * len(names)
+    labels = sorted(set(found), key=lambda label: (label == UNPLACED, re.sub(r"\d+", lambda n: n[0].zfill(9), label)))
+    sequences = Strings(np.frombuffer(text, np.uint8), offsets_of(lengths)) if keep else None
+    return _Assembly(labels, Strings.of(labels).find(found), np.array(lengths), contigs if spelled else None, sequences)
+
+
+def _measure(
+    source: Path, run: dict[str, Any], reads: list[Path], genome_size: int | None, **counting: Any
+) -> tuple[dict[str, Any], dict[str, Array], KmerQuality | None]:
+    """The figures of the sequences, their lengths per haplotype, and what the reads say of them."""
+    assembly, quality = _read_assembly(source, run, bool(reads)), None
+    labels, group, lengths = assembly.labels, assembly.group, assembly.lengths
+    if assembly.sequences is not None:
+        name = f"{reads[0]}" + f" and {len(reads) - 1} more" * (len(reads) > 1)
+        quality = kmer_quality(take_census(assembly.sequences, reads, **counting), group, len(labels), name)
+    haplotypes = max(1, len(set(labels) - {UNPLACED}))
+    genome_size = genome_size or -(-int(lengths.sum()) // haplotypes)
+
+    def describe(chosen: Array, size: int | None) -> dict[str, Any]:
+        contigs = None if assembly.contigs is None else np.concatenate(list(compress(assembly.contigs, chosen)))
+        return sizes(lengths[chosen], contigs, size)
+
+    rows = [
+        {"haplotype": label, **describe(group == at, None if label == UNPLACED else genome_size)}
+        | (quality.groups[at] if quality else {"qv": None, "completeness": None})
+        for at, label in enumerate(labels)
+    ]
+    figures = {**describe(group >= 0, haplotypes * genome_size), "genome_size": genome_size, "haplotypes": rows}
+    return figures, {label: lengths[group == at] for at, label in enumerate(labels) if label != UNPLACED}, quality
+
+
+def validate_files(
+    source: PathLike,
+    out: PathLike,
+    *,
+    reads: Paths = (),
+    contacts: PathLike | None = None,
+    genome_size: int | None = None,
+    k: int | None = None,
+    reference: PathLike | None = None,
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """What `graphphase validate` does; each argument is the flag of the same name. Returns the summary."""
+    source, out, k, files = Path(source), Path(out), check_k(k), read_files(as_list(reads))
+    if genome_size is not None and genome_size < 1:
+        raise UsageError(f"the genome size is {genome_size}", "give the bases of one haplotype")
+    run = _read_run(source)
+    if contacts is not None and not run and not source.is_file():
+        raise UsageError(f"{source} is a pipe, but --contacts reads it a second time", "save it to a file")
+    _prepare(out, [source, *files, contacts, reference])
+    with collect_warnings() as warnings:
+        check = None
+        if contacts is not None:  # first, since a mismatch shows at once, and should not wait for the reads
+            from graphphase.workflows.contacts import check_contacts
+
+            check = check_contacts(source, contacts, threads=threads)
+        figures, lengths, quality = _measure(source, run, files, genome_size, k=k, reference=reference, threads=threads)
+        halves = compare_halves(source, run, threads)
+
+    headline = {name: quality.figures[name] if quality else None for name in ("qv", "completeness")}
+    headline |= {"auc": check.figures["auc"] if check else None, "agreement": halves.figures["agreement"]}
+    inputs = {"source": str(source), "reads": as_list(reads), "contacts": as_list(contacts)}
+    summary = {"command": "validate", **headline, **figures, "halves": halves.figures}
+    summary |= {"kmers": quality.figures if quality else None, "contacts": check.figures if check else None}
+    summary["parameters"] = {"genome_size": genome_size, "k": k, "inputs": inputs | {"reference": as_list(reference)}}
+    summary |= {"versions": versions(), "warnings": warnings}
+    rows = figures["haplotypes"]
+    tables = {
+        "haplotypes.tsv": {name: [row[name] for row in rows] for name in rows[0]},
+        "spectrum.tsv": spectrum_table(quality.spectrum) if quality else {},
+        "discordant.tsv": halves.discordant,
+        "disputed.tsv": check.disputed if check else {},
+    }
+
+    for name in FILES:  # the summary's presence says that the other files are one run's
+        (out / name).unlink(missing_ok=True)
+    tables = {name: columns for name, columns in tables.items() if columns}
+    for name, columns in tables.items():
+        write_table(out / name, columns)
+    shown = {name: summary[name] for name in (*headline, "bases", "ng50", "aun") if summary[name] is not None}
+    title = Path(os.path.abspath(source)).name
+    write_multiqc(out / MULTIQC, "validate", title, shown)
+    curves = (check.by_distance, check.roc) if check else None
+    write_validation(out / REPORT, title, summary, lengths, tables, curves, [*tables, MULTIQC, SUMMARY])
+    with atomic_write(out / SUMMARY) as stream:
+        stream.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
+    log.info("%s; see %s", ", ".join(f"{name} {value:,}" for name, value in shown.items()), out / REPORT)
+    return summary
