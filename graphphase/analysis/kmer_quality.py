@@ -20,7 +20,7 @@ from graphphase.graph.columns import Array
 
 MOST_COPIES = 5  # the spectrum's last class, which holds those with more as well
 LEAST_SHARED = 0.05  # of the assembly's k-mers or of the reads'; thin reads or a partial assembly lower only one
-NEAR_LIMIT = 10.0  # Phred; chance is then a tenth of the missing k-mers, and costs half a point
+MOST_BY_CHANCE = 0.1  # of the missing k-mers; it costs half a point of QV
 POOR_QV = 28.0  # assemblies of accurate reads are far above it, and a relative's reads give less
 
 
@@ -63,10 +63,10 @@ def _check_related(census: Census, spectrum: Array, name: str) -> None:
         )
 
 
-def _warn(figures: dict[str, Any]) -> None:
+def _warn(figures: dict[str, Any], by_chance: float) -> None:
     if figures["compressed"]:
         log.warning("the assembly is homopolymer-compressed, so the QV is blind to errors in the lengths of runs")
-    if figures["qv"] > figures["qv_limit"] - NEAR_LIMIT and figures["missing_kmers"]:
+    if figures["missing_kmers"] and by_chance > max(1, MOST_BY_CHANCE * figures["missing_kmers"]):
         message = "the reads are thin (%.1f hits per copy): a flawless assembly would get QV %.0f, so the QV is too low"
         log.warning(message, figures["depth"], figures["qv_limit"])
     elif figures["qv"] < POOR_QV:
@@ -116,5 +116,5 @@ def kmer_quality(census: Census, group: Array, groups: int, name: str) -> KmerQu
         "reads": census.reads,
         "bases": census.bases,
     }
-    _warn(figures)
+    _warn(figures, by_chance)
     return KmerQuality(figures, [measure(row_group == n) for n in range(groups)], spectrum / census.sampled_share)

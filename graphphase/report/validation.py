@@ -61,7 +61,7 @@ def copy_spectrum(axes: Axes, table: Columns, least_solid: int | None) -> Key:
     from matplotlib.colors import to_hex
 
     spectrum = np.array([column for name, column in table.items() if name != "count"])
-    top = int(1.2 * np.searchsorted(spectrum[1:].sum(0).cumsum(), 0.99 * spectrum[1:].sum())) + 3
+    top = int(1.2 * np.searchsorted(spectrum[1:].sum(0).cumsum(), 0.98 * spectrum[1:].sum())) + 3
     spectrum, most = spectrum[:, :top], len(spectrum) - 2
     total = spectrum.sum(0)  # the errors' peak would flatten the rest
     high = 1.15 * max(total[least_solid or 2 :].max(initial=1), spectrum[1:].sum(0).max())
@@ -79,7 +79,7 @@ def copy_spectrum(axes: Axes, table: Columns, least_solid: int | None) -> Key:
     return key
 
 
-def _round_size(bases: float, _tick: int) -> str:
+def _round_size(bases: float, _tick: float) -> str:
     scale, unit = units.base_unit(bases)
     return f"{bases / scale:g} {unit}"
 
@@ -93,7 +93,7 @@ def contact_decay(axes: Axes, table: Columns) -> Key:
     axes.xaxis.set_major_formatter(_round_size)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
-    axes.set(xlabel="Distance", ylabel="Contacts")
+    axes.set(xlabel="Distance", ylabel="Contacts per pair of windows")
     return {"same haplotype (cis)": MAIN, "different haplotypes (trans)": ALERT}
 
 

@@ -153,10 +153,13 @@ def validate_files(
     _prepare(out, [source, *files, contacts, reference])
     with collect_warnings() as warnings:
         check = None
-        if contacts is not None:  # first, since a mismatch shows at once, and should not wait for the reads
+        if contacts is not None:  # first, so that a mismatch does not wait for the reads
             from graphphase.workflows.contacts import check_contacts
 
             check = check_contacts(source, contacts, threads=threads)
+            used = as_list(run.get("parameters", {}).get("inputs", {}).get("contacts"))
+            if Path(contacts).name in {Path(path).name for path in used}:
+                log.warning("%s helped to make this phasing, so it is no independent test of it", contacts)
         figures, lengths, quality = _measure(source, run, files, genome_size, k=k, reference=reference, threads=threads)
         halves = compare_halves(source, run, threads)
 
@@ -168,7 +171,7 @@ def validate_files(
     summary["parameters"] = {"genome_size": genome_size, "k": k, "inputs": inputs | {"reference": as_list(reference)}}
     summary |= {"versions": versions(), "warnings": warnings}
     rows = figures["haplotypes"]
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "haplotypes.tsv": {name: [row[name] for row in rows] for name in rows[0]},
         "spectrum.tsv": spectrum_table(quality.spectrum) if quality else {},
         "discordant.tsv": halves.discordant,

@@ -82,9 +82,9 @@ def test_qv_is_the_planted_error_rate_of_each_haplotype(genome, reads, tmp_path)
 
 
 def test_errors_that_deep_reads_repeat_are_allowed_for(genome, tmp_path):
-    reads = write_reads(tmp_path / "deep.fa", genome[:1], 80, 0.015)
+    reads = write_reads(tmp_path / "deep.fa", genome[:1], 60, 0.02)
     summary = validate(tmp_path, {"a": planted(genome[0], 100)}, reads=reads)
-    assert summary["qv"] == pytest.approx(30, abs=0.3) and summary["kmers"]["raw_qv"] > 30.7
+    assert summary["qv"] == pytest.approx(30, abs=0.3) and summary["kmers"]["raw_qv"] > 30.5
 
 
 def test_completeness_and_spectrum_show_what_is_lost_and_doubled(genome, reads, tmp_path):
@@ -93,6 +93,7 @@ def test_completeness_and_spectrum_show_what_is_lost_and_doubled(genome, reads, 
     assert summary["completeness"] == pytest.approx(0.9, abs=0.003)
     assert [row["completeness"] for row in summary["haplotypes"]] == pytest.approx([0.5, 0.4, 0.025], abs=0.003)
     spectrum = np.loadtxt(tmp_path / "v" / "spectrum.tsv", skiprows=1)[summary["kmers"]["least_solid_count"] :]
+    assert not summary["warnings"]
     assert spectrum.sum(0)[1:4] == pytest.approx([20_000, 175_000, 5000], rel=0.02)
 
 
@@ -177,3 +178,17 @@ def test_bad_input_gets_one_message(words, message, reads, phased, tmp_path, mon
     assert main(["validate", "-q", *words.format(reads=reads, phased=phased).split()]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line and not (tmp_path / "v" / "summary.json").exists()
+
+
+def test_contacts_are_plotted_and_a_swapped_stretch_is_listed(tmp_path):
+    rng, names = np.random.default_rng(0), ["s#1#chr1", "s#2#chr1"]
+    first = rng.integers(1, 32_001, 30_000)
+    places = np.c_[first, (first + rng.geometric(1 / 6000, len(first)) - 1) % 32_000 + 1]
+    haplotypes = rng.integers(0, 2, (len(first), 1)) ^ (rng.random(places.shape) < 0.05) ^ ((places - 1) // 1000 == 9)
+    lines = [f".\t{names[a]}\t{x}\t{names[b]}\t{y}\t+\t+\n" for (a, b), (x, y) in zip(haplotypes, places, strict=True)]
+    (tmp_path / "c.pairs").write_text("## pairs format v1.0\n" + "".join(lines))
+    summary = validate(tmp_path, dict.fromkeys(names, "ACGT" * 8000), contacts=tmp_path / "c.pairs")
+    page = (tmp_path / "v" / "report.html").read_text()
+    assert summary["auc"] > 0.8 and "Chart: Support by distance" in page and "Chart: Cis against trans" in page
+    assert "s#1#chr1:9001-10000" in page and "s#1#chr1:9001-10000" in (tmp_path / "v" / "disputed.tsv").read_text()
+    assert validate(tmp_path, tmp_path / "a.fa")["auc"] is None and not (tmp_path / "v" / "disputed.tsv").exists()
