@@ -41,10 +41,12 @@ def _push(edits: Array, count: int, target: Array, query: Array, a: int, b: int,
 @kernel(allocates=False)
 def _walk(cigar: Array, target: Array, query: Array, edits: Array) -> int:
     """Fill `edits` and return their number; if it has no rows, return a bound on that number."""
-    count = t = q = 0
+    count = t = q = t_end = q_end = 0
     for row in range(len(cigar)):
         size, operation = cigar[row, 0], cigar[row, 1]
-        t_end, q_end = t + size * (operation != 1), q + size * (operation != 2)
+        t_end, q_end = t_end + size * (operation != 1), q_end + size * (operation != 2)
+        if operation and row + 1 < len(cigar) and cigar[row + 1, 1]:
+            continue  # an insertion beside a deletion is one replacement
         if operation:
             count = _push(edits, count, target, query, t, t_end, q, q_end) if len(edits) else count + 1
         else:

@@ -43,6 +43,11 @@ class Alignment(NamedTuple):
     query: Array
 
 
+def as_query(letters: Array, reverse: bool) -> Array:
+    """Letters as an `Alignment` holds them."""
+    return _REVERSE[letters[::-1]] if reverse else _FORWARD[letters]
+
+
 def windows(length: int) -> Iterator[tuple[int, int, int, int]]:
     """The start, the core's start and end, and the end of each window of a query.
 
