@@ -22,6 +22,7 @@ CASES = {
     "hybrid-chromosomes": ((2, 4), 4, 0.1, 12, 150_000),
     "hybrid-young": ((2, 4), 1, 0, 400, 6000),
     "hybrid-3+3": ((3, 3), 4, 0, 400, 4000),
+    "hybrid-2+2+2": ((2, 2, 2), 8, 1, 400, 2000),
     "auto-tetraploid": ((4,), 0, 0, 400, 6000),
     "hybrid-2+2": ((2, 2), 4, 0, 400, 4000),
 }
@@ -34,12 +35,13 @@ def simulate(name, seed, path):
 
     sides, parted, recombination, blocks, length = CASES[name]
     demography, rng, splits = msprime.Demography(), np.random.default_rng(seed), Counter()
-    for population in "AB"[: len(sides)] + "C" * (len(sides) > 1):
+    populations = list("ABC"[: len(sides)])
+    for population in populations + ["root"] * (len(sides) > 1):
         demography.add_population(name=population, initial_size=SIZE)
     if len(sides) > 1:
-        demography.add_population_split(time=parted * SIZE, derived=["A", "B"], ancestral="C")
+        demography.add_population_split(time=parted * SIZE, derived=populations, ancestral="root")
     replicates = msprime.sim_ancestry(
-        dict(zip("AB", sides, strict=False)),
+        dict(zip(populations, sides, strict=True)),
         demography=demography,
         ploidy=1,
         sequence_length=length,

@@ -20,6 +20,7 @@ Z = 3.0  # standard errors on either side of an estimate
 BATCHES = 20  # runs of neighbouring trees, whose scatter shows how far from independent the trees are
 LINKED_BASES = 1_000_000  # within these, windows of a block that keep one root split count as one tree
 MIN_INDEPENDENT = 10
+MAX_UNRESOLVED = 0.5  # of the trees; above it, the lack of a common split says nothing
 MIN_USED = 0.5  # of the heterozygous variants under the trees; those that are easy to phase are no fair sample
 
 
@@ -141,7 +142,7 @@ class Census:
             return "undecided", None, f"too few independent trees: {self.loci}, where it takes {MIN_INDEPENDENT}"
         if (used := self.variants / self.heterozygous) < MIN_USED:
             return "undecided", None, f"only {used:.0%} of the heterozygous variants under the trees are surely phased"
-        rows = self.splits()[:-1]
+        *rows, unresolved = self.splits()
         best = max(rows, key=lambda row: row["share_low"] - row["expected_share"])
         if best["share_low"] > best["expected_share"]:
             seen = f"{best['share']:.0%} of trees split {best['split']} ({best['expected_share']:.0%} by chance)"
@@ -149,6 +150,10 @@ class Census:
             if best["stem_low"] > best["expected_stem"]:
                 return "hybrid", best["split"], f"{seen}, on a stem of {stem}"
             return "undecided", None, f"{seen}, but the stem is not clearly long: {stem}"
-        if open_ := [row["split"] for row in rows if row["share_high"] > (1 + row["expected_share"]) / 2]:
-            return "undecided", None, f"too few independent trees to show or rule out a {open_[0]} hybrid"
+        if unresolved["share"] > MAX_UNRESOLVED:
+            causes = "too few variants, windows that span much recombination, or three or more subgenomes"
+            return "undecided", None, f"{unresolved['share']:.0%} of trees have no clear root split: {causes}"
+        for row in rows:
+            if max(row["share_high"], row["share"] / (1 - unresolved["share"])) > (1 + row["expected_share"]) / 2:
+                return "undecided", None, f"too few independent, resolved trees to rule out a {row['split']} hybrid"
         return "autopolyploid", None, "no root split is clearly commoner than chance makes it in one population"

@@ -30,7 +30,7 @@ def _draw_clade(axes: Axes, clade: Clade, height: float, lengths: Iterator[float
         bottom = height - next(lengths)
         below.append(_draw_clade(axes, child, bottom, lengths, places))
         axes.plot([below[-1]] * 2, [bottom, height], color=MAIN)
-    axes.plot([below[0], below[-1]], [height] * 2, color=MAIN)
+    axes.plot([below[0], below[-1]], [height] * 2, color=MAIN, clip_on=False)
     return (below[0] + below[-1]) / 2
 
 

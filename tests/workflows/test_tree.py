@@ -45,6 +45,13 @@ def test_a_common_split_on_a_short_stem_is_no_hybrid(run):
     assert "stem" in summary["reason"]
 
 
+def test_three_subgenomes_are_no_autopolyploid(run):
+    even, uneven = (np.eye(3, dtype=int).repeat(2, axis=1).repeat([10, 10, last], axis=0) for last in (10, 20))
+    assert run(records([even, uneven] * 60))["verdict"] == "undecided"
+    summary = run(records([even] * 60))
+    assert (summary["topologies"][0]["topology"], summary["verdict"]) == ("((x,x),(x,x),(x,x))", "undecided")
+
+
 def test_windows_of_one_genealogy_count_once(tmp_path, run):
     summary = run(placed(PAIRS * 50), window=24)
     assert (summary["trees"], summary["independent_trees"], summary["verdict"]) == (25, 1, "undecided")
