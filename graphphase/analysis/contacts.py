@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from graphphase._log import log
 from graphphase.evidence.contacts import ContactMap
-from graphphase.evidence.partners import contact_partners, weigh_partners
+from graphphase.evidence.partners import Partners, contact_partners, weigh_partners
 from graphphase.formats.layout import PhasedLayout
 from graphphase.graph.columns import Array, lowest_per_group
 from graphphase.graph.labels import mask_name
@@ -22,9 +23,10 @@ from graphphase.graph.topology import phred
 WINDOWS = 32  # per chromosome, if no node ended sooner
 MOST_WINDOWS = 600  # of one chromosome that are paired; those with the most contacts
 MIN_EXPECTED = 3.0  # contacts; a pair that should have fewer says more of depth than of phase
-MIN_PAIRS = 100  # ranked even if they fall short of that
+MIN_PAIRS = 20  # of each kind; the bar is lowered for all pairs until so many pass
 ROC_POINTS = 200
 DISPUTED = 20.0  # Phred
+DOUBT = 0.02  # odds that a label is wrong; without it, wrong labels would discredit the contacts that show them
 MAX_PLOIDY = 12  # every mask is weighed
 
 
@@ -61,6 +63,7 @@ def window_positions(phased: PhasedLayout, contacts: ContactMap) -> Array:
 class Pairs:
     """Pairs of windows on one chromosome, each on one haplotype, whether or not they have contacts."""
 
+    group: Array  # one number for the pairs that are ranked as one: those between the same two nodes of a graph
     cis: Array
     distance: Array
     count: Array
@@ -76,8 +79,9 @@ def window_pairs(phased: PhasedLayout, contacts: ContactMap) -> Pairs:
     chromosome, mask, size = phased.chromosome[node], phased.mask[node], contacts.end - contacts.start
     usable = (np.bitwise_count(mask) == 1) & ~phased.partial[node] & ~np.isnan(position) & (coverage > 0)
     coverage = coverage / (coverage[usable].mean() if usable.any() else 1)
+    unit = np.arange(len(node)) if phased.whole_records else node
     homologous = np.flatnonzero(chromosome[contacts.first] == chromosome[contacts.second])
-    parts = [(np.zeros(0, bool), np.zeros(0), np.zeros(0), np.zeros(0))]
+    parts = [(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros(0), np.zeros(0))]
     for home in np.unique(chromosome[usable]):
         chosen = np.flatnonzero(usable & (chromosome == home))
         chosen = np.sort(chosen[np.argsort(-coverage[chosen], kind="stable")[:MOST_WINDOWS]])
@@ -86,13 +90,12 @@ def window_pairs(phased: PhasedLayout, contacts: ContactMap) -> Pairs:
         counts = np.zeros((len(chosen) + 1,) * 2)  # the last row and column take the other windows
         counts[row[contacts.first[homologous]], row[contacts.second[homologous]]] = contacts.count[homologous]
         a, b = (chosen[side] for side in np.triu_indices(len(chosen), 1))
-        if not phased.whole_records:  # the assembler joined these, not the phasing
-            a, b = a[node[a] != node[b]], b[node[a] != node[b]]
-        # Windows that face each other have no cis pairs to be compared with.
+        # Windows that face each other have no cis pairs to be compared with, and a node is not the phasing's work.
         distance = np.abs(position[a] - position[b])
-        apart = distance >= np.maximum(1, (size[a] + size[b]) / 4)
+        apart = (distance >= np.maximum(1, (size[a] + size[b]) / 4)) & (unit[a] != unit[b])
         a, b = a[apart], b[apart]
-        parts.append((mask[a] == mask[b], distance[apart], counts[row[a], row[b]], coverage[a] * coverage[b]))
+        group = unit[a] * len(node) + unit[b]
+        parts.append((group, mask[a] == mask[b], distance[apart], counts[row[a], row[b]], coverage[a] * coverage[b]))
     return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -116,8 +119,11 @@ def ranked_pairs(pairs: Pairs) -> tuple[Array, Array]:
     centre = np.bincount(row, np.log(pairs.distance)) / np.bincount(row)
     rate = (np.bincount(row, pairs.count) + 0.5) / np.bincount(row, pairs.exposure)
     expected = pairs.exposure * np.exp(np.interp(np.log(pairs.distance), centre, np.log(rate)))
-    kept = expected >= min(MIN_EXPECTED, np.sort(expected)[-MIN_PAIRS:][0])
-    return pairs.count[kept] / expected[kept], pairs.cis[kept]
+    _, first, row = np.unique(pairs.group, return_index=True, return_inverse=True)
+    count, expected, cis = np.bincount(row, pairs.count), np.bincount(row, expected), pairs.cis[first]
+    bars = [np.sort(expected[kind])[-MIN_PAIRS:].min(initial=MIN_EXPECTED) for kind in (cis, ~cis)]
+    kept = expected >= min(bars)
+    return count[kept] / expected[kept], cis[kept]
 
 
 def roc_curve(score: Array, cis: Array) -> tuple[dict[str, Any], float | None]:
@@ -130,20 +136,10 @@ def roc_curve(score: Array, cis: Array) -> tuple[dict[str, Any], float | None]:
     return {"false_rate": false[shown], "true_rate": true[shown]}, float(np.diff(false) @ (true[1:] + true[:-1]) / 2)
 
 
-def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]:
-    """Nodes whose contacts prefer another label with as many haplotypes, surest first; of a FASTA, windows."""
-    node, names = contacts.node, phased.layout.names
-    if not phased.whole_records:
-        whole = np.arange(phased.layout.nodes)
-        contacts = ContactMap(
-            whole, 0 * whole, phased.layout.lengths[whole], node[contacts.first], node[contacts.second], contacts.count
-        )
-        node = whole
-    chromosome, ploidy = phased.chromosome[node], max(1, int(phased.mask.max()).bit_length())
-    mask = phased.mask[node] * ~phased.partial[node] * (ploidy <= MAX_PLOIDY)
-    partners = contact_partners(contacts, chromosome, mask)
-    support = weigh_partners(partners, chromosome, mask, min(ploidy, MAX_PLOIDY))
-    masks, stated = np.arange(1, support.odds.shape[1] + 1), mask[support.node]
+def _disputes(partners: Partners, chromosome: Array, mask: Array, ploidy: int) -> tuple[Array, Array, Array, Array]:
+    """Node, preferred chromosome and mask, and quality."""
+    support = weigh_partners(partners, chromosome, mask, ploidy, DOUBT)
+    masks, stated = np.arange(1, 1 << ploidy), mask[support.node]
     own = np.flatnonzero((stated > 0) & (support.chromosome == chromosome[support.node]))
     held = support.elsewhere.copy()
     held[support.node[own]] = support.odds[own, stated[own] - 1]
@@ -151,7 +147,26 @@ def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]
     best = lowest_per_group(support.node, -odds.max(1))
     quality = phred(odds.max(1)[best] - held[support.node[best]])
     order = np.argsort(-quality, kind="stable")[: (quality >= DISPUTED).sum()]
-    best, rows = best[order], support.node[best[order]]
+    best = best[order]
+    return support.node[best], support.chromosome[best], masks[odds[best].argmax(1)], quality[order]
+
+
+def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]:
+    """Nodes whose contacts prefer another label with as many haplotypes, surest first; of a FASTA, windows."""
+    node, names = contacts.node, phased.layout.names
+    if not phased.whole_records:
+        whole, ends = np.arange(phased.layout.nodes), (node[contacts.first], node[contacts.second])
+        node, contacts = whole, ContactMap(whole, 0 * whole, phased.layout.lengths[whole], *ends, contacts.count)
+    chromosome, ploidy = phased.chromosome[node], max(1, int(phased.mask.max()).bit_length())
+    mask = phased.mask[node] * ~phased.partial[node]
+    if ploidy > MAX_PLOIDY:
+        log.warning("nodes are disputed only up to ploidy %d, and this assembly has %d haplotypes", MAX_PLOIDY, ploidy)
+        mask, ploidy = 0 * mask, 1
+    trusted = mask.copy()
+    for _ in range(2):  # a wrong node makes its neighbours look wrong, so they are judged again without it
+        partners = contact_partners(contacts, chromosome, trusted)
+        rows, homes, masks, quality = _disputes(partners, chromosome, mask, ploidy)
+        trusted[rows] = 0
     places = [f":{contacts.start[row] + 1}-{contacts.end[row]}" * phased.whole_records for row in rows]
     return {
         "node": [names[node[row]] + place for row, place in zip(rows, places, strict=True)],
@@ -159,7 +174,7 @@ def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]
         "chromosome": [phased.chromosomes[home] for home in chromosome[rows]],
         "haplotypes": [mask_name(held) for held in mask[rows]],
         "contacts": np.rint(partners.total[rows]).astype(np.int64),
-        "contact_chromosome": [phased.chromosomes[home] for home in support.chromosome[best]],
-        "contact_haplotypes": [mask_name(held) for held in masks[odds[best].argmax(1)]],
-        "quality": quality[order].round(1),
+        "contact_chromosome": [phased.chromosomes[home] for home in homes],
+        "contact_haplotypes": [mask_name(held) for held in masks],
+        "quality": quality.round(1),
     }

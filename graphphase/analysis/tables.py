@@ -34,8 +34,9 @@ def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
     held = np.bitwise_count(phasing.masks).astype(np.int64)
     open_dosage = np.where((graph.dosage >= held) & (graph.dosage <= phasing.ploidy), graph.dosage, -1)
     dosage = np.select([phasing.partial, placed], [open_dosage, held], graph.dosage)
-    reasons = [~placed, flags & Flag.PINNED > 0, phasing.items.get("topology", False)]
-    evidence = np.select(reasons, ["", "pinned", "topology"], "markers")
+    sources = ["contacts", "reads", "topology"]
+    reasons = [~placed, flags & Flag.PINNED > 0, *(phasing.items.get(name, False) for name in sources)]
+    evidence = np.select(reasons, ["", "pinned", *sources], "markers")
     family = {}
     if "carriers" in phasing.items:
         family["carriers"] = [names or None for names in phasing.items["carriers"]]

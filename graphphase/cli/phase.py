@@ -28,6 +28,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     evidence.add_argument("-k", type=positive_int, metavar="K", help="length of the markers, as in `markers`")
     add_reference(parser)
 
+    further = parser.add_argument_group("further evidence, for the nodes that the offspring leave open")
+    for flag, metavar, text in (
+        ("--contacts", "FILE", "Hi-C or Pore-C as pairs, BAM or PAF; add the earlier OUT if aligned to its haplotigs"),
+        ("--alignments", "GAF", "ultra-long reads aligned to the graph"),
+    ):
+        further.add_argument(flag, metavar=metavar, help=text, **many)  # type: ignore[arg-type]
+
     parser.add_argument("--solver", default="inheritance", metavar="S", help="default: inheritance; see `solvers`")
     parser.add_argument("--chromosomes", type=positive_int, metavar="N", help="their number, as a hint")
     add_solver_options(parser)
@@ -39,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.phase import phase_files
 
     names = "ploidy offspring other_parent counts selfed reads edits exclude_samples solver sample chromosomes"
-    names += " min_quality k reference seed threads"
+    names += " min_quality k reference seed threads contacts alignments"
     phase_files(
         args.graph, args.output, options=dict(args.set), **{name: getattr(args, name) for name in names.split()}
     )

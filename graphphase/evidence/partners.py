@@ -15,9 +15,8 @@ import numpy as np
 
 from graphphase.evidence.contacts import ContactMap
 from graphphase.graph.columns import Array, Ragged
-from graphphase.graph.topology import LabelEvidence
 
-LIMITS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
+LIMITS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 CIS_SHARES = np.linspace(0, 0.95, 20)
 MIN_STRAY = 0.02  # share of partners that are from anywhere, however clean the data look
 CAUTION = 1.0  # nats of fit to the known labels that a doubling of the limit must gain
@@ -79,27 +78,21 @@ class Support:
     chromosome: Array
     odds: Array
     elsewhere: Array  # per node, the same for a chromosome without a row
-    cis: float
     limit: float
 
-    def evidence(self) -> LabelEvidence:
-        masks = np.arange(1, self.odds.shape[1] + 1)
-        listed = self.node.repeat(len(masks)), self.chromosome.repeat(len(masks)), np.tile(masks, len(self.node))
-        return LabelEvidence(*listed, -self.odds.ravel(), -self.elsewhere)
 
-
-def _limit(odds: Array, true: Array, total: Array) -> float:
+def _limit(odds: Array, true: Array, total: Array, doubt: float) -> float:
     """The limit under which `odds` (nodes x masks) best tell the true masks from the others."""
     losses = []
     for step, limit in enumerate(LIMITS):
         scaled = odds * (limit / (total + limit))[:, None]
         loss = np.logaddexp.reduce(scaled, axis=1) - scaled[np.arange(len(true)), true - 1]
-        losses.append(loss.sum() + CAUTION * step)
+        losses.append(CAUTION * step - np.log(np.exp(-loss.clip(max=700)) + doubt).sum())
     return LIMITS[int(np.argmin(losses))]
 
 
-def weigh_partners(partners: Partners, chromosome: Array, mask: Array, ploidy: int) -> Support:
-    """`chromosome` and `mask` are the labels that the partners were given by."""
+def weigh_partners(partners: Partners, chromosome: Array, mask: Array, ploidy: int, doubt: float = 0) -> Support:
+    """`chromosome` and `mask` are the labels that the partners were given by, each wrong with odds `doubt`."""
     nodes, homes = len(mask), int(chromosome.max(initial=0)) + 1
     node, weight, masks = partners.node, partners.weight, np.arange(1, 1 << ploidy)
     share = (np.bincount(partners.chromosome, weight, homes) + 1) / (weight.sum() + homes)
@@ -124,10 +117,10 @@ def weigh_partners(partners: Partners, chromosome: Array, mask: Array, ploidy: i
     odds += elsewhere[owner, None]
 
     own = (mask[owner] > 0) & (home == chromosome[owner])
-    limit = _limit(odds[own], mask[owner[own]], partners.total[owner[own]])
+    limit = _limit(odds[own], mask[owner[own]], partners.total[owner[own]], doubt)
     scale = limit / (partners.total + max(limit, 1))
     odds *= scale[owner, None]
     best = np.full(nodes, -np.inf)
     np.maximum.at(best, owner, odds.max(1))
     kept = own | (odds.max(1) >= best[owner] - UNLISTED)
-    return Support(owner[kept], home[kept], odds[kept], elsewhere * scale, cis, limit)
+    return Support(owner[kept], home[kept], odds[kept], elsewhere * scale, limit)

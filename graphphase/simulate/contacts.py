@@ -101,9 +101,11 @@ def write_long_reads(
         for read in range(count):
             rows = np.arange(first[read], last[read] + 1)
             swapped = facing[(haplotype[read] + rng.integers(1, len(facing))) % len(facing)][rows]
-            steps = tiling.vertex[np.where((rng.random(len(rows)) < wrong) & (swapped >= 0), swapped, rows)]
-            walk = "".join("><"[vertex & 1] + names[vertex >> 1] for vertex in steps.tolist())
-            whole, begin = tiling.end[rows[-1]] - tiling.start[rows[0]], start[read] - tiling.start[rows[0]]
-            size = min(sizes[read], whole - begin)
+            covered = np.minimum(tiling.end[rows], start[read] + sizes[read]) - tiling.start[rows].clip(start[read])
+            rows = np.where((rng.random(len(rows)) < wrong) & (swapped >= 0), swapped, rows)
+            walk = "".join("><"[vertex & 1] + names[vertex >> 1] for vertex in tiling.vertex[rows].tolist())
+            lengths = tiling.end[rows] - tiling.start[rows]
+            whole, (begin, left) = lengths.sum(), (lengths - covered).clip(0)[[0, -1]]
+            size = whole - begin - left * (len(rows) > 1)
             fields = f"r{read}", size, 0, size, "+", walk, whole, begin, begin + size, size, size, 60
             out.write("\t".join(map(str, fields)).encode() + b"\n")

@@ -10,6 +10,7 @@ from typing import Any
 from graphphase._log import log
 from graphphase.errors import EvidenceError
 from graphphase.evidence.depth import with_read_depth
+from graphphase.evidence.settling import LongRange
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.output import PathLike
 from graphphase.graph.assembly import AssemblyGraph
@@ -90,9 +91,9 @@ class Job:
     def with_counts(self, counts: Counts) -> Job:
         return replace(self, graph=self.graph.with_counts(counts))
 
-    def solve(self) -> Result:
+    def solve(self, long_range: LongRange | None = None) -> Result:
         problem = replace(self.problem, graph=self.graph)
-        return solve_assembly(problem, self.solver, self.pins)
+        return solve_assembly(problem, self.solver, self.pins, long_range)
 
     def write(
         self, command: str, result: Result, counts: Counts, warnings: list[str], *,

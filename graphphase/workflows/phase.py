@@ -23,6 +23,7 @@ from graphphase.graph.result import Result
 from graphphase.workflows.count import offspring_counts
 from graphphase.workflows.inputs import Paths, as_list
 from graphphase.workflows.job import Job
+from graphphase.workflows.long_range import check_contact_paths, read_long_range
 from graphphase.workflows.solve import DEFAULT_SOLVER
 
 
@@ -81,6 +82,8 @@ def phase_files(
     counts: Paths = (),
     selfed: bool = False,
     reads: Paths = (),
+    contacts: Paths = (),
+    alignments: Paths = (),
     edits: PathLike | None = None,
     exclude_samples: str | Sequence[str] = (),
     solver: str = DEFAULT_SOLVER,
@@ -97,7 +100,9 @@ def phase_files(
     offspring, other_parent, counts, reads = map(as_list, (offspring, other_parent, counts, reads))
     inputs = {"offspring": offspring, "other_parent": other_parent, "counts": counts, "reads": reads}
     inputs |= {"edits": as_list(edits), "reference": as_list(reference)}
-    excluded = as_list(exclude_samples)
+    contacts, alignments, excluded = map(as_list, (contacts, alignments, exclude_samples))
+    inputs |= {flag: paths for flag, paths in (("contacts", contacts), ("alignments", alignments)) if paths}
+    check_contact_paths(contacts, os.fspath(out))
     _check_evidence(offspring, other_parent, counts, selfed)
     settings: dict[str, Any] = {"sample": sample, "selfed": selfed, "chromosomes": chromosomes, "seed": seed}
     settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}
@@ -111,10 +116,11 @@ def phase_files(
         names = [one.name for one in samples] if counted is None else counted.sample_names
         _check_excluded(excluded, names)
         job = Job.start(os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
+        long_range = read_long_range(job.original, contacts, alignments)
         if counted is None:
             counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}
             counted = offspring_counts(job.original, Path(out), samples, unwanted=excluded, threads=threads, **counting)
         job = job.with_counts(_without_samples(counted, excluded))
-        result = _listing_all_samples(job.solve(), names, counted, excluded)
+        result = _listing_all_samples(job.solve(long_range), names, counted, excluded)
         job.write("phase", result, counted, warnings, exclude_samples=excluded)
     return replace(result, warnings=tuple(warnings))

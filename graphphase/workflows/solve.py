@@ -1,4 +1,4 @@
-"""Phasing an assembly graph in memory: dosage, a solver, the user's pins, and the labels that topology forces."""
+"""Phasing an assembly graph in memory: dosage, a solver, the user's pins, and what links, contacts and reads add."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from graphphase._log import collect_warnings, log
 from graphphase.errors import EvidenceError, UsageError, check_type
 from graphphase.evidence.dosage import estimate_dosage
+from graphphase.evidence.settling import LongRange, settle
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Table
 from graphphase.graph.flags import Flag
@@ -69,7 +70,9 @@ def _warn_of_empty_haplotypes(phasing: Phasing) -> None:
         log.warning("no chromosome has more than %d of the %d haplotypes; check the ploidy", most, phasing.ploidy)
 
 
-def solve_assembly(problem: Problem, solver: Solver, pins: Table | None = None) -> Result:
+def solve_assembly(
+    problem: Problem, solver: Solver, pins: Table | None = None, long_range: LongRange | None = None
+) -> Result:
     """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share."""
     graph, min_quality = problem.graph, problem.min_quality
     assert isinstance(graph, AssemblyGraph)
@@ -89,6 +92,8 @@ def solve_assembly(problem: Problem, solver: Solver, pins: Table | None = None) 
         if phasing is not result.phasing or not weighed_links:
             # Where a solver has weighed links against markers and stayed unsure, links alone must not overrule it.
             phasing = complete(graph, phasing, min_quality, weighed_links & (graph.nodes.get("markers", 0) > 0))
+        if long_range is not None:
+            phasing = settle(graph, phasing, long_range, min_quality)
     return replace(result, phasings={**result.phasings, result.sample: phasing}, warnings=tuple(warnings))
 
 
