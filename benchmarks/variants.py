@@ -81,7 +81,8 @@ def scaling(args, megabases):
     Path(f"{reference}.fai").unlink(missing_ok=True)
     haplotypes = (mutated(codes, 0.01, rng)[rng.random(codes.size) > 0.001] for _ in range(4))
     write_records(assembly, ((f"chr1_{number}", LETTERS[own]) for number, own in enumerate(haplotypes, 1)))
-    run(args, f"4x{megabases}Mb", assembly, reference)
+    cost = measure(*GRAPHPHASE, "variants", assembly, "-r", reference, "-o", args.folder / "variants.random", "-qt1")
+    print(f"4 x {megabases} Mb | {cost.cpu:.1f} CPU s, {cost.peak / 1e6:.0f} MB", flush=True)
 
 
 def main():
