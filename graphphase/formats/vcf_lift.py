@@ -1,0 +1,116 @@
+"""Moving a VCF from contigs to the scaffolds that hold them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from tempfile import TemporaryFile
+from typing import NamedTuple
+
+from graphphase.formats.contigs import Contigs
+from graphphase.formats.output import PathLike
+from graphphase.formats.vcf import ALT, CHROM, END, FORMAT, INFO, POS, REF, SAMPLES, open_vcf
+from graphphase.formats.vcf_writer import header_text, vcf_output
+from graphphase.graph.columns import Array
+
+_COMPLEMENT = bytes.maketrans(b"ACGTMRYKVHDB", b"TGCAKYRMBDHV")
+_END = re.compile(rb"(?<![^;])END=(\d+)")
+_UNSPELLED = (b"*", b".", b"<*>", b"<NON_REF>")  # the same on both strands
+
+
+class Place(NamedTuple):
+    scaffold: str
+    start: int  # from 0
+    reverse: bool
+
+
+def _turned(position: int, alleles: list[bytes], letters: Array) -> tuple[int, list[bytes]]:
+    """A variant on the contig's other strand. An indel's padding base moves to its new left side."""
+    spelled = [allele.upper() for allele in alleles if allele not in _UNSPELLED]
+    after = position - 1 + len(alleles[0])
+    if len({len(allele) for allele in spelled}) > 1 == len({allele[:1] for allele in spelled}) and after < len(letters):
+        padding, after = letters[after : after + 1].tobytes(), after + 1
+        alleles = [allele if allele in _UNSPELLED else allele[1:] + padding for allele in alleles]
+    return len(letters) - after + 1, [a if a in _UNSPELLED else a.upper().translate(_COMPLEMENT)[::-1] for a in alleles]
+
+
+def _moved(cells: list[bytes], place: Place, letters: Array) -> int | None:
+    """Changes the record and returns its position; None if it cannot be stated on the scaffold."""
+    position, end = int(cells[POS]), _END.search(cells[INFO])
+    extent = int(end[1]) - position if end else 0
+    if b"[" in cells[ALT] or b"]" in cells[ALT]:
+        return None
+    if place.reverse:
+        alleles = [cells[REF], *cells[ALT].split(b",")]
+        if extent >= len(cells[REF]) or not all(allele.isalpha() or allele in _UNSPELLED for allele in alleles):
+            return None
+        position, alleles = _turned(position, alleles, letters)
+        cells[REF], cells[ALT] = alleles[0], b",".join(alleles[1:])
+    position += place.start
+    cells[CHROM], cells[POS] = place.scaffold.encode(), b"%d" % position
+    if end:
+        cells[INFO] = _END.sub(b"END=%d" % (position + extent), cells[INFO])
+    return position
+
+
+class _Blocks:
+    """Names each block of a scaffold after its first position, so that blocks of two contigs never share a name."""
+
+    def __init__(self) -> None:
+        self.names: dict[tuple[int, int, bytes], bytes] = {}  # of the current contig
+        self._last: dict[tuple[int, int], int] = {}
+
+    def _name(self, sample: int, haplotype: int, old: bytes, position: int) -> bytes:
+        if (sample, haplotype, old) not in self.names:
+            self._last[sample, haplotype] = max(position, self._last.get((sample, haplotype), 0) + 1)
+            self.names[sample, haplotype, old] = b"%d" % self._last[sample, haplotype]
+        return self.names[sample, haplotype, old]
+
+    def rename(self, cells: list[bytes], position: int) -> None:
+        keys = cells[FORMAT].split(b":")
+        calls = [dict(zip(keys, cell.split(b":"), strict=False)) for cell in cells[SAMPLES:]]
+        for sample, call in enumerate(calls):
+            # Phased calls without PS are one block per contig, which now has to be said.
+            if b"|" in call.get(b"GT", b"") or call.get(b"PS", b".") != b".":
+                call[b"PS"] = self._name(sample, -1, call.get(b"PS", b"."), position)
+                keys += [] if b"PS" in keys else [b"PS"]
+            if b"HS" in call:
+                sets = enumerate(call[b"HS"].split(b","))
+                call[b"HS"] = b",".join([s if s == b"." else self._name(sample, h, s, position) for h, s in sets])
+            if b"-" in call.get(b"HP", b""):
+                pairs = [pair.rpartition(b"-") for pair in call[b"HP"].split(b",")]
+                named = [self._name(sample, -1, old, position) + dash + h if dash else h for old, dash, h in pairs]
+                call[b"HP"] = b",".join(named)
+        cells[FORMAT:] = [b":".join(keys), *(b":".join([call.get(key, b".") for key in keys]) for call in calls)]
+
+
+def lift_vcf(
+    source: PathLike, target: PathLike, contigs: Contigs, places: Mapping[str, Place], lengths: Mapping[str, int]
+) -> Counter[str]:
+    """`places` is in the order of the scaffolds, whose `lengths` go in the header. Counts `lifted` and `left_out`."""
+    batches, tally = defaultdict(list), Counter(lifted=0, left_out=0)
+    with open_vcf(source) as reader, TemporaryFile(prefix="graphphase-") as spool, vcf_output(target) as out:
+        for records in reader:
+            text = records.data[records.marks[0, CHROM] : records.marks[-1, END]]
+            batches[records.contig].append((spool.tell(), spool.write(text.data)))
+        lines = tuple(line for line in reader.header.lines if not line.startswith((b"##contig=", b"##reference=")))
+        out.write(header_text(replace(reader.header, lines=lines), ["PS"], lengths))
+        blocks, current = _Blocks(), ""
+        for name, place in places.items():
+            blocks, current = blocks if place.scaffold == current else _Blocks(), place.scaffold
+            blocks.names.clear()
+            letters, rows = contigs[contigs.numbers[name]], []
+            for offset, size in batches[name]:
+                spool.seek(offset)
+                for line in spool.read(size).splitlines():
+                    position = _moved(cells := line.split(b"\t"), place, letters)
+                    tally["left_out" if position is None else "lifted"] += 1
+                    if position is not None:
+                        rows.append((position, cells))
+            rows.sort(key=lambda row: row[0])
+            for position, cells in rows:
+                blocks.rename(cells, position)
+            out.write(b"".join([b"\t".join(cells) + b"\n" for _, cells in rows]))
+    return tally

@@ -1,0 +1,83 @@
+"""Writing scaffolds: as FASTA, AGP and GFA, with the variants lifted to them."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphphase.analysis.scaffolding import Layout
+from graphphase.formats.contigs import Contigs
+from graphphase.formats.fasta import write_records
+from graphphase.formats.gfa import with_jumps, with_paths, write_gfa
+from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.rows import row_writer
+from graphphase.formats.vcf_lift import Place, lift_vcf
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Strings
+from graphphase.haplotigs.spelling import COMPLEMENT
+
+FILES = FASTA, AGP, GFA, VCF, SUMMARY = (
+    *(f"scaffolds.{kind}" for kind in ("fa", "agp", "gfa", "vcf.gz")),
+    "summary.json",
+)
+
+
+def _names(contigs: Contigs, layout: Layout) -> list[str]:
+    """Each round has a prefix of its own: AGP and GFA hold the old names beside the new."""
+    prefixes = (f"scaffold{round_}_" for round_ in count(1))
+    prefix = next(prefix for prefix in prefixes if not any(name.startswith(prefix) for name in contigs.names))
+    return [f"{prefix}{number + 1}" for number in range(len(layout.scaffolds))]
+
+
+def _spelled(contigs: Contigs, layout: Layout) -> Iterator[Array]:
+    for parts, length in zip(layout.scaffolds, layout.lengths, strict=True):
+        letters = np.full(length, ord("N"), np.uint8)
+        for part in parts:
+            own, start = contigs[part.vertex >> 1], layout.start[part.vertex >> 1]
+            letters[start : start + len(own)] = COMPLEMENT[own[::-1]] if part.vertex & 1 else own
+        yield letters
+
+
+def _agp_rows(contigs: Contigs, layout: Layout, names: list[str]) -> Iterator[tuple[object, ...]]:
+    yield "##agp-version", "2.1"
+    for name, parts in zip(names, layout.scaffolds, strict=True):
+        done = 0
+        for number, part in enumerate(parts):
+            start, length = layout.start[part.vertex >> 1], contigs.lengths[part.vertex >> 1]
+            if number:
+                yield name, done + 1, start, 2 * number, "N", start - done, "scaffold", "yes", "paired-ends"
+            done, contig = start + length, contigs.names[part.vertex >> 1]
+            yield name, start + 1, done, 2 * number + 1, "W", contig, 1, length, "+-"[part.vertex & 1]
+
+
+def _graph(contigs: Contigs, layout: Layout, names: list[str]) -> AssemblyGraph:
+    nodes = {"name": contigs.names, "length": contigs.lengths, "sequence": Strings(contigs.letters, contigs.offsets)}
+    jumps = [(a.vertex, b.vertex, b.gap) for parts in layout.scaffolds for a, b in pairwise(parts)]
+    graph = with_jumps(AssemblyGraph(nodes), *np.array(jumps, np.int64).reshape(-1, 3).T)
+    steps = [[part.vertex for part in parts] for parts in layout.scaffolds]
+    return with_paths(graph, names, steps, [[at > 0 for at in range(len(path))] for path in steps])
+
+
+def write_scaffolds(folder: Path, contigs: Contigs, layout: Layout, vcf: PathLike) -> Counter[str]:
+    """Returns the counts of `lift_vcf`."""
+    names = _names(contigs, layout)
+    write_records(folder / FASTA, zip(names, _spelled(contigs, layout), strict=True))
+    with row_writer(folder / AGP) as write:
+        write(_agp_rows(contigs, layout, names))
+    write_gfa(_graph(contigs, layout, names), folder / GFA)
+    places = {
+        contigs.names[row]: Place(names[layout.scaffold[row]], int(layout.start[row]), bool(layout.reverse[row]))
+        for row in np.lexsort((layout.start, layout.scaffold)).tolist()
+    }
+    return lift_vcf(vcf, folder / VCF, contigs, places, dict(zip(names, layout.lengths.tolist(), strict=True)))
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    with atomic_write(folder / SUMMARY) as stream:
+        stream.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
