@@ -2,9 +2,9 @@
 
 python benchmarks/contacts.py FOLDER [potato] [cross] [--seeds 1 2 3] [--offspring 15] [--per-mb 2000]
 
-`potato` is `potato-30` with three chromosomes; `cross` is `cross-60` on hifiasm's graph, and needs minimap2. A
-kilobase can be mapped if no homologue is the same there: half of them on average, and next to none on a quarter of the
-nodes. One line of JSON a run.
+`potato` is `potato-30` with three chromosomes. It has no sequence, so the kilobases that can be mapped are drawn: half
+on average, and next to none on a quarter of the nodes. `cross` is `cross-60` on hifiasm's graph, to which minimap2 maps
+the reads. One line of JSON a run.
 """
 
 import argparse
@@ -108,7 +108,7 @@ def run(args, name, seed):
         else:
             figures = score(args, "haplotigs", data / "truth.fa.gz", out / "haplotigs.fa")
         if source == "offspring":
-            figures |= judged(out, evidence["contacts"][1], rng)
+            figures |= judged(out, evidence["contacts"][1], np.random.default_rng(seed))
         print(json.dumps({"case": name, "seed": seed, "evidence": source, **figures, "cpu_s": round(cost.cpu, 1)}))
 
 

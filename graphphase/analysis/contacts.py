@@ -27,6 +27,7 @@ MIN_PAIRS = 20  # of each kind; the bar is lowered for all pairs until so many p
 ROC_POINTS = 200
 DISPUTED = 20.0  # Phred
 DOUBT = 0.02  # odds that a label is wrong; without it, wrong labels would discredit the contacts that show them
+SWAYING = 0.05  # share of a node's contacts with which one wrong partner can get it disputed
 MAX_PLOIDY = 12  # every mask is weighed
 
 
@@ -137,7 +138,7 @@ def roc_curve(score: Array, cis: Array) -> tuple[dict[str, Any], float | None]:
 
 
 def _disputes(partners: Partners, chromosome: Array, mask: Array, ploidy: int) -> tuple[Array, Array, Array, Array]:
-    """Node, preferred chromosome and mask, and quality."""
+    """Node, preferred chromosome and mask, and the log-odds of that label."""
     support = weigh_partners(partners, chromosome, mask, ploidy, DOUBT)
     masks, stated = np.arange(1, 1 << ploidy), mask[support.node]
     own = np.flatnonzero((stated > 0) & (support.chromosome == chromosome[support.node]))
@@ -145,28 +146,46 @@ def _disputes(partners: Partners, chromosome: Array, mask: Array, ploidy: int) -
     held[support.node[own]] = support.odds[own, stated[own] - 1]
     odds = np.where(np.bitwise_count(masks) == np.bitwise_count(stated)[:, None], support.odds, -np.inf)
     best = lowest_per_group(support.node, -odds.max(1))
-    quality = phred(odds.max(1)[best] - held[support.node[best]])
-    order = np.argsort(-quality, kind="stable")[: (quality >= DISPUTED).sum()]
+    margin = odds.max(1)[best] - held[support.node[best]]
+    order = np.argsort(-margin, kind="stable")[: (phred(margin) >= DISPUTED).sum()]
     best = best[order]
-    return support.node[best], support.chromosome[best], masks[odds[best].argmax(1)], quality[order]
+    return support.node[best], support.chromosome[best], masks[odds[best].argmax(1)], margin[order]
+
+
+def _between_nodes(phased: PhasedLayout, contacts: ContactMap) -> ContactMap:
+    """Whole nodes, without the contacts where two run side by side: those are trans, and would swamp a long node's."""
+    whole, position = np.arange(phased.layout.nodes), window_positions(phased, contacts)
+    starts = np.searchsorted(contacts.node, whole)
+    low, high = np.minimum.reduceat(position, starts), np.maximum.reduceat(position, starts)
+    a, b, at_a, at_b = (
+        column[side] for column in (contacts.node, position) for side in (contacts.first, contacts.second)
+    )
+    facing = ((low[b] < at_a) & (at_a < high[b])) | ((low[a] < at_b) & (at_b < high[a]))
+    kept = ~facing | (phased.chromosome[a] != phased.chromosome[b])
+    pairs, row = np.unique((a * len(whole) + b)[kept], return_inverse=True)
+    count = np.bincount(row, contacts.count[kept], len(pairs))
+    return ContactMap(whole, 0 * whole, phased.layout.lengths[whole], pairs // len(whole), pairs % len(whole), count)
 
 
 def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]:
     """Nodes whose contacts prefer another label with as many haplotypes, surest first; of a FASTA, windows."""
     node, names = contacts.node, phased.layout.names
     if not phased.whole_records:
-        whole, ends = np.arange(phased.layout.nodes), (node[contacts.first], node[contacts.second])
-        node, contacts = whole, ContactMap(whole, 0 * whole, phased.layout.lengths[whole], *ends, contacts.count)
+        contacts = _between_nodes(phased, contacts)
+        node = contacts.node
     chromosome, ploidy = phased.chromosome[node], max(1, int(phased.mask.max()).bit_length())
     mask = phased.mask[node] * ~phased.partial[node]
     if ploidy > MAX_PLOIDY:
         log.warning("nodes are disputed only up to ploidy %d, and this assembly has %d haplotypes", MAX_PLOIDY, ploidy)
         mask, ploidy = 0 * mask, 1
-    trusted = mask.copy()
-    for _ in range(2):  # a wrong node makes its neighbours look wrong, so they are judged again without it
-        partners = contact_partners(contacts, chromosome, trusted)
-        rows, homes, masks, quality = _disputes(partners, chromosome, mask, ploidy)
-        trusted[rows] = 0
+    partners = contact_partners(contacts, chromosome, mask)
+    # A wrong node makes its neighbours look wrong. It is the surer dispute, and they are judged without it.
+    rows, _, _, margin = _disputes(partners, chromosome, mask, ploidy)
+    gain = np.bincount(rows, margin, len(mask))
+    swayed = (gain[partners.other] > gain[partners.node]) & (partners.weight > SWAYING * partners.total[partners.node])
+    gain[partners.node[swayed]] = 0
+    rest = contact_partners(contacts, chromosome, mask * (gain == 0))
+    rows, homes, masks, margin = _disputes(rest, chromosome, mask, ploidy)
     places = [f":{contacts.start[row] + 1}-{contacts.end[row]}" * phased.whole_records for row in rows]
     return {
         "node": [names[node[row]] + place for row, place in zip(rows, places, strict=True)],
@@ -176,5 +195,5 @@ def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]
         "contacts": np.rint(partners.total[rows]).astype(np.int64),
         "contact_chromosome": [phased.chromosomes[home] for home in homes],
         "contact_haplotypes": [mask_name(held) for held in masks],
-        "quality": quality.round(1),
+        "quality": phred(margin).round(1),
     }

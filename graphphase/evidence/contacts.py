@@ -32,7 +32,7 @@ class ContactMap:
     @property
     def coverage(self) -> Array:
         """Per window, the ends of contacts in it."""
-        return sum(np.bincount(side, self.count, len(self.node)) for side in (self.first, self.second))
+        return np.bincount(np.append(self.first, self.second), np.tile(self.count, 2), len(self.node))
 
 
 def _summed(keys: list[Array], weights: list[Array]) -> tuple[list[Array], list[Array]]:

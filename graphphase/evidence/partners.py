@@ -114,7 +114,9 @@ def weigh_partners(partners: Partners, chromosome: Array, mask: Array, ploidy: i
     for number in np.unique(home):
         rows = home == number
         odds[rows] = counts[rows] @ np.log1p((1 - stray) / stray / share[number] * likelier)
-    odds += elsewhere[owner, None]
+    # Where most partners have no label, the few that have are often the mistakes.
+    credit = np.minimum(1, 2 * np.bincount(node, weight, nodes) / partners.total.clip(1e-9))
+    odds, elsewhere = (odds + elsewhere[owner, None]) * credit[owner, None], elsewhere * credit
 
     own = (mask[owner] > 0) & (home == chromosome[owner])
     limit = _limit(odds[own], mask[owner[own]], partners.total[owner[own]], doubt)

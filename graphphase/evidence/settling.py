@@ -89,18 +89,22 @@ def _median_cm(cm: Array, backers: tuple[Array, Array, Array]) -> Array:
     return median
 
 
-def _with_labels(
-    phasing: Phasing, labels: Labels, quality: Array, added: Array, supports: dict[str, Support], cm: Array
-) -> Phasing:
-    nodes, items = np.flatnonzero(added), phasing.items
+def _sources(supports: list[Support], labels: Labels) -> Array:
+    """Per node, which of `supports`, counted from 1, does most for its label; 0 if it rests on the links."""
+    nodes, source = np.flatnonzero(labels.chromosome >= 0), np.zeros(len(labels.mask), np.int64)
     gains = [np.full(len(nodes), TELLING)]
-    for support in supports.values():
+    for support in supports:
         odds = _odds(support, nodes, labels.chromosome[nodes])
         gains.append(odds[np.arange(len(nodes)), labels.mask[nodes] - 1] - odds.mean(1))
-    columns = {}
-    for number, name in enumerate(("topology", *supports)):
-        columns[name] = items.get(name, False).copy()
-        columns[name][nodes] = np.argmax(gains, axis=0) == number
+    source[nodes] = np.argmax(gains, axis=0)
+    return source
+
+
+def _with_labels(
+    phasing: Phasing, labels: Labels, quality: Array, added: Array, sources: dict[str, Array], cm: Array
+) -> Phasing:
+    items = phasing.items
+    columns = {name: np.where(added, rests, items.get(name, False)) for name, rests in sources.items()}
     if "cm" in items:
         moved = added & (phasing.masks == 0)  # what the solver guessed for these may be on another chromosome
         columns["cm"] = np.where(moved, cm, items["cm"])
@@ -146,10 +150,13 @@ def settle(graph: AssemblyGraph, phasing: Phasing, evidence: LongRange, min_qual
         agrees = (masks == 0) | ((labels.chromosome == phasing.block) & (labels.mask & masks == masks))
         news = (labels.mask != masks) | ~np.asarray(labels.partial)
         added = ~fixed & (labels.chromosome >= 0) & (quality >= min_quality) & agrees & news
-        sure = added & (labels.quality >= TRUSTED) & ~np.asarray(labels.partial)
+        source, trusted = _sources(list(supports.values()), labels), labels.quality >= TRUSTED
+        added &= trusted | (source > 0)  # the solver has weighed the links already, and with the node's markers
+        sure = added & trusted & ~np.asarray(labels.partial)
+        sources = {name: source == at for at, name in enumerate(("topology", *supports))}
         last = number == ROUNDS - 1 or not sure.any()
         cm = _median_cm(phasing.items.get("cm", np.nan), backers)
-        phasing = _with_labels(phasing, labels, quality, added if last else sure, supports, cm)
+        phasing = _with_labels(phasing, labels, quality, added if last else sure, sources, cm)
         if last:
             break
     changed = phasing.masks != before
