@@ -31,6 +31,10 @@ def benchmarks(folder):
         "gfa": (False, ["load_gfa.py", folder]),
         "reads": (True, ["reads.py", folder]),
         "progeny": (True, ["progeny.py", folder]),
+        "validate": (False, ["validate.py", folder]),
+        "variants": (True, ["variants.py", folder]),
+        "ancestry": (True, ["ancestry.py", folder]),
+        "tree": (False, ["tree.py", folder]),
         "reads-scaling": (True, ["reads.py", folder, "--scaling"]),
     }
 

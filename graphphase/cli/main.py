@@ -20,6 +20,8 @@ from graphphase.errors import GraphphaseError, UsageError
 # Each is a module of this package with `configure(parser)` and `run(args)`, loaded only when chosen.
 COMMANDS = {
     "phase": "phase an assembly graph with the reads of offspring",
+    "ancestry": "paint haplotypes with the populations of a reference panel",
+    "tree": "build a tree of each phased block's haplotypes, and count the topologies",
     "family": "assemble a child from its family's pooled graph, or its own, and trace transmissions",
     "reads": "phase variants with aligned reads, at any ploidy",
     "progeny": "phase parents, and their progeny, from allele depths or dosages",

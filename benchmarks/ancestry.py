@@ -1,0 +1,125 @@
+"""`graphphase ancestry`: accuracy and CPU time beside `bcftools view`, unequal panels, growth, and a real panel.
+
+python benchmarks/ancestry.py FOLDER [PART ...] [--seeds 1 2]     needs bcftools, and msprime to make the cases
+"""
+
+import argparse
+import gzip
+
+import numpy as np
+from _cases import add_arguments, make_case, score
+from _kmers import GRAPHPHASE, measure
+
+from graphphase.formats.vcf import open_vcf
+from graphphase.formats.vcf_calls import read_genotypes, read_integers
+
+
+def paint(args, targets, panel, populations, genetic_map):
+    words = targets, "--panel", panel, "--populations", populations, "--map", genetic_map
+    return measure(*GRAPHPHASE, "ancestry", *words, "-o", args.folder / "ancestry", "-q", "-t", 1)
+
+
+def paint_case(args, case, populations=None):
+    files = case / "targets.vcf.gz", case / "panel.vcf.gz", populations or case / "populations.tsv"
+    return paint(args, *files, case / "genetic.map")
+
+
+def painted(args):
+    """Sites x haplotypes: the ancestry, and its chance."""
+    calls, chances = [], []
+    with open_vcf(args.folder / "ancestry" / "ancestry.vcf.gz") as reader:
+        samples = np.arange(len(reader.header.samples))
+        for records in reader:
+            calls.append(
+                np.dstack([read_integers(records, f"AN{n}", samples) for n in (1, 2)]).reshape(len(records), -1)
+            )
+    with gzip.open(args.folder / "ancestry" / "ancestry.vcf.gz", "rt") as lines:
+        for line in (line for at, line in enumerate(line for line in lines if line[0] != "#") if at % 20 == 0):
+            chances.append(
+                [max(map(float, one.split(","))) for cell in line.split()[9:] for one in cell.split(":")[3:]]
+            )
+    return np.concatenate(calls), np.array(chances)
+
+
+def accuracy(args):
+    for seed in args.seeds:
+        case = make_case(args, f"admixed.{seed}", "admixed", "--seed", seed)
+        cost = min((paint_case(args, case) for _ in range(1 + (seed == args.seeds[0]))), key=lambda cost: cost.cpu)
+        reading = sum(measure("bcftools", "view", "-Ou", case / f"{name}.vcf.gz").cpu for name in ("targets", "panel"))
+        right = score(args, "ancestry", case / "truth.npz", args.folder / "ancestry" / "ancestry.msp.tsv")["right"]
+        calls, chances = painted(args)
+        sure = (calls == np.load(case / "truth.npz")["ancestry"])[::20][chances >= 0.9].mean()
+        spent = f"{cost.cpu:.1f} CPU s, {cost.cpu / reading:.0f} times bcftools; {cost.peak / 1e6:.0f} MB"
+        print(f"{case.name}: right {right:.4f}; of the sites at 0.9 or more {sure:.4f}; {spent}", flush=True)
+
+
+def unequal(args):
+    case = make_case(args, "admixed.1", "admixed", "--seed", 1)
+    truth, rows = np.load(case / "truth.npz")["ancestry"], (case / "populations.tsv").read_text().splitlines(True)
+    for code, small in ((1, "EUR"), (2, "EAS")):
+        kept = [row for row in rows if not row.startswith(small) or int(row.split()[0][3:]) <= 10]
+        (table := args.folder / "fewer.tsv").write_text("".join(kept))
+        paint_case(args, case, table)
+        calls = painted(args)[0]
+        shares = f"its share {(calls == code).mean():.3f}, truly {(truth == code).mean():.3f}"
+        print(f"a tenth of {small}: right {(calls == truth).mean():.3f}; {shares}", flush=True)
+
+
+def growth(args):
+    costs = {}
+    for name, panel, length in (("base", 30, 2), ("panel", 300, 2), ("sites", 30, 20)):
+        case = make_case(args, f"admixed.{name}", "admixed", "--panel", panel, "--length", length * 10**6)
+        costs[name] = paint_case(args, case)
+    for name in ("panel", "sites"):
+        ratio = costs[name].cpu / costs["base"].cpu
+        print(f"ten times the {name}: {ratio:.1f} times the CPU, {costs[name].peak / 1e6:.0f} MB")
+
+
+def real(args):
+    """Half of the Finns and Tuscans are the panel. Targets are mosaics of the others, with a border every megabase."""
+    data, rng = args.shared / "data" / "ancestry", np.random.default_rng(args.seeds[0])
+    labels, panel = (
+        dict(map(str.split, (data / "1000genomes_sampleinfo.tsv").read_text().splitlines())),
+        data / "shapeit4_1000g" / "reference.vcf.gz",
+    )
+    with open_vcf(panel) as reader:
+        members = [[name for name in reader.header.samples if labels.get(name) == one] for one in ("FIN", "TSI")]
+        columns, batches = [reader.header.columns_of(names[1::2]) for names in members], list(reader)
+        donors = [np.concatenate([read_genotypes(b, own)[0].reshape(len(b), -1) for b in batches]) for own in columns]
+    (table := args.folder / "real.tsv").write_text(
+        "".join(f"{n}\t{labels[n]}\n" for names in members for n in names[::2])
+    )
+    piece = np.concatenate([batch.position for batch in batches]) // 1_000_000
+    truth, sites = rng.integers(0, 2, (piece.max() + 1, 200))[piece], np.arange(len(piece))[:, None]
+    alleles = np.choose(
+        truth, [own[sites, rng.integers(0, own.shape[1], (piece.max() + 1, 200))[piece]] for own in donors]
+    )
+    with (targets := args.folder / "real.vcf").open("w") as out:
+        out.write(
+            "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *(f"t{n}" for n in range(100))]) + "\n"
+        )
+        for fixed, row in zip((text for batch in batches for text in batch.text(0, 4)), alleles.tolist(), strict=True):
+            out.write(
+                "\t".join([fixed, ".\t.\t.\tGT", *(f"{a}|{b}" for a, b in zip(row[::2], row[1::2], strict=True))])
+                + "\n"
+            )
+    paint(args, targets, panel, table, data / "shapeit4_1000g" / "chr20.b37.gmap.gz")
+    calls = painted(args)[0]
+    sizes = " and ".join(str(len(names[::2])) for names in members)
+    print(f"Finns and Tuscans, panels of {sizes}: right {(calls == truth).mean():.3f}; chance is 0.5")
+
+
+def main():
+    parts = {part.__name__: part for part in (accuracy, unequal, growth, real)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    add_arguments(parser)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2])
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    for name in args.parts or parts:
+        parts[name](args)
+
+
+if __name__ == "__main__":
+    main()
