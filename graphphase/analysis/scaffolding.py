@@ -26,6 +26,7 @@ RIVAL_LINKS, RIVAL_SHARE = 2, 0.2  # a bundle with fewer links, or a smaller sha
 MIN_EXPECTED = 0.15  # of the links that a true gap would have; fewer come from misplaced reads
 LONGEST_STRAY = 1000  # bases; the inward pairs of a mate-pair library are shorter
 REPEAT_DEPTH = 1.5  # of the usual depth; halfway to that of two collapsed copies
+SHORTEST, SHORTEST_SHARE = 1000, 0.1  # bases, and of the N50
 MOST_UNEXPLAINED = 0.4  # of a library's pairs; more show that its true inserts have not been seen
 
 
@@ -168,6 +169,11 @@ def collapsed_repeats(reads: Array, lengths: Array) -> Array:
     usual = order[np.searchsorted(reads[order].cumsum(), reads.sum() / 2)]
     limit = REPEAT_DEPTH * lengths * reads[usual] / lengths[usual]
     return np.asarray(reads > limit + 2 * np.sqrt(limit))
+
+
+def too_short(lengths: Array) -> Array:
+    """These add little to a scaffold, and are often pieces of repeats, which their few reads cannot show."""
+    return np.asarray(lengths < min(SHORTEST, SHORTEST_SHARE * n50(lengths)))
 
 
 def without_contigs(library: Library, unwanted: Array) -> Library:

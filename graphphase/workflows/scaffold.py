@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log, progress
-from graphphase.analysis.scaffolding import collapsed_repeats, scaffold, without_contigs
+from graphphase.analysis.scaffolding import collapsed_repeats, scaffold, too_short, without_contigs
 from graphphase.analysis.summary import n50, versions
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.alleles.detect import Feed, Filters
@@ -119,8 +119,8 @@ def scaffold_files(
             libraries += found
             tally.update(counts)
             depths[list(own)] += np.array(list(own.values()), np.int64)
-        repeats = collapsed_repeats(depths, contigs.lengths)
-        libraries = [without_contigs(library, repeats) for library in libraries]
+        repeats, short = collapsed_repeats(depths, contigs.lengths), too_short(contigs.lengths)
+        libraries = [without_contigs(library, repeats | short) for library in libraries]
         layout, figures = scaffold(contigs.lengths, libraries, min_links)
         _report(libraries, figures, tally)
 
@@ -135,6 +135,7 @@ def scaffold_files(
             "scaffold_n50": n50(layout.lengths),
             "joins": len(contigs) - len(layout.scaffolds),
             "collapsed_repeats": int(repeats.sum()),
+            "too_short": int(short.sum()),
             "gap_bases": int(layout.lengths.sum() - contigs.lengths.sum()),
             "libraries": figures,
             "aligned_reads": tally.pop("aligned"),

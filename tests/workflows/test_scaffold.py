@@ -106,6 +106,12 @@ def test_a_collapsed_repeat_stays_alone(tmp_path):
     assert (summary["joins"], summary["collapsed_repeats"]) == (0, 1)
 
 
+def test_a_short_contig_stays_alone(tmp_path, monkeypatch):
+    monkeypatch.setitem(CONTIGS, "d", CONTIGS["d"][:450])
+    summary = run(tmp_path, WITHIN + links("d", 5))
+    assert (summary["joins"], summary["too_short"]) == (0, 1)
+
+
 def test_evidence_of_another_assembly_is_refused(tmp_path):
     other = CONTIGS | {"a": CONTIGS["a"] + "A"}
     with pytest.raises(EvidenceError, match="aligned to another assembly"):
