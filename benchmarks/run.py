@@ -32,6 +32,8 @@ def benchmarks(folder):
         "reads": (True, ["reads.py", folder]),
         "progeny": (True, ["progeny.py", folder]),
         "validate": (False, ["validate.py", folder]),
+        "contacts": (True, ["contacts.py", folder]),
+        "scaffold": (False, ["scaffold.py", folder]),
         "variants": (True, ["variants.py", folder]),
         "ancestry": (True, ["ancestry.py", folder]),
         "tree": (False, ["tree.py", folder]),

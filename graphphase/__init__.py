@@ -42,6 +42,8 @@ _EXPORTS = {
     "annotate_files": "workflows.annotate",
     "validate_files": "workflows.validate",
     "variants_files": "workflows.variants",
+    "scaffold_files": "workflows.scaffold",
+    "purge_files": "workflows.purge",
     "ancestry_files": "workflows.ancestry",
     "tree_files": "workflows.tree",
     "read_pedigree": "formats.pedigree",

@@ -201,8 +201,8 @@ class PanelReader:
                         np.memmap(spool, np.uint8, "c", shape=(len(found), len(self.individual))),
                     )
         if not self.tally["shared"]:
-            own = [name for name, _ in targets.contigs.values()]
+            named = [name for name, _ in targets.contigs.values()]
             problem = (
-                f"the targets and the panel share no site; their contigs are {listing(own, 3)} and {listing(seen, 3)}"
+                f"the targets and the panel share no site; their contigs are {listing(named, 3)} and {listing(seen, 3)}"
             )
             raise EvidenceError(problem, "both must be called on one reference, with the same alleles at a site")

@@ -55,9 +55,7 @@ class DosageTable:
     def __init__(self, path: PathLike) -> None:
         table = read_table(path, _COLUMNS)
         if notes := [row for row, text in enumerate(table.rows) if _is_note(text)]:
-            log.info(
-                "%s: skipped %d rows of text, from line %d", os.fspath(path), len(notes), table.lines[notes[0]]
-            )
+            log.info("%s: skipped %d rows of text, from line %d", os.fspath(path), len(notes), table.lines[notes[0]])
             rows = np.delete(np.arange(len(table)), notes).tolist()
             table = replace(table, rows=[table.rows[at] for at in rows], lines=[table.lines[at] for at in rows])
         self._table, header, top = table, table.header, [table.cells(row) for row in range(min(len(table), 200))]
