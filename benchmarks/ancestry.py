@@ -75,38 +75,46 @@ def growth(args):
         print(f"ten times the {name}: {ratio:.1f} times the CPU, {costs[name].peak / 1e6:.0f} MB")
 
 
+def write_haplotypes(path, sites, names, alleles):
+    with path.open("w") as out:
+        out.write("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *names]) + "\n")
+        for fixed, row in zip(sites, alleles.tolist(), strict=True):
+            calls = (f"{a}|{b}" for a, b in zip(row[::2], row[1::2], strict=True))
+            out.write("\t".join([fixed, ".\t.\t.\tGT", *calls]) + "\n")
+    return path
+
+
 def real(args):
-    """Half of the Finns and Tuscans are the panel. Targets are mosaics of the others, with a border every megabase."""
+    """48 Finns and 48 Tuscans are the panel. Targets are mosaics of the others, with a border every megabase."""
     data, rng = args.shared / "data" / "ancestry", np.random.default_rng(args.seeds[0])
-    labels, panel = (
-        dict(map(str.split, (data / "1000genomes_sampleinfo.tsv").read_text().splitlines())),
-        data / "shapeit4_1000g" / "reference.vcf.gz",
+    labels, haplotypes = dict(map(str.split, (data / "1000genomes_sampleinfo.tsv").read_text().splitlines())), []
+    # The two files have the same records, and despite its name the second keeps its phase.
+    for population, name in (("FIN", "reference"), ("TSI", "unphased")):
+        with open_vcf(data / "shapeit4_1000g" / f"{name}.vcf.gz") as reader:
+            columns = reader.header.columns_of([one for one in reader.header.samples if labels[one] == population])
+            batches = list(reader)
+        haplotypes.append(np.concatenate([read_genotypes(b, columns)[0].reshape(len(b), -1) for b in batches]))
+    sites, names = (
+        [text for b in batches for text in b.text(0, 4)],
+        [f"{p}{n}" for p in ("FIN", "TSI") for n in range(48)],
     )
-    with open_vcf(panel) as reader:
-        members = [[name for name in reader.header.samples if labels.get(name) == one] for one in ("FIN", "TSI")]
-        columns, batches = [reader.header.columns_of(names[1::2]) for names in members], list(reader)
-        donors = [np.concatenate([read_genotypes(b, own)[0].reshape(len(b), -1) for b in batches]) for own in columns]
-    (table := args.folder / "real.tsv").write_text(
-        "".join(f"{n}\t{labels[n]}\n" for names in members for n in names[::2])
+    (table := args.folder / "real.tsv").write_text("".join(f"{name}\t{name[:3]}\n" for name in names))
+    panel = write_haplotypes(
+        args.folder / "real.panel.vcf", sites, names, np.hstack([own[:, :96] for own in haplotypes])
     )
     piece = np.concatenate([batch.position for batch in batches]) // 1_000_000
-    truth, sites = rng.integers(0, 2, (piece.max() + 1, 200))[piece], np.arange(len(piece))[:, None]
-    alleles = np.choose(
-        truth, [own[sites, rng.integers(0, own.shape[1], (piece.max() + 1, 200))[piece]] for own in donors]
+    truth, rows, shape = (
+        rng.integers(0, 2, (piece.max() + 1, 200))[piece],
+        np.arange(len(piece))[:, None],
+        (piece.max() + 1, 200),
     )
-    with (targets := args.folder / "real.vcf").open("w") as out:
-        out.write(
-            "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *(f"t{n}" for n in range(100))]) + "\n"
-        )
-        for fixed, row in zip((text for batch in batches for text in batch.text(0, 4)), alleles.tolist(), strict=True):
-            out.write(
-                "\t".join([fixed, ".\t.\t.\tGT", *(f"{a}|{b}" for a, b in zip(row[::2], row[1::2], strict=True))])
-                + "\n"
-            )
+    alleles = np.choose(truth, [own[rows, rng.integers(96, own.shape[1], shape)[piece]] for own in haplotypes])
+    targets = write_haplotypes(args.folder / "real.vcf", sites, [f"t{n}" for n in range(100)], alleles)
     paint(args, targets, panel, table, data / "shapeit4_1000g" / "chr20.b37.gmap.gz")
-    calls = painted(args)[0]
-    sizes = " and ".join(str(len(names[::2])) for names in members)
-    print(f"Finns and Tuscans, panels of {sizes}: right {(calls == truth).mean():.3f}; chance is 0.5")
+    calls, chances = painted(args)
+    sure = (calls == truth)[::20][chances >= 0.9]
+    confident = f"of the {sure.size / chances.size:.0%} at 0.9 or more {sure.mean():.3f}"
+    print(f"Finns and Tuscans: right {(calls == truth).mean():.3f}; {confident}")
 
 
 def main():

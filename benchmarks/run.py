@@ -1,4 +1,4 @@
-"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take about an hour and 10 GB of disk.
+"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take about two hours and 20 GB.
 
 python benchmarks/run.py [NAME ...] [--folder FOLDER]
 """
@@ -31,6 +31,7 @@ def benchmarks(folder):
         "gfa": (False, ["load_gfa.py", folder]),
         "reads": (True, ["reads.py", folder]),
         "progeny": (True, ["progeny.py", folder]),
+        "pedigree": (True, ["pedigree.py", folder]),
         "validate": (False, ["validate.py", folder]),
         "contacts": (True, ["contacts.py", folder]),
         "scaffold": (False, ["scaffold.py", folder]),

@@ -13,6 +13,8 @@ from graphphase.graph.labels import chromosome_name, mask_name
 from graphphase.graph.result import Phasing
 from graphphase.haplotigs.paths import Haplotigs
 
+SOURCES = ("contacts", "reads", "topology")
+
 
 def _chromosomes(numbers: Array) -> list[str | None]:
     return [chromosome_name(number) if number >= 0 else None for number in numbers.tolist()]
@@ -29,14 +31,18 @@ def node_flags(graph: AssemblyGraph, phasing: Phasing) -> Array:
     return flags | phasing.partial * int(Flag.PARTIAL)
 
 
+def placed_indirectly(phasing: Phasing) -> Array:
+    """Per node, whether something other than its own markers placed it."""
+    return np.any([phasing.items.get(source, False) for source in SOURCES], axis=0)
+
+
 def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
     placed, flags = phasing.masks > 0, node_flags(graph, phasing)
     held = np.bitwise_count(phasing.masks).astype(np.int64)
     open_dosage = np.where((graph.dosage >= held) & (graph.dosage <= phasing.ploidy), graph.dosage, -1)
     dosage = np.select([phasing.partial, placed], [open_dosage, held], graph.dosage)
-    sources = ["contacts", "reads", "topology"]
-    reasons = [~placed, flags & Flag.PINNED > 0, *(phasing.items.get(name, False) for name in sources)]
-    evidence = np.select(reasons, ["", "pinned", *sources], "markers")
+    reasons = [~placed, flags & Flag.PINNED > 0, *(phasing.items.get(name, False) for name in SOURCES)]
+    evidence = np.select(reasons, ["", "pinned", *SOURCES], "markers")
     family = {}
     if "carriers" in phasing.items:
         family["carriers"] = [names or None for names in phasing.items["carriers"]]

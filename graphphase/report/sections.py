@@ -14,7 +14,7 @@ import numpy as np
 from graphphase.analysis.linkage import MIN_SAMPLES, measure_linkage
 from graphphase.analysis.positions import scaffold_positions
 from graphphase.analysis.summary import n50
-from graphphase.analysis.tables import node_flags, readable
+from graphphase.analysis.tables import node_flags, placed_indirectly, readable
 from graphphase.analysis.unplaced import REASONS, unplaced_reasons
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
@@ -144,8 +144,10 @@ class Sections:
 
     def genetic_map(self) -> Part | None:
         items = self.result.phasing.items
-        # A node that topology placed has only its neighbours' position, and a misjoined one has two.
-        cm = np.where(items.get("topology", False) | (self.result.phasing.masks == 0), np.nan, items.get("cm", np.nan))
+        # A node that no marker placed has only its neighbours' position, and a misjoined one has two.
+        cm = np.where(
+            placed_indirectly(self.result.phasing) | (self.result.phasing.masks == 0), np.nan, items.get("cm", np.nan)
+        )
         drawn = cm[self._positions["node"]]
         if not np.isfinite(drawn).any():
             return None
