@@ -56,19 +56,17 @@ class Targets:
     """All of a file's phased haplotypes. `ploidies` has each sample's highest."""
 
     def __init__(self, path: PathLike, samples: Sequence[str]) -> None:
-        self.path, self.tally, parts, mixed = path, Counter[str](), dict[str, list[Table]](), 0
+        self.path, self.tally, parts, names = path, Counter[str](), dict[str, list[Table]](), dict[str, str]()
         with open_vcf(path) as reader:
             self.samples = list(dict.fromkeys(samples or reader.header.samples))
             columns = reader.header.columns_of(self.samples)
-            self.ploidies = np.zeros(len(columns), np.int64)
+            self.ploidies, mixed, unphased = np.zeros((3, len(columns)), np.int64)
             for records in reader if len(columns) else ():
                 calls = read_calls(records, columns)
                 key, ref, codes = _keyed(records, calls.alleles)
                 differ = ((calls.alleles != calls.alleles[..., :1]) & (calls.alleles != ABSENT)).any(2)
-                self.tally["unphased genotypes of targets"] += int(
-                    (is_heterozygous(calls.alleles) & (calls.phase_set < 0)).sum()
-                )
-                mixed += int(is_heterozygous(calls.alleles).sum())
+                unphased += (is_heterozygous(calls.alleles) & (calls.phase_set < 0)).sum(0)
+                mixed += is_heterozygous(calls.alleles).sum(0)
                 self.ploidies = np.maximum(self.ploidies, ploidies(calls.alleles).max(0))
                 found = {"key": key, "ref": ref, "position": records.position, "text": records.text(ID, ALT)}
                 found |= {
@@ -79,10 +77,13 @@ class Targets:
                     "codes": codes.clip(max=127).astype(np.int8),
                     "phase_set": np.where(differ, calls.phase_set, -1),
                 }
-                parts.setdefault(records.contig, []).append(Table(found))
+                parts.setdefault(names.setdefault(contig_key(records.contig), records.contig), []).append(Table(found))
         if not self.ploidies.any():
             raise FormatError(path, "the file has no genotype", "give the phased haplotypes to paint")
-        _check_phased(path, self.tally["unphased genotypes of targets"], mixed)
+        self.tally["unphased genotypes of targets"] = int(unphased.sum())
+        _check_phased(path, int(unphased.sum()), int(mixed.sum()))
+        if poor := [self.samples[at] for at in np.flatnonzero(unphased > MOST_UNPHASED * mixed)]:
+            log.warning("%s: mostly unphased, so painted from homozygous sites, which is unreliable", listing(poor))
         self.held = np.arange(self.ploidies.max()) < self.ploidies[:, None]
         self.contigs = {contig_key(name): (name, self._joined(parts.pop(name))) for name in list(parts)}
 
@@ -97,6 +98,14 @@ class Targets:
             rows = np.flatnonzero(sets >= 0)
             codes[rows[1:][np.diff(sets[rows]) != 0], sample] |= RESTART
         return np.ascontiguousarray(codes[:, self.held].T)
+
+    def absent(self, sites: Table) -> Array:
+        """Haplotypes x sites: where the sample has fewer, as on a male's X, or all along if no allele is known."""
+        genotype = sites["genotype"]
+        called = (genotype >= 0).any(2)  # a bare `.` says nothing of the ploidy
+        nearest = np.maximum.accumulate(np.where(called, np.arange(len(called))[:, None], called.argmax(0)), axis=0)
+        lacking = np.take_along_axis(genotype == ABSENT, nearest[..., None], 0)
+        return (lacking | ~((genotype >= 0) & sites["phased"][..., None]).any(0))[:, self.held].T
 
 
 class PanelReader:
@@ -137,6 +146,13 @@ class PanelReader:
         self.tally.update(
             {"heterozygous": int(is_heterozygous(codes).sum()), "unphased genotypes of the panel": int(unphased.sum())}
         )
+        even = self._held.all() and codes.shape[2] <= self._held.shape[1]
+        if (
+            extra := 0
+            if even
+            else int((codes >= 0).sum() - (padded(codes, self._held.shape[1])[:, self._held] >= 0).sum())
+        ):
+            self.tally["alleles of the panel beyond a sample's ploidy in the first records"] += extra
         alleles = padded(np.where(unphased[..., None], MISSING, codes), self._held.shape[1])[:, self._held]
         rows = np.flatnonzero((alleles < 0).any(1))
         for part in np.split(np.arange(alleles.shape[1]), np.cumsum(self.sizes)[:-1]) if len(rows) else ():
@@ -200,6 +216,10 @@ class PanelReader:
                         targets.coded(found),
                         np.memmap(spool, np.uint8, "c", shape=(len(found), len(self.individual))),
                     )
+        if not self.tally["shared"] and (count := self.tally["sites in excluded regions"]):
+            raise EvidenceError(
+                f"no shared site is left once {count} are excluded", "--exclude names what to leave out"
+            )
         if not self.tally["shared"]:
             named = [name for name, _ in targets.contigs.values()]
             problem = (

@@ -20,7 +20,7 @@ from graphphase.graph.variants import ABSENT
 
 _COLUMNS = {
     "sample": ("id", "iid", "individual", "sample_id", "sample_name", "name", "accession"),
-    "population": ("pop", "panel", "group", "ancestry", "label"),
+    "population": ("pop", "panel", "group", "ancestry", "label", "population_code"),
 }
 _CELLS = 1 << 20
 
@@ -32,6 +32,9 @@ def read_populations(path: PathLike) -> dict[str, str]:
         label = re.sub(r"""[\s,=<>:"]""", "_", label)  # these would break both headers
         if label.lower() not in ("", ".", "na", "n/a") and labels.setdefault(sample, label) != label:
             raise table.error(row, f"{sample!r} is in both {labels[sample]!r} and {label!r}", "keep one row per sample")
+    taken = {"sample", *(f"{label}_sd" for label in set(labels.values()))}
+    if clash := sorted(taken.intersection(labels.values())):
+        raise FormatError(path, f"the population {clash[0]!r} is named like a column of global.tsv", "rename it")
     if not labels:
         raise FormatError(path, "no row has a sample and its population", "give these two columns")
     return labels

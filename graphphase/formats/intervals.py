@@ -46,7 +46,7 @@ def _span(path: PathLike, number: int, cells: list[str], gff: bool) -> tuple[int
     return start + (not gff), end
 
 
-def read_genes(path: PathLike) -> dict[str, list[Gene]]:
+def read_genes(path: PathLike, *, may_be_empty: bool = False) -> dict[str, list[Gene]]:
     """Per contig, by start: the rows of BED, or the genes of GFF or GTF.
 
     A file without gene features gives the span of each `gene_id`, or else of each transcript's parent.
@@ -80,7 +80,7 @@ def read_genes(path: PathLike) -> dict[str, list[Gene]]:
     if not genes:
         for (contig, name), span in implied.items():
             genes.setdefault(contig, []).append(Gene(*span, name))
-    if not genes:
+    if not genes and not (may_be_empty and not gff):
         raise FormatError(path, "there is no gene in the file", _GENE_HINT)
     return {contig: sorted(found) for contig, found in genes.items()}
 

@@ -20,15 +20,15 @@ from graphphase.formats.genetic_map import contig_key, read_genetic_map
 from graphphase.formats.intervals import read_genes
 from graphphase.formats.output import PathLike, atomic_write, check_outputs
 from graphphase.formats.table import write_table
-from graphphase.formats.vcf import open_vcf
+from graphphase.formats.vcf import listing, open_vcf
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.variants import ABSENT
 from graphphase.models.li_stephens import Rates
 from graphphase.workflows.inputs import as_list
 
 FILES = ("ancestry.msp.tsv", "ancestry.vcf.gz", "tracts.bed", "global.tsv", "painting.png", "summary.json")
 ENOUGH_CM = 50.0  # the rates are fitted again on each longer contig, until one is this long
 FEW_SITES = 0.2  # share of the targets' sites that are in the panel, below which a warning says so
+LEAST_SITES = 100  # and likewise their number
 
 
 def _tracts(position: Array, calls: Array, percent: Array, support: Array | None) -> Table:
@@ -75,6 +75,8 @@ def _report(targets: Targets, reader: PanelReader) -> dict[str, int]:
     tally, offered = targets.tally + reader.tally, sum(len(sites) for _, sites in targets.contigs.values())
     shared, swapped, _ = (tally.pop(key, 0) for key in ("shared", "swapped", "heterozygous"))
     say = log.warning if shared + tally["sites in excluded regions"] < FEW_SITES * offered else log.info
+    if shared < LEAST_SITES:
+        log.warning("so few sites (%d) say little of ancestry", shared)
     say("%d of the targets' %d sites are in the panel, %d of them with REF and ALT swapped", shared, offered, swapped)
     for reason, count in tally.items():
         log.info("not used: %d %s", count, reason)
@@ -107,13 +109,15 @@ def ancestry_files(
         read_populations(populations),
         read_genetic_map(genetic_map) if genetic_map is not None else None,
     )
-    regions = read_genes(exclude) if exclude is not None else {}
+    regions = read_genes(exclude, may_be_empty=True) if exclude is not None else {}
     excluded = {contig_key(name): np.array([span[:2] for span in spans]).T for name, spans in regions.items()}
     with collect_warnings() as warnings, ExitStack() as stack:
         reader, own = (
             PanelReader(stack.enter_context(open_vcf(panel)), labels, populations),
             Targets(targets, as_list(samples)),
         )
+        if excluded and excluded.keys().isdisjoint(own.contigs):
+            log.warning("%s names no contig of the targets, only %s", exclude, listing(list(regions)))
         names, owner = reader.populations, np.nonzero(own.held)[0]
         haplotypes = [f"{own.samples[sample]}.{number}" for sample, number in zip(*np.nonzero(own.held), strict=True)]
         msp, vcf = (stack.enter_context(atomic_write(folder / name)) for name in FILES[:2])
@@ -127,7 +131,7 @@ def ancestry_files(
             model = panel_of(shared.panel, reader.sizes, np.diff(cm, prepend=cm[0]) / 100)
             if rates is None or fitted_cm < min(ENOUGH_CM, np.ptp(cm)):
                 rates, fitted_cm = fit_rates(model, reader.individual, shared.targets, threads), np.ptp(cm)
-            absent, rng = (shared.sites["genotype"] == ABSENT).all(0)[own.held], np.random.default_rng(seed)
+            absent, rng = own.absent(shared.sites), np.random.default_rng(seed)
             with progress(f"painting {shared.contig}", len(haplotypes) * (1 + bootstrap)) as advance:
                 calls, percent = painted(model, rates, shared.targets, threads, advance)
                 calls[absent], support = -1, np.zeros(calls.shape, np.float32) if bootstrap else None
@@ -144,9 +148,17 @@ def ancestry_files(
                 vcf.write(text)
             tracts[shared.contig] = _tracts(position, calls, percent, support)
         assert rates is not None
+        if unpainted := [name for name, _ in own.contigs.values() if name not in tracts]:
+            log.warning("not painted, for want of a usable site in the panel: %s", listing(unpainted))
+        if not (known := bases[0].any(1)).all():
+            log.warning(
+                "no phased genotype at a shared site: %s", listing([own.samples[at] for at in np.flatnonzero(~known)])
+            )
         summary: dict[str, Any] = {"version": __version__, "command": "ancestry", **_report(own, reader)}
         (folder / FILES[5]).unlink(missing_ok=True)
     shares = bases / np.maximum(bases.sum(2, keepdims=True), 1)
+    overall = shares[0].sum(0) / max(1, known.sum())
+    shares[:, ~known] = np.nan
     table = {"sample": own.samples} | {name: shares[0, :, at].round(4) for at, name in enumerate(names)}
     table |= {f"{name}_sd": shares[1:, :, at].std(0).round(4) for at, name in enumerate(names) if bootstrap}
     _write_tracts(folder / FILES[2], tracts, haplotypes, names)
@@ -154,7 +166,7 @@ def ancestry_files(
     write_painting(folder / FILES[4], tracts, haplotypes, names)
     summary["generations"], summary["warnings"] = round(rates.generations, 1), warnings
     summary["populations"] = {
-        name: {"haplotypes": int(reader.sizes[at]), "share": round(shares[0, :, at].mean(), 4)}
+        name: {"haplotypes": int(reader.sizes[at]), "share": round(overall[at], 4)}
         | {"switches_per_morgan": round(rates.switches[at]), "copies_its_own": round(rates.copying[at, at], 3)}
         for at, name in enumerate(names)
     }

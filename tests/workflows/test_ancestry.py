@@ -140,3 +140,56 @@ def test_flares_own_input(shared_data, tmp_path):
     files = {"panel": "flare.ref.vcf.gz", "populations": "flare.ref.panel", "genetic_map": "flare.chr1.map"}
     summary = gp.ancestry_files(data / "flare.gt.vcf.gz", tmp_path, **{key: data / name for key, name in files.items()})
     assert summary["sites"] == 2000 and [one["haplotypes"] for one in summary["populations"].values()] == [200] * 3
+
+
+def column(folder, haplotype):
+    rows = [line.split("\t") for line in (folder / "out" / "ancestry.msp.tsv").read_text().splitlines()[2:]]
+    return np.repeat([row[6 + haplotype] for row in rows], [int(row[5]) for row in rows])
+
+
+def test_a_haplotype_is_not_painted_where_the_sample_lacks_it(tmp_path):
+    def male(site, cells):
+        return [*cells[:3], "." if site % 40 == 7 else cells[3] if site < 100 else cells[3][0]]
+
+    assert main(words(tmp_path, edit=male)) == 0
+    assert (column(tmp_path, 5) == ".").tolist() == [False] * 100 + [True] * 1400 and "." not in column(tmp_path, 4)
+    assert float((tmp_path / "out" / "global.tsv").read_text().split()[-1]) == pytest.approx(1 / 16, abs=0.01)
+
+
+def test_haplotypes_without_a_known_allele_stay_unknown(tmp_path, capsys):
+    assert main(words(tmp_path, edit=lambda site, cells: [*cells[:2], cells[2][:-1] + ".", "./."])) == 0
+    assert [set(column(tmp_path, at)) for at in (0, 3, 4)] == [{"0", "1"}, {"."}, {"."}]
+    assert (tmp_path / "out" / "global.tsv").read_text().endswith("two\t.\t.\n")
+    assert "at a shared site: 'two'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "status", "message"),
+    [
+        ("bed", lambda text: "", 0, "1500 of the targets' 1500"),
+        ("bed", lambda text: "chr1\t0\t99999999\n", 1, "once 1500 are excluded"),
+        ("bed", lambda text: "I\t0\t99999999\n", 0, "names no contig of the targets"),
+        ("pops", lambda text: text.replace("wild", "sample"), 1, "'sample' is named like a column"),
+        ("pops", lambda text: "Sample name,Sex,Population code\n" + text.replace("\t", ",male,"), 0, "1500 of"),
+        ("targets.vcf", lambda text: text.replace("\nchr1", "\n1", 700), 0, "1500 of the targets' 1500"),
+        ("targets.vcf", lambda text: text.replace("\nchr1", "\nchr2", 700), 0, "in the panel: 'chr2'"),
+        ("targets.vcf", lambda text: "\n".join([*text.split("\n")[:3], ""]), 0, "so few sites (1)"),
+        (
+            "targets.vcf",
+            lambda text: text.replace("\t0|1\n", "\t0/1\n").replace("\t1|0\n", "\t0/1\n"),
+            0,
+            "'two': mostly",
+        ),
+        (
+            "panel.vcf",
+            lambda text: text.replace("\nchr1", "\nX\t1\t.\tA\tG\t.\t.\t.\tGT" + "\t0" * 20 + "\nchr1", 1),
+            0,
+            "beyond a sample's ploidy",
+        ),
+    ],
+)
+def test_what_is_left_out_or_doubtful_is_named(tmp_path, capsys, name, change, status, message):
+    command, path = [*words(tmp_path), "--exclude", str(tmp_path / "bed")], tmp_path / name
+    (tmp_path / "bed").write_text("chr1\t0\t1\n")
+    path.write_text(change(path.read_text()))
+    assert main(command) == status and message in capsys.readouterr().err
