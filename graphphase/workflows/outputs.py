@@ -154,7 +154,7 @@ def write_outputs(folder: Folder, run: Run) -> None:
     summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
     summary["warnings"] = run.warnings
     writers |= hand_over.writers_of(run.original, result, run.command, figures)
-    files = [*writers, hand_over.CHROMOSOMES, "summary.json"]
+    files = [*writers, *[hand_over.CHROMOSOMES] * bool((result.phasing.block >= 0).any()), "summary.json"]
     writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
     writers["summary.json"] = partial(_write_json, content=summary)
 
@@ -167,4 +167,4 @@ def write_outputs(folder: Folder, run: Run) -> None:
             write(folder.path / name)
     share, n50 = figures["placed_share"], figures["haplotig_n50"]
     log.info("placed %.1f%% of the bases on %d chromosomes", 100 * share, figures["chromosomes"])
-    log.info("%d haplotigs, N50 %s; see %s", len(haplotigs), f"{n50:,}", folder.path / "report.html")
+    log.info("%d haplotigs, N50 %s; see %s", figures["haplotigs"], f"{n50:,}", folder.path / "report.html")

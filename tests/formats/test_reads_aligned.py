@@ -6,7 +6,7 @@ import pysam
 import pytest
 
 from graphphase.errors import FormatError
-from graphphase.formats.reads_aligned import _refuse_remote_reference, keep_reference_search_local
+from graphphase.formats.reads_aligned import keep_reference_search_local, refuse_remote_reference
 
 
 @pytest.mark.parametrize(
@@ -25,8 +25,8 @@ def test_a_reference_at_an_address_needs_a_local_copy(tmp_path):
 
     for name in ("one", "two"):
         (tmp_path / f"{name}.fa").write_text(f">{name}\nACGT\n")
-    _refuse_remote_reference("r.cram", header("file:///genome.fa"), None)
-    _refuse_remote_reference("r.cram", header("ftp://a.invalid/genome.fa"), str(tmp_path / "one.fa"))
+    refuse_remote_reference("r.cram", header("file:///genome.fa"), None)
+    refuse_remote_reference("r.cram", header("ftp://a.invalid/genome.fa"), str(tmp_path / "one.fa"))
     for reference in (None, str(tmp_path / "two.fa")):
         with pytest.raises(FormatError, match="nothing is ever downloaded"):
-            _refuse_remote_reference("r.cram", header("ftp://a.invalid/genome.fa"), reference)
+            refuse_remote_reference("r.cram", header("ftp://a.invalid/genome.fa"), reference)
