@@ -66,7 +66,7 @@ def test_the_guide_lists_the_files_that_were_written(any_output):
 
 
 def test_the_guide_knows_every_file():
-    assert {*FILE_GUIDE, "report.html"} == set(FILES)
+    assert {*FILE_GUIDE, "report.html"} == {*FILES, "chromosomes"}
 
 
 def test_findings_and_samples_name_what_the_tables_name(output):
