@@ -13,7 +13,7 @@ import numpy as np
 from graphphase._log import collect_warnings, log, progress
 from graphphase._version import __version__
 from graphphase.analysis.ancestry import PERCENT, fit_rates, painted, panel_of, resampled
-from graphphase.errors import GraphphaseError, UsageError
+from graphphase.errors import EvidenceError, GraphphaseError, UsageError
 from graphphase.evidence.panel import PanelReader, Targets
 from graphphase.formats.ancestry import msp_header, msp_rows, read_populations, vcf_header, vcf_records
 from graphphase.formats.genetic_map import contig_key, read_genetic_map
@@ -146,10 +146,13 @@ def ancestry_files(
             msp.writelines(msp_rows(shared.contig, position, cm, calls))
             for text in vcf_records(shared.contig, shared.sites, own.held, calls, percent):
                 vcf.write(text)
-            tracts[shared.contig] = _tracts(position, calls, percent, support)
+            if len(found := _tracts(position, calls, percent, support)):
+                tracts[shared.contig] = found
         assert rates is not None
+        if not tracts:
+            raise EvidenceError("no target has a phased genotype at a site of the panel", "check the targets' calls")
         if unpainted := [name for name, _ in own.contigs.values() if name not in tracts]:
-            log.warning("not painted, for want of a usable site in the panel: %s", listing(unpainted))
+            log.warning("not painted, for want of genotypes at sites in the panel: %s", listing(unpainted))
         if not (known := bases[0].any(1)).all():
             log.warning(
                 "no phased genotype at a shared site: %s", listing([own.samples[at] for at in np.flatnonzero(~known)])

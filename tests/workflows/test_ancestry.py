@@ -120,6 +120,7 @@ def unphased(site, cells):
     [
         ({"edit": unphased}, "targets.vcf: 100% of the heterozygous genotypes are unphased"),
         ({"panel": {"edit": unphased}}, "panel.vcf: 100% of the heterozygous genotypes are unphased"),
+        ({"edit": lambda site, cells: [*cells[:2], "./././.", "./."]}, "no target has a phased genotype"),
         ({"contig": "chr2"}, "share no site; their contigs are 'chr2' and 'chr1'"),
         ({"edit": lambda site, cells: ["C", *cells[1:]]}, "share no site"),
     ],
