@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections import Counter
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -33,6 +34,8 @@ def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dic
     phasing, lengths = result.phasing, graph.lengths
     placed, flags = phasing.masks > 0, node_flags(graph, phasing)
     samples = result.tables.get("samples")
+    if result.figures.get("pooled"):  # the other two haplotypes are the parents'
+        haplotigs = replace(haplotigs, items=tuple(one for one in haplotigs if one.haplotype < 2))
     return {
         "nodes": len(graph),
         "bases": int(lengths.sum()),

@@ -34,7 +34,7 @@ FILE_GUIDE = {
     "scaffolds.agp": "How the scaffolds are built from the haplotigs.",
     "scaffolds.tsv": "What decided each haplotig's order and orientation, and where that is uncertain.",
     "samples.tsv": "Each sample's depth, and whether it was used.",
-    "crossovers.tsv": "Each crossover: offspring, interval and haplotypes.",
+    "crossovers.tsv": "Each crossover, with its offspring and interval.",
     "misjoins.tsv": "Nodes that belong to two places.",
     "aneuploids.tsv": "Offspring with missing or extra copies.",
     "distortion.tsv": "Haplotypes that are inherited too often or too seldom.",

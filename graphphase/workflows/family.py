@@ -33,7 +33,7 @@ from graphphase.solvers.assembly.members.solver import is_pooled
 from graphphase.workflows.compressed import is_compressed_graph
 from graphphase.workflows.family_members import find_members, member_counts
 from graphphase.workflows.inputs import Paths, as_list
-from graphphase.workflows.job import Job
+from graphphase.workflows.job import POOLED_PLOIDY, Job
 
 POOLED_COPIES = 6  # a pooled trio's depth, in haplotypes
 
@@ -41,6 +41,9 @@ POOLED_COPIES = 6  # a pooled trio's depth, in haplotypes
 def _check_evidence(counts: PathLike | None, ped: PathLike | None, samples: list[str], only_reads: list[Any]) -> None:
     if counts is not None and (ped is not None or samples or any(only_reads)):
         raise UsageError("--counts replaces --ped, --samples, --assembly and -k", "give the counts or the reads")
+    if counts is not None and Path(counts).is_dir():
+        hint = "to use an earlier run's counts, give its --ped, --samples and -o again: the reads are not counted twice"
+        raise UsageError(f"{counts} is a folder, and --counts takes a table of the parents' markers", hint)
     if counts is None and (ped is None or not samples):
         raise UsageError("a graph alone cannot be phased", "give --ped and --samples, or the parents' --counts")
 
@@ -133,8 +136,9 @@ def family_files(
         if counted is None:
             counted = member_counts(job.original, members, job.folder.path / "counts", k, threads)
             pooled = is_pooled(counted, sample)
-            log.info("the graph holds %s", "the parents' haplotypes too" if pooled else "the child alone")
-            job = job.for_family(pedigree, 4 if pooled else 2, POOLED_COPIES if pooled else 2)
+            if sample in counted.sample_names:
+                log.info("the graph holds %s", "the parents' haplotypes too" if pooled else "the child alone")
+            job = job.for_family(pedigree, POOLED_PLOIDY if pooled else 2, POOLED_COPIES if pooled else 2)
         job = job.with_counts(counted)
         result = job.solve()
         haplotigs = trace_haplotigs(job.graph, result)

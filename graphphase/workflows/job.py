@@ -11,6 +11,7 @@ from graphphase._log import log
 from graphphase.errors import EvidenceError
 from graphphase.evidence.depth import with_read_depth
 from graphphase.evidence.settling import LongRange
+from graphphase.formats.edits import read_edits
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.output import PathLike
 from graphphase.graph.assembly import AssemblyGraph
@@ -26,6 +27,8 @@ from graphphase.solvers.registry import make_solver
 from graphphase.workflows.curate import curated
 from graphphase.workflows.outputs import Folder, Run, Writers, prepare_folder, write_outputs
 from graphphase.workflows.solve import solve_assembly, with_dosage
+
+POOLED_PLOIDY = 4
 
 
 def _plain(value: Any) -> Any:
@@ -70,7 +73,7 @@ class Job:
         others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
         folder = prepare_folder(out, [graph, *others], inputs["counts"])
         log.info("%s: %s nodes, %s bases", graph, f"{len(original):,}", f"{original.lengths.sum():,}")
-        working, pins = curated(original, next(iter(inputs["edits"]), None), ploidy)
+        working, pins = curated(original, next(iter(inputs["edits"]), None), ploidy if dosage else POOLED_PLOIDY)
         if inputs["reads"]:
             working = with_read_depth(working, inputs["reads"], reference=reference, threads=threads)
         parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
@@ -82,6 +85,8 @@ class Job:
 
     def for_family(self, pedigree: Pedigree | None, ploidy: int, copies: int) -> Job:
         """For a job that was started without `dosage`. The graph's depth is that of `copies` haplotypes."""
+        for path in self.parameters["inputs"]["edits"]:  # only now is it known which haplotypes a pin may name
+            read_edits(path, self.original, ploidy=ploidy)
         problem, parameters = (
             replace(self.problem, ploidy=ploidy, pedigree=pedigree),
             self.parameters | {"ploidy": ploidy},

@@ -1,5 +1,6 @@
 import csv
 import itertools
+import json
 
 import numpy as np
 import pysam
@@ -66,6 +67,9 @@ def test_a_pooled_graph_gives_the_child_and_what_was_not_passed_on(case, tmp_pat
         right.append(set(row["carriers"].split(",")) == {name for name in MEMBERS if has[name]})
     assert np.mean(right) > 0.95 and len(right) > 5 * len(nodes)
     assert "\ttr:i:2" in (out / "phased.gfa").read_text() and (out / "upset.png").read_bytes()[1:4] == b"PNG"
+    summary, page = json.loads((out / "summary.json").read_text()), (out / "report.html").read_text()
+    assert summary["haplotig_bases"] == sum(len(one.sequence) for one in pysam.FastxFile(str(out / "haplotigs.fa")))
+    assert "4, the mother&#39;s other" in page and "ploidy 4" not in page
     before = (out / "haplotigs.fa").read_bytes()
     assert run(folder, tmp_path, words=["-t", 1]) == 0 and "counted before" in capsys.readouterr().err
     assert (out / "haplotigs.fa").read_bytes() == before
@@ -91,6 +95,33 @@ def test_a_missing_member_and_the_child_alone(case, tmp_path, capsys, graph, mem
     assert all((repr(name) in said) == (name not in members) for name in MEMBERS)
 
 
+def test_what_only_a_missing_parent_has_is_not_the_childs(case, tmp_path, capsys):
+    folder, people, nodes = case
+    theirs = "-".join("".join(loci) for name in ("father", "child") for loci in people[name])
+    # A loose twin has neither markers nor links to go by.
+    twins = [f"S\ttwin{name}\t{text}\trd:i:12\n" for name, text in nodes.items() if text not in theirs][::3]
+    (graph := tmp_path / "graph.gfa").write_text((folder / "pooled.gfa").read_text() + "".join(twins))
+    assert run(folder, tmp_path, graph, ("father", "child")) == 0 and "one parent's reads" in capsys.readouterr().err
+    assert np.mean([row["child"] == "0" for row in rows_of(tmp_path / "out" / "copies.tsv")[len(nodes) :]]) > 0.8
+
+
+def test_only_a_pooled_graph_takes_pins_on_the_parents_haplotypes(case, tmp_path, capsys):
+    folder, people, _ = case
+    (edits := tmp_path / "edits").write_text("pin n0 chr01 3\n")
+    assert run(folder, tmp_path, words=["--edits", edits]) == 0
+    assert rows_of(tmp_path / "out" / "nodes.tsv")[0]["haplotypes"] == "3"
+    write_graph(tmp_path / "graph.gfa", people["child"])
+    assert run(folder, tmp_path, tmp_path / "graph.gfa", words=["--edits", edits]) == 1
+    assert "edits" in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_a_pooled_runs_counts_do_not_pass_for_the_parents_markers(case, tmp_path, capsys):
+    assert run(case[0], tmp_path) == 0
+    words = ["family", str(case[0] / "pooled.gfa"), "-o", str(tmp_path / "again"), "--counts"]
+    assert main([*words, str(tmp_path / "out" / "counts")]) == 2 and "not counted twice" in capsys.readouterr().err
+    assert main([*words, str(tmp_path / "out" / "counts.tsv")]) == 0 and "pooled graph needs" in capsys.readouterr().err
+
+
 def test_a_compressed_graph_is_spelled_from_its_real_unitigs(case, tmp_path, capsys):
     folder, people, _ = case
     nodes = write_graph(tmp_path / "graph.gfa", pooled(people), compressed=True)
@@ -110,6 +141,8 @@ def test_a_compressed_graph_is_spelled_from_its_real_unitigs(case, tmp_path, cap
         ({"father": "mother", "mother": "father"}, 0, "the parents are swapped"),
         ({"sister": "stranger"}, 0, "of 'sister'"),
         ({"father": "stranger", "members": ("father", "child")}, 1, "'father' is not the father of 'child'"),
+        ({"father": "grandchild", "members": MEMBERS[:3]}, 1, "'father' or 'mother' is not the father or mother"),
+        ({"members": ("father", "mother")}, 1, "both haplotypes of a parent, and there are no reads of 'child'"),
         ({"members": ("child", "sister")}, 1, "no reads of 'father', 'mother'"),
         ({"words": ["--sample", "nobody"]}, 1, "no individual 'nobody'"),
         ({"ped": "f child father mother\nf father child 0\n"}, 1, "is their own ancestor"),

@@ -22,6 +22,7 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
 from graphphase.solvers.assembly.homologues import chromosomes_by_links
+from graphphase.solvers.assembly.members.checks import looks_pooled
 from graphphase.solvers.assembly.members.solver import AT_HOME, SURE, solve_members
 from graphphase.solvers.base import Solver
 
@@ -201,6 +202,11 @@ def _warnings(graph: AssemblyGraph, hits: Array, placed: Array, misjoined: Array
         for parent, total in zip(PARENTS, hits.sum(0), strict=True)
         if not total
     ]
+    if looks_pooled(graph, hits >= VETO_RATIO * np.maximum(hits[:, ::-1], 1)):
+        warnings.append(
+            "the graph seems to hold both haplotypes of a parent, which the haplotigs then mix; "
+            "a pooled graph needs --ped and --samples, with the child's reads"
+        )
     if misjoined.any():
         name = graph.names[int(np.argmax(graph.lengths * misjoined))]
         warnings.append(

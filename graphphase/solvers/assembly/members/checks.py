@@ -7,6 +7,8 @@ from itertools import permutations
 import numpy as np
 
 from graphphase.errors import EvidenceError
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array
 from graphphase.graph.counts import Counts
 from graphphase.graph.pedigree import Pedigree
 from graphphase.solvers.assembly.members.copies import per_node
@@ -16,6 +18,21 @@ UNEXPLAINED = 0.08  # share of the k-mers that a child has and one parent lacks,
 TWO_COPIES = 1.2  # mean copies of what one has and the other lacks: between parent and child, never more than one
 LEAST_KMERS = 200
 SEX_LIMITED = 0.003  # share of the graph
+RIVALS, LEAST_RIVALS = 0.08, 5  # share of one parent's bases, and nodes; repeats make about 0.005 in a human
+
+
+def looks_pooled(graph: AssemblyGraph, foreign: Array) -> bool:
+    """Whether forks often lead to two nodes that one parent lacks (`foreign` is nodes x parents).
+
+    The child has only one haplotype from the other parent, so all but the longest such branch are not the child's.
+    """
+    tail, head = graph.successors.rows, graph.successors.values >> 1
+    for lengths in foreign.T * graph.lengths:
+        order = np.lexsort((head, lengths[head], tail))
+        rivals = np.unique(head[order][:-1][np.diff(tail[order]) == 0])
+        if np.count_nonzero(lengths[rivals]) >= LEAST_RIVALS and lengths[rivals].sum() > RIVALS * lengths.sum():
+            return True
+    return False
 
 
 def _unexplained(counts: Counts, child: int | None, parents: tuple[int, ...]) -> float:
@@ -60,8 +77,9 @@ def check_pedigree(counts: Counts, pedigree: Pedigree, sample: str) -> list[str]
         elif len(parents) == 2 and (child is not None or name == sample):
             trio = tuple(parents.values())
             if (share := _unexplained(counts, child, trio)) > (UNEXPLAINED if child is not None else 3 * UNEXPLAINED):
-                suspect = max(excess, key=excess.__getitem__) if excess else "father or mother"
-                who = repr(names[parents[suspect]]) if excess else " or ".join(repr(names[at]) for at in trio)
+                # A child of the child shares as much with it as a parent does, and cannot be singled out.
+                suspects = [role for role in excess if excess[role] > TWO_COPIES] or ROLES
+                who, suspect = " or ".join(repr(names[parents[role]]) for role in suspects), " or ".join(suspects)
                 fault = f"{who} is not the {suspect} of {name!r}, who has k-mers of neither parent ({share:.0%})"
                 for other, *couple in permutations((*trio, child) if child is not None else ()):
                     if _unexplained(counts, other, tuple(couple)) < UNEXPLAINED / 2:

@@ -19,7 +19,7 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
 from graphphase.solvers.assembly.homologues import chromosomes_by_links
-from graphphase.solvers.assembly.members.checks import check_pedigree
+from graphphase.solvers.assembly.members.checks import check_pedigree, looks_pooled
 from graphphase.solvers.assembly.members.copies import copy_costs, lacking_odds, mendel_beliefs, per_node
 
 HELD = 0b0101, 0b1010, 0b0011  # the haplotypes of the father, the mother and the child
@@ -85,10 +85,19 @@ def solve_members(problem: Problem) -> Result:
     counts, names = graph.counts, pedigree.names.tolist()
     warnings, child = check_pedigree(counts, pedigree, problem.sample), names.index(problem.sample)
     rows, lacking = [names.index(name) for name in counts.sample_names], per_node(counts, "lacking")
-    if child not in rows and len(rows) == 1:  # nobody else vouches for a k-mer, so the graph must
-        lacking += per_node(counts, "lost")[:, None]
-    costs = np.zeros((len(graph), len(names), 3))
     core = [*pedigree.parents[child].tolist(), child]
+    if (child not in rows and len(rows) == 1) or (ploidy == 4 and not set(core) <= set(rows)):
+        lacking += per_node(counts, "lost")[:, None]  # no reads vouch for a missing parent's k-mers, so the graph must
+    if child not in rows and looks_pooled(
+        graph, lacking_odds(lacking, per_node(counts, "kmers"))[:, np.isin(rows, core)] > SURE
+    ):
+        raise EvidenceError(
+            f"the graph seems to hold both haplotypes of a parent, and there are no reads of {problem.sample!r}",
+            "add the child's to --samples: nothing else tells which of them it has",
+        )
+    if ploidy == 4 and not set(core) <= set(rows):
+        warnings.append("without one parent's reads, a few percent of a pooled graph's haplotigs may be wrong")
+    costs = np.zeros((len(graph), len(names), 3))
     costs[:, rows] = copy_costs(graph, counts, lacking, np.isin(rows, core if ploidy == 4 else [child]))
     by_mask = _label_costs(costs, core, ploidy)
     labels = _label(graph, by_mask - by_mask.min(1, keepdims=True), ploidy, problem.min_quality)
