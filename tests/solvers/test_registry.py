@@ -36,7 +36,7 @@ class FirstNode(gp.Solver):
 def plugins(monkeypatch):
     targets = {"assembly.first": f"{__name__}:FirstNode", "assembly.broken": "no_such_module:Solver"}
     points = registry.installed() | {name: EntryPoint(name, to, registry.GROUP) for name, to in targets.items()}
-    monkeypatch.setattr(registry, "installed", lambda: points)
+    monkeypatch.setattr(registry, "installed", lambda warn_of=None: points)
 
 
 def test_a_plugin_is_found_by_its_short_name_and_its_answer_is_completed(plugins, tmp_path):
@@ -64,5 +64,5 @@ def test_an_unknown_solver_lists_the_known_ones():
 
 def test_a_broken_plugin_spoils_only_its_own_line(plugins):
     text = "\n".join(describe_solvers())
-    assert "'broken' failed to load" in text
-    assert "first (assembly graphs): Labels the first node.\n    mask=1" in text
+    assert "'broken' from no_such_module:Solver failed to load" in text
+    assert f"first (assembly graphs): Labels the first node. [{__name__}:FirstNode]\n    mask=1" in text
