@@ -12,7 +12,7 @@ from graphphase._version import __version__
 from graphphase.errors import FormatError
 from graphphase.formats.fields import NEWLINE, TAB, byte_rows
 from graphphase.formats.output import PathLike
-from graphphase.formats.table import read_table
+from graphphase.formats.table import read_table, warn_of_case
 from graphphase.formats.vcf_calls import COLON, COMMA, DOT, PIPE, SLASH, ZERO
 from graphphase.formats.vcf_writer import spell_lists
 from graphphase.graph.columns import Array, Strings, Table
@@ -37,6 +37,7 @@ def read_populations(path: PathLike) -> dict[str, str]:
         raise FormatError(path, f"the population {clash[0]!r} is named like a column of global.tsv", "rename it")
     if not labels:
         raise FormatError(path, "no row has a sample and its population", "give these two columns")
+    warn_of_case(path, labels.values(), "populations")
     return labels
 
 

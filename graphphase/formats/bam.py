@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.formats.bgzf import inflate_blocks
-from graphphase.formats.reads_aligned import little_endian
+from graphphase.formats.reads_aligned import MAX_RECORD_BYTES, little_endian
 from graphphase.graph.columns import Array, Strings
 
 # The columns. NAME, CIGAR and BASES are places in the bytes; the qualities follow the bases.
@@ -92,7 +92,7 @@ def _parse(data: Array, groups: bool, columns: Array) -> tuple[int, int]:
         row[CIGAR], row[LENGTH], row[GROUP] = row[NAME] + row[NAME_SIZE] + 1, little_endian(data, at + 20, 4), 0
         row[BASES] = row[CIGAR] + 4 * row[OPERATIONS]
         tags = row[BASES] + (row[LENGTH] + 1) // 2 + row[LENGTH]
-        if tags > end or row[NAME_SIZE] < 0 or end - at > 1 << 30:
+        if tags > end or row[NAME_SIZE] < 0 or end - at > MAX_RECORD_BYTES:
             return -1, count
         if end > len(data):
             break

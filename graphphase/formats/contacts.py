@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +18,18 @@ from graphphase.formats.alignment_spans import IGNORED
 from graphphase.formats.alignments import open_with_htslib
 from graphphase.formats.fields import gather
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import BLOCK_BYTES, Input, open_input
-from graphphase.formats.tabbed import Lines, NameIndex, hashes, tabbed_lines
+from graphphase.formats.source import BLOCK_BYTES, Input, open_input, text_blocks
+from graphphase.formats.tabbed import Lines, NameIndex, hashes, tabbed_lines, tidied
 from graphphase.graph.columns import Array, Strings
 
 MIN_MAPQ = 10  # below it, an alignment may as well lie on a homologue
 MOST_PARTNERS = 16  # later fragments of a concatemer that a fragment is paired with
 
+_HEAD_BYTES = 1 << 16  # the format is told from this much text
 _FORMATS = "give contacts as 4DN pairs, BAM, SAM or PAF"
 _PAF = re.compile(rb"[^\t\n]+\t\d+\t\d+\t\d+\t[-+*]\t")
 _SAM = re.compile(rb"@(HD|SQ|RG|PG|CO)\t")
-_PAIRS = re.compile(rb"#|[^\t\n]*(\t[^\t\n]+\t\d+){2}")
+_PAIRS = re.compile(rb"[^\t\n]*(\t[^\t\n]+\t\d[^\t\n]*){2}")
 _SIZE = re.compile(r"(?:#chromsize:\s+|@SQ\tSN:)(\S+)\s+(?:LN:)?(\d+)")
 _READ, _SEQUENCE, _POSITION = range(3)
 
@@ -173,21 +174,29 @@ def _by_read(batches: Iterator[Array]) -> Iterator[Contacts]:
 
 
 def _parsed(stream: Input, sequences: Sequences, advance: Callable[[int], None], size: int) -> Iterator[Contacts]:
-    path, head = sequences.path, stream.peek(1 << 12).removeprefix(codecs.BOM_UTF8).lstrip(b"\r\n")
-    if head.startswith(b"BAM\x01"):
+    path = sequences.path
+    if stream.peek(4).startswith(b"BAM\x01"):
         return _by_read(_bam(path, sequences, advance))
-    if _SAM.match(head):
-        return _by_read(_sam(tabbed_lines(stream, path, "check that it is whole SAM", b"@", size), sequences))
-    if _PAF.match(head):
-        return _by_read(_paf(tabbed_lines(stream, path, "check that it is whole PAF", size=size), sequences))
-    if _PAIRS.match(head):
-        hint = "a pairs file has the columns readID, chrom1, pos1, chrom2 and pos2"
-        return _pairs(tabbed_lines(stream, path, hint, size=size), sequences)
-    if head.startswith(b"CRAM"):
+    if stream.peek(4).startswith(b"CRAM"):
         raise FormatError(path, "contacts are not read from CRAM", "convert it with `samtools view -b`")
-    if head.startswith((b"@", b">")):
+    blocks, head = text_blocks(stream, path, size), b""
+    while len(head) < _HEAD_BYTES and (block := next(blocks, None)) is not None:
+        head += block
+    blocks, top = chain([head], blocks), head[:_HEAD_BYTES].split(b"\n")
+    number, first = next(((n, row) for n, row in enumerate(map(tidied, top), 1) if row and row[:1] != b"#"), (0, b""))
+    if _SAM.match(head.lstrip()):
+        return _by_read(_sam(tabbed_lines(blocks, path, "check that it is whole SAM", b"@"), sequences))
+    if _PAF.match(first):
+        return _by_read(_paf(tabbed_lines(blocks, path, "check that it is whole PAF"), sequences))
+    if head.lstrip().startswith(b"#") or _PAIRS.match(first):
+        hint = "a pairs file has the columns readID, chrom1, pos1, chrom2 and pos2"
+        return _pairs(tabbed_lines(blocks, path, hint), sequences)
+    if first.startswith((b"@", b">")):
         raise FormatError(path, "these reads are not aligned", f"align them, and {_FORMATS}")
-    raise FormatError(path, "the format is not known" if head else "the file is empty", _FORMATS)
+    if not first:
+        raise FormatError(path, "the file is empty", _FORMATS)
+    begins = " ".join(first[:60].decode(errors="replace").split())
+    raise FormatError(path, f"the format is not known: the file begins {begins!r}", _FORMATS, number)
 
 
 @contextmanager

@@ -69,7 +69,7 @@ def _sample_columns(table: TextTable) -> list[int]:
     if notes := [at for at in samples if not _holds_numbers(table, at)]:
         names = ", ".join(repr(table.header[at]) for at in notes)
         log.warning("%s: left out columns that hold no number: %s", os.fspath(table.path), names)
-        samples = [at for at in samples if at not in notes]
+        samples = sorted(set(samples) - set(notes))
     if not samples:
         raise FormatError(table.path, "the table has no samples", "add a column of hits per sample")
     name, times = Counter(table.header[at] for at in samples).most_common(1)[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import BinaryIO
@@ -66,9 +67,9 @@ class DosageTable:
         ]
         if remarks := [at for at in self._places if _is_text({cells[at].lower() for cells in top} - _UNKNOWN)]:
             log.info("%s: skipped the columns of text %s", os.fspath(path), listing([header[at] for at in remarks]))
-            self._places = [at for at in self._places if at not in remarks]
+            self._places = sorted(set(self._places) - set(remarks))
         self.samples = [header[at] for at in self._places]
-        if twice := next((name for name in self.samples if self.samples.count(name) > 1), None):
+        if twice := next((name for name, times in Counter(self.samples).items() if times > 1), None):
             raise FormatError(path, f"two columns are named {twice!r}", "rename or remove one")
         if len(self.samples) < 3 or not len(self._table):
             hint = "give marker, chromosome, position, the two parents, then the progeny"

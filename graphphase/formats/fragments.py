@@ -11,7 +11,7 @@ from graphphase._jit import inlined, kernel
 from graphphase.errors import FormatError
 from graphphase.formats.fields import NEWLINE, SPACE, gather
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import open_input, text_blocks
+from graphphase.formats.source import open_input, text_blocks, whole_lines
 from graphphase.graph.columns import Array, Ragged, Table
 
 MAX_ALLELE = 9  # one digit
@@ -62,7 +62,9 @@ def _parse(data: Array, starts: Array, ends: Array, lines: Array, names: Array, 
 def read_fragments(path: PathLike) -> Table:
     """Per read its `name`, and per call `record` (from 0), `allele` and `quality`."""
     with open_input(path) as stream:
-        data = np.frombuffer(b"".join([b"\n", *text_blocks(stream, path), b"\n"]), np.uint8)
+        data = np.frombuffer(
+            b"".join([b"\n", *whole_lines(path, text_blocks(stream, path), "a fragment file")]), np.uint8
+        )
     borders = np.flatnonzero(np.diff(data > SPACE)) + 1
     starts, ends = borders[::2].copy(), borders[1::2].copy()
     line = np.searchsorted(np.flatnonzero(data == NEWLINE), starts)

@@ -11,7 +11,7 @@ from graphphase.errors import EvidenceError, FormatError
 from graphphase.formats.contacts import MIN_MAPQ, Sequences, reading
 from graphphase.formats.fields import gather
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import BLOCK_BYTES
+from graphphase.formats.source import BLOCK_BYTES, text_blocks
 from graphphase.formats.tabbed import Lines, tabbed_lines
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array, Ragged
@@ -49,7 +49,7 @@ def read_walks(path: PathLike, graph: AssemblyGraph, size: int = BLOCK_BYTES) ->
     with reading(path) as (stream, reach):
         if stream.peek(4).startswith((b"BAM\x01", b"CRAM", b"@", b">")):
             raise FormatError(path, "these are reads or linear alignments", _HINT)
-        for _, lines in tabbed_lines(stream, path, _HINT, size=size):
+        for _, lines in tabbed_lines(text_blocks(stream, path, size), path, _HINT):
             read += len(lines)
             lines = lines.take(lines.data[lines.bounds(5)[0]] != ord("*"))
             lines = lines.take(lines.integers(11) >= MIN_MAPQ)

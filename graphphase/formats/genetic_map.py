@@ -15,14 +15,14 @@ from graphphase.formats.vcf import listing
 from graphphase.graph.columns import Array, Ragged
 
 ANY_CONTIG = ""
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"\d{1,3}([,. '\xa0\u202f]\d{3})+")
 _LAYOUTS = "PLINK (chrom id cM bp), SHAPEIT (bp chrom cM), WhatsHap (bp rate cM), RFMix (chrom bp cM) or Eagle"
 
 
 def contig_key(name: str) -> str:
-    """The same for `chr1`, `Chr01` and `1`."""
-    return re.sub(r"^(chr(omosome)?_?)?0*(?=.)", "", name.lower())
+    """The same for `chr1`, `Chr01`, `1`, and the `1.0` that a spreadsheet or pandas makes of it."""
+    return re.sub(r"^(chr(omosome)?_?)?0*(?=.)", "", re.sub(r"^(\d+)[.,]0+$", r"\1", name.lower()))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _guessed_columns(table: TextTable) -> tuple[int | None, int, int]:
     def highest(column: int) -> float:
         """Of a column of whole numbers; else -1."""
         cells = [re.sub(r"\.0+$", "", row[column].strip()) for row in rows]
-        whole = all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in cells)
+        whole = all(len(cell) < 30 and (cell.isdecimal() or _GROUPED.fullmatch(cell)) for cell in cells)
         return max(int(re.sub(r"\D", "", cell)) for cell in cells) if whole else -1
 
     if width == 4:

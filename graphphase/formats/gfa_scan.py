@@ -19,8 +19,10 @@ from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.fields import NEWLINE, SPACE, TAB, GrowingStrings, byte_rows, gather
 from graphphase.formats.output import PathLike
+from graphphase.formats.source import line_too_long
 from graphphase.graph.columns import Array, Strings
 
+MAX_LINE_BYTES = 1 << 30  # not counting a segment's bases; a path of a hundred million steps fits
 _FIELDS = 6  # of the longest record that is cut up here, the link
 _SEGMENT_HEAD = re.compile(rb"S(?:\t[^\t]+\t| +\S+ +)(?=[A-Za-z])")
 _SPACED = re.compile(rb"[A-Za-z] ")
@@ -137,6 +139,8 @@ class Scan:
     def read(self, blocks: Iterable[bytes]) -> None:
         pending: list[bytes] = []
         for block in blocks:
+            if sum(map(len, pending)) > MAX_LINE_BYTES:
+                raise line_too_long(self.path, MAX_LINE_BYTES, "GFA", self._line)
             end = block.rfind(b"\n") + 1
             if end:
                 self._read_lines(b"".join([*pending, memoryview(block)[:end]]))

@@ -11,7 +11,7 @@ from graphphase.errors import FormatError, UsageError
 from graphphase.formats.output import PathLike
 from graphphase.formats.rows import stream_rows
 from graphphase.formats.table import read_table
-from graphphase.formats.table_numbers import parse_count
+from graphphase.formats.table_numbers import parse_position
 from graphphase.formats.vcf import MAX_POSITION, listing
 
 _NUMBER = re.compile(r"['+-]?\d[\d\s.,'\u2019_]*([eE][+-]?\d+)?")
@@ -37,8 +37,10 @@ def _is_gff(cells: list[str]) -> bool:
 def _span(path: PathLike, number: int, cells: list[str], gff: bool) -> tuple[int, int]:
     if len(cells) < (8 if gff else 3):
         raise FormatError(path, f"the row has only {len(cells)} columns", _GENE_HINT, number)
+    if not cells[0]:
+        raise FormatError(path, "the row has no chromosome", "fill it in, or remove the row", number)
     try:
-        start, end = (int(c) if c.isdecimal() else parse_count(c, False) for c in (cells[3:5] if gff else cells[1:3]))
+        start, end = map(parse_position, cells[3:5] if gff else cells[1:3])
     except ValueError as error:
         raise FormatError(path, f"a position {error.args[0]}", "write plain digits", number) from None
     if not start <= end <= MAX_POSITION:

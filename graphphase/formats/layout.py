@@ -14,8 +14,9 @@ from graphphase.formats.gfa import read_gfa
 from graphphase.formats.gfa_links import edge_keys, link_keys
 from graphphase.formats.output import PathLike
 from graphphase.formats.reference import fasta_records
-from graphphase.formats.source import open_input, text_blocks
-from graphphase.formats.table import UNKNOWN, read_table, text_lines
+from graphphase.formats.rows import stream_rows
+from graphphase.formats.table import UNKNOWN, read_table
+from graphphase.formats.table_numbers import parse_position
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, offsets_of
 
@@ -23,7 +24,7 @@ FOLDER_FILES = ("phased.gfa", "nodes.tsv", "scaffolds.agp")
 UNKNOWN_GAP = 100  # Ns spelled for a jump without a distance
 MAX_HAPLOTYPES = 62
 
-_PANSN = re.compile(r"(.+)#(\d+)#(.+?)(?:\.(\d+))?")
+_PANSN = re.compile(r"(.+)#(\d{1,9})#(.+?)(?:\.(\d{1,18}))?")
 
 
 @dataclass(frozen=True)
@@ -115,13 +116,18 @@ def _joined(parts: list[tuple[int, tuple[int, Array]]]) -> tuple[int, Array]:
 
 def _components(path: Path) -> list[tuple[str, int, str, int]]:
     """Scaffold, offset, haplotig and its length."""
-    found = []
-    with open_input(path) as stream:
-        for number, line in enumerate(text_lines(path, text_blocks(stream, path)), 1):
-            if (cells := line.split("\t"))[4:5] == ["W"]:
-                if len(cells) < 9 or not (cells[1].isdecimal() and cells[7].isdecimal()):
-                    raise FormatError(path, "the line is not AGP", "run `graphphase phase` again", number)
-                found.append((cells[0], int(cells[1]) - 1, cells[5], int(cells[7])))
+    found, hint = [], "run `graphphase phase` again"
+    for number, cells in stream_rows(path, lambda row: len(row) > 4 and row[4].upper() in ("W", "U", "N"), hint):
+        if len(cells) < 8 or (cells[4].upper() == "W" and len(cells) < 9):
+            raise FormatError(path, f"the line is not AGP: it has {len(cells)} columns", hint, number)
+        if cells[4].upper() == "W":
+            try:
+                start, length = (parse_position(cells[at]) for at in (1, 7))
+            except ValueError as error:
+                raise FormatError(path, f"the line is not AGP: a position {error.args[0]}", hint, number) from None
+            if not start or not length:
+                raise FormatError(path, "the line is not AGP: positions count from 1", hint, number)
+            found.append((cells[0], start - 1, cells[5], length))
     return found
 
 
@@ -131,6 +137,8 @@ def _folder(folder: Path) -> PhasedLayout:
     graph = read_gfa(folder / "phased.gfa", sequence=False)
     columns = dict.fromkeys(("node", "chromosome", "haplotypes", "flags"), ())
     table = read_table(folder / "nodes.tsv", columns)
+    if not len(table):
+        raise FormatError(table.path, "the table has no nodes", "use the files of one run, as they were written")
     chromosomes = sorted(set(table.texts("chromosome")) - {UNKNOWN, ""})
     number = {name: at for at, name in enumerate(chromosomes)}
     chromosome, mask = np.full(len(graph), -1), np.zeros(len(graph), np.int64)
@@ -141,7 +149,7 @@ def _folder(folder: Path) -> PhasedLayout:
             raise table.error(row, f"phased.gfa has no node {name!r}", "use the files of one run")
         partial[node], misjoined[node] = "partial" in flags, "misjoin" in flags
         if home in number and held not in (UNKNOWN, ""):
-            if not all(h.isdecimal() and 0 < int(h) <= MAX_HAPLOTYPES for h in held.split(",")):
+            if not all(h.isdecimal() and len(h) < 3 and 0 < int(h) <= MAX_HAPLOTYPES for h in held.split(",")):
                 raise table.error(row, f"{held!r} names no haplotypes", "write them like 1,3")
             chromosome[node], mask[node] = number[home], sum({1 << int(h) - 1 for h in held.split(",")})
 

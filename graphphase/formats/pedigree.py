@@ -6,7 +6,7 @@ import re
 
 from graphphase.errors import FormatError, GraphphaseError
 from graphphase.formats.output import PathLike
-from graphphase.formats.table import column_key, read_table
+from graphphase.formats.table import column_key, read_table, warn_of_case
 from graphphase.graph.pedigree import Pedigree
 
 MAX_INDIVIDUALS = 100_000
@@ -35,9 +35,11 @@ def _is_row(cells: list[str], others: list[str]) -> bool:
 
 def read_pedigree(path: PathLike) -> Pedigree:
     """A header is optional; with one, the columns may stand in any order."""
-    table = read_table(path, _COLUMNS, optional=("family", "sex"), headerless=True, ragged=True, is_row=_is_row)
+    table = read_table(
+        path, _COLUMNS, optional=("family", "sex"), headerless=True, ragged=True, is_row=_is_row, most=MAX_INDIVIDUALS
+    )
     if len(table) > MAX_INDIVIDUALS:
-        raise FormatError(path, f"the pedigree has over {MAX_INDIVIDUALS} rows", "keep the families that you need")
+        raise FormatError(path, f"the pedigree has over {MAX_INDIVIDUALS:,} rows", "keep the families that you need")
     rows = [table.cells(row) for row in range(len(table))]
     widths = [max((at + 1 for at, cell in enumerate(cells) if cell), default=0) for cells in rows]
     places = [table.columns[name] for name in ("individual", "father", "mother")]
@@ -61,4 +63,5 @@ def read_pedigree(path: PathLike) -> Pedigree:
         pedigree = Pedigree.of(parents)
     except GraphphaseError as error:
         raise FormatError(path, error.problem, error.hint) from None
+    warn_of_case(path, pedigree.names, "individuals")
     return pedigree.with_nodes(sex=[sexes.get(name, 0) for name in pedigree.names]) if any(sexes.values()) else pedigree

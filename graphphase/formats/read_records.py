@@ -62,7 +62,7 @@ def _lines(stream: Input, path: PathLike) -> Iterator[bytes]:
 
 def text_reads(stream: Input, path: PathLike) -> Iterator[TextRead]:
     """The records of FASTQ or FASTA, wrapped or not."""
-    lines = ((number, line) for number, line in enumerate(_lines(stream, path), 1) if line)
+    lines = ((number, line) for number, line in enumerate(_lines(stream, path), 1) if line and not line.isspace())
     following, mark = next(lines, None), None
     while following:
         number, title = following

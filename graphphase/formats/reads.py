@@ -11,7 +11,7 @@ from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike
 from graphphase.formats.reads_aligned import BamParser, htslib_batches
 from graphphase.formats.reads_text import TextParser
-from graphphase.formats.source import Input, open_input, text_blocks
+from graphphase.formats.source import Input, open_input, text_blocks, wide_encoding
 from graphphase.graph.columns import Array
 
 BATCH_BYTES = 1 << 20  # long enough that Python's share of the time is small, short enough to stay in cache
@@ -41,7 +41,10 @@ def _format_of(head: bytes) -> str | None:
 def holds_reads(path: PathLike) -> bool:
     """Whether a file starts as reads do. It must not be a pipe, which would lose its start."""
     with open_input(path) as stream:
-        return _format_of(stream.peek(16).removeprefix(b"\xef\xbb\xbf")) is not None
+        head = stream.peek(16)
+    if encoding := wide_encoding(head):
+        head = head.decode(encoding, "replace").encode()
+    return _format_of(head.removeprefix(b"\xef\xbb\xbf")) is not None
 
 
 def _parsed(stream: Input, path: PathLike, reference: PathLike | None, size: int) -> Iterator[tuple[Array, int]]:

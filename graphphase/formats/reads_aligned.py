@@ -17,6 +17,7 @@ from graphphase.formats.reads_text import END_OF_READ
 from graphphase.graph.columns import Array
 
 NOT_PRIMARY = 0x100 | 0x800  # secondary and supplementary records repeat a read's bases
+MAX_RECORD_BYTES = 1 << 30
 
 _FIXED = 36  # bytes of a BAM record before the read's name
 _LETTERS = np.frombuffer(b"=ACMGRSVTWYHKDBN", np.uint8)
@@ -40,7 +41,7 @@ def _parse_records(data: Array, text: Array) -> tuple[int, int, int]:
         end = at + 4 + little_endian(data, at, 4)
         length = little_endian(data, at + 20, 4)
         start = at + _FIXED + little_endian(data, at + 12, 1) + 4 * little_endian(data, at + 16, 2)
-        if start + (length + 1) // 2 + length > end:
+        if start + (length + 1) // 2 + length > end or end - at > MAX_RECORD_BYTES:
             return -1, written, reads
         if end > len(data):
             break
@@ -61,7 +62,8 @@ class BamParser:
 
     def __init__(self, path: PathLike) -> None:
         self._path = path
-        self._rest = b""
+        self._rest = bytearray()
+        self._wanted = 0  # bytes of the record that `_rest` begins
         self._skip = 4  # the magic number, and later each field of the header
         self._fields: int | None = None  # left in the header, once the number of references is known
         self._seen_text = False
@@ -83,12 +85,16 @@ class BamParser:
 
     def feed(self, chunk: bytes) -> tuple[Array, int]:
         """The bases of the records that end in this chunk, and their number."""
-        data, in_records = self._skip_header(self._rest + chunk)
+        if len(self._rest) + len(chunk) < self._wanted:
+            self._rest += chunk
+            return np.zeros(0, np.uint8), 0
+        data, in_records = self._skip_header(b"".join([self._rest, chunk]))
         text = np.empty(len(data), np.uint8)
         used, written, reads = _parse_records(np.frombuffer(data, np.uint8), text) if in_records else (0, 0, 0)
         if used < 0:
             raise FormatError(self._path, "a BAM record is damaged", _AGAIN)
-        self._rest = data[used:]
+        self._rest = bytearray(data[used:])
+        self._wanted = 4 + int.from_bytes(self._rest[:4], "little") if in_records and len(self._rest) >= _FIXED else 0
         return text[:written], reads
 
     def finish(self) -> None:

@@ -14,12 +14,15 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import log
+from graphphase._tasks import require_shared
 from graphphase.errors import FormatError
 from graphphase.formats.fasta import write_records
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import open_input, text_blocks
+from graphphase.formats.source import line_too_long, open_input, text_blocks
 from graphphase.formats.vcf import listing
 from graphphase.graph.columns import Array
+
+MAX_TITLE_BYTES = 1 << 24
 
 
 class Reference:
@@ -29,6 +32,9 @@ class Reference:
         self.path, self.fasta, self._file = path, os.fsdecode(file.filename), file
         self.lengths: dict[str, int] = dict(zip(file.references, file.lengths, strict=True))
         self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self.path, self.fasta)
 
     def check_contig(self, contig: str) -> None:
         if contig not in self.lengths:
@@ -49,15 +55,24 @@ class Reference:
         return np.frombuffer(text.upper(), np.uint8)
 
 
+def _reopened(path: PathLike, fasta: str) -> Reference:
+    import pysam
+
+    require_shared(fasta)
+    return Reference(path, pysam.FastaFile(fasta))
+
+
 def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
     """The records of a FASTA file however it is wrapped or compressed."""
     name, parts, pending = None, list[bytes](), b""
     with open_input(path) as stream:
         for block in text_blocks(stream, path):
             text = pending + block
-            opened = text.rfind(b">")
-            cut = opened if opened > text.rfind(b"\n") else len(text)
+            opened = text.find(b">", text.rfind(b"\n") + 1)
+            cut = opened if opened >= 0 else len(text)
             pieces, pending = re.split(rb">([^\n]*)\n", text[:cut]), text[cut:]
+            if len(pending) > MAX_TITLE_BYTES:
+                raise line_too_long(path, MAX_TITLE_BYTES, "FASTA")
             for at, piece in enumerate(pieces):
                 if at % 2 == 0:
                     parts.append(piece.translate(None, b" \t\n"))

@@ -7,7 +7,7 @@ import codecs
 import io
 import lzma
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -19,6 +19,7 @@ from graphphase.formats.bgzf import END as _BGZIP_END
 from graphphase.formats.output import PathLike
 
 BLOCK_BYTES = 1 << 22
+MAX_LINE_BYTES = 1 << 28  # a VCF record of half a million samples fits
 _HEAD_BYTES = 16  # enough to tell bgzip from gzip
 _UNPACKERS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
     "gzip": ((b"\x1f\x8b",), lambda stream: igzip.IGzipFile(fileobj=stream, mode="rb")),
@@ -104,7 +105,7 @@ def open_input(path: PathLike) -> Iterator[Input]:
         yield stack.enter_context(Input(layer, file))
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -116,7 +117,7 @@ def _wide_encoding(head: bytes) -> str | None:
 def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES) -> Iterator[bytes]:
     """A text file in pieces, with no byte order mark, UTF-16 turned into UTF-8, and every line ending in LF."""
     block = stream.read(max(size, 8))
-    encoding = _wide_encoding(block)
+    encoding = wide_encoding(block)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     block, after_cr = block.removeprefix(codecs.BOM_UTF8), False
     while block:
@@ -131,3 +132,22 @@ def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES) -> Itera
             block = block[1:] if split_crlf else block
             yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
         block = stream.read(size)
+
+
+def line_too_long(path: PathLike, limit: int, what: str, line: int | None = None) -> FormatError:
+    hint = f"check that this is {what}, and that it has kept its line ends"
+    return FormatError(path, f"a line is longer than {limit >> 20} MB", hint, line)
+
+
+def whole_lines(path: PathLike, blocks: Iterable[bytes], what: str, limit: int | None = None) -> Iterator[bytes]:
+    """The text again, in pieces that each end a line. `what` names the format, for a line that passes `limit`."""
+    pending, held, limit = list[bytes](), 0, limit or MAX_LINE_BYTES
+    for block in blocks:
+        if end := block.rfind(b"\n") + 1:
+            yield b"".join([*pending, memoryview(block)[:end]])
+            pending, held = [], 0
+        pending.append(block[end:])
+        if (held := held + len(block) - end) > limit:
+            raise line_too_long(path, limit, what)
+    if held:
+        yield b"".join([*pending, b"\n"])

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from graphphase.errors import FormatError
 from graphphase.formats.bam import hash_names
-from graphphase.formats.fields import NEWLINE, TAB, gather, numbers
+from graphphase.formats.fields import NEWLINE, SPACE, TAB, gather, numbers
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import BLOCK_BYTES, Input, text_blocks
+from graphphase.formats.source import whole_lines
 from graphphase.graph.columns import Array, Strings
+
+_LEAST_FIELDS = 5  # of pairs, the narrowest of these formats
 
 
 @dataclass(frozen=True)
@@ -50,24 +52,45 @@ class Lines:
         return values.astype(np.int64)
 
 
+def tidied(line: bytes) -> bytes:
+    """A line as an editor or a spreadsheet saved it, with single tabs between bare fields."""
+    separator = next((mark for mark in (b"\t", b",", b";") if line.count(mark) >= _LEAST_FIELDS - 1), None)
+    return b"\t".join([field.strip(b' "') for field in line.split(separator)]) if line.strip(b' \t,;"\x1a') else b""
+
+
+def _is_untidy(text: bytes, lines: Lines) -> bool:
+    data, starts = lines.data, lines.marks[lines.first] + 1
+    if (lines.width == 1).any() or np.isin(data[starts], list(b' \t"')).any():
+        return True
+    if b" " not in text or not len(lines):
+        return False
+    tabs = lines.marks[lines.first[0] + 1 : -1]
+    return bool((data[tabs + 1] == SPACE).any() or (data[tabs - 1] == SPACE).any())
+
+
+def _cut(path: PathLike, hint: str, text: bytes, comment: bytes, done: int) -> tuple[list[str], Lines, int]:
+    """Comments, other lines that are not empty, and the number of all lines."""
+    data = np.frombuffer(text, np.uint8)
+    marks = np.append(-1, np.flatnonzero((data == TAB) | (data == NEWLINE)))
+    ends = np.append(0, np.flatnonzero(data[marks[1:]] == NEWLINE) + 1)
+    lines = Lines(path, hint, data, marks, ends[:-1], np.diff(ends), done + np.arange(1, len(ends)))
+    start, end = marks[ends[:-1]] + 1, marks[ends[1:]]
+    remark = data[start] == comment[0]
+    return gather(data, start[remark], end[remark]).tolist(), lines.take(~remark & (end > start)), len(lines)
+
+
 def tabbed_lines(
-    stream: Input, path: PathLike, hint: str, comment: bytes = b"#", size: int = BLOCK_BYTES
+    blocks: Iterable[bytes], path: PathLike, hint: str, comment: bytes = b"#"
 ) -> Iterator[tuple[list[str], Lines]]:
-    """Per block, the lines that start with `comment`, and the others that are not empty."""
-    pending, done, blocks = b"", 0, text_blocks(stream, path, size)
-    while text := pending + (block := next(blocks, b"\n" if pending else b"")):
-        if b"\n" not in block:
-            pending = text
-            continue
-        cut = text.rfind(b"\n") + 1
-        data, pending = np.frombuffer(text, np.uint8, cut), text[cut:]
-        marks = np.append(-1, np.flatnonzero((data == TAB) | (data == NEWLINE)))
-        ends = np.append(0, np.flatnonzero(data[marks[1:]] == NEWLINE) + 1)
-        lines = Lines(path, hint, data, marks, ends[:-1], np.diff(ends), done + np.arange(1, len(ends)))
-        done, start, end = done + len(lines), marks[ends[:-1]] + 1, marks[ends[1:]]
-        remark = data[start] == comment[0]
-        remarks = gather(data, start[remark], end[remark]).tolist()
-        yield remarks, lines.take(~remark & (end > start))
+    """Per block of text, the lines that start with `comment`, and the others that are not empty."""
+    done = 0
+    for text in whole_lines(path, blocks, "a file of alignments"):
+        remarks, lines, count = _cut(path, hint, text, comment, done)
+        if _is_untidy(text, lines):
+            text = b"\n".join([line if line.startswith(comment) else tidied(line) for line in text.split(b"\n")])
+            remarks, lines, count = _cut(path, hint, text, comment, done)
+        done += count
+        yield remarks, lines
 
 
 def hashes(texts: Strings) -> Array:

@@ -10,10 +10,10 @@ import csv
 import math
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ import numpy as np
 from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike, atomic_write
-from graphphase.formats.source import open_input, text_blocks
+from graphphase.formats.source import open_input, text_blocks, whole_lines
 from graphphase.formats.table_numbers import parse_count, plain_counts
 from graphphase.graph.columns import Array
 
@@ -111,13 +111,8 @@ def _decode(line: bytes) -> str:
 
 
 def text_lines(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
-    pending = b""
-    for block in blocks:
-        *whole, pending = (pending + block).split(b"\n")
-        yield from map(_decode, whole)
-        if len(pending) > MAX_LINE_BYTES:
-            raise FormatError(path, f"a line is longer than {MAX_LINE_BYTES >> 20} MB", "check that this is a table")
-    yield _decode(pending)
+    for text in whole_lines(path, blocks, "a table", MAX_LINE_BYTES):
+        yield from map(_decode, text.split(b"\n")[:-1])
 
 
 def _split(line: str, separator: str, following: Iterator[str] | None = None) -> list[str]:
@@ -159,7 +154,25 @@ def _find_header(
 
 
 def _guess_separator(line: str) -> str:
+    if "\t" not in line and line.partition(";")[0].count(",") > 1 and line[:1] != '"':
+        line = line.partition(";")[0]  # the semicolons lie within a late cell, as in GFF
     return next((s for s in _SEPARATORS[:3] if s in line and len(line.split(s)[0].split()) <= 1), " ")
+
+
+def _without_header(head: list[tuple[int, str]], width: int | None) -> tuple[int, str]:
+    """How many lines of `head` are titles, and the separator if every row shows it; else each row's is guessed.
+
+    A title is one cell of several words, which a spreadsheet has padded to the width of the rows. `width` is the
+    number of columns, if it is fixed.
+    """
+    filled = [(index, line) for index, (_, line) in enumerate(head) if line.strip(_BLANK) and line[0] != "#"]
+    for separator in _SEPARATORS[:3]:
+        if len(counts := {line.count(separator) for _, line in filled}) == 1 and counts != {0}:
+            first = next(
+                (at for at, line in filled if separator in (text := line.rstrip(_BLANK)) or " " not in text), 0
+            )
+            return first, separator if counts.pop() + 1 == width else ""
+    return 0, ""
 
 
 def tabbed_rows(
@@ -190,12 +203,13 @@ def read_table(
     headerless: bool = False,
     ragged: bool = False,
     is_row: Callable[[list[str], list[str]], bool] | None = None,
+    most: int | None = None,
 ) -> TextTable:
     """Read a table that has `columns`, each given with the other names that it goes by; it may have more.
 
     With `headerless`, a file in which no line names the columns has them in the order given. With `ragged`, a row
     may have more cells than the header. `is_row` may tell, from its cells and the other lines near the top, that a
-    line only looks like the header.
+    line only looks like the header. Reading stops one row past `most`.
     """
     required = [name for name in columns if name not in optional]
     with open_input(path) as stream:
@@ -215,17 +229,20 @@ def read_table(
             for name, places in positions.items():
                 if len(places) > 1:
                     raise FormatError(path, f"two columns are named {name!r}", "rename or remove one", head[index][0])
-            titles = [n for n, line in head[:index] if line.strip(_BLANK) and not line.startswith("#")]
-            if titles:
-                log.info("%s: skipped %d lines above the header on line %d", os.fspath(path), len(titles), index + 1)
+            start, used = index + 1, separator
         elif headerless:
-            index, separator, header = -1, "", list(columns)
+            index, used = _without_header(head, None if optional else len(columns))
+            start, separator, header = index, "", list(columns)
             positions = {name: [at] for at, name in enumerate(columns)}
         else:
             raise _no_header(path, head, required)
+        if titles := sum(bool(line.strip(_BLANK)) and not line.startswith("#") for _, line in head[:index]):
+            place = "header" if found else "first row"
+            log.info("%s: skipped %d lines above the %s on line %d", os.fspath(path), titles, place, index + 1)
         repeated = "\t".join(header)  # as where the files of several jobs were joined
-        body = tabbed_rows(path, chain(head[index + 1 :], lines), separator, len(required))
-        rows = [(number, row) for number, row in body if row.lstrip("\ufeff") != repeated]
+        body = tabbed_rows(path, chain(head[start:], lines), used, len(required))
+        distinct = ((number, row) for number, row in body if row.lstrip("\ufeff") != repeated)
+        rows = list(islice(distinct, most and most + 1))
     first = {name: places[0] for name, places in positions.items()}
     table = TextTable(path, header, first, [row for _, row in rows], [number for number, _ in rows], separator)
     if not ragged:
@@ -241,7 +258,7 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
     with open_input(path) as stream:
         lines = enumerate(text_lines(path, text_blocks(stream, path)), 1)
         above: list[list[str]] = []
-        titles = 0
+        titles, faulty, previous = 0, 0, [""]
         for number, line in ((n, line) for n, line in lines if line.strip(_BLANK)):
             bare = line.lstrip("# ")
             separator = next((mark for mark in _SEPARATORS[:2] if mark in bare), _guess_separator(bare))
@@ -249,8 +266,12 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
             comment = line.lstrip().startswith("#")
             if not is_data(cells):
                 above, titles = [*above[-HEADER_SEARCH_LINES:], cells], titles + (not comment)
+                previous, faulty = cells, 0 if comment or len(cells) < 2 else number
             elif not comment:
                 header = next((names for names in reversed(above) if len(names) == len(cells)), [])
+                if faulty and previous[0] == cells[0]:  # no title, but a row with a gap
+                    problem = f"the row is not understood: {' '.join(previous)[:60]!r}"
+                    raise FormatError(path, problem, "fill it in, or remove it", faulty)
                 if titles > bool(header):
                     log.info("%s: skipped %d lines above line %d", os.fspath(path), titles - bool(header), number)
                 rows = list(tabbed_rows(path, chain([(number, line)], lines), separator, 2))
@@ -258,6 +279,16 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
             if titles > HEADER_SEARCH_LINES:
                 break
     return TextTable(path, [], {}, [], [], "")
+
+
+def warn_of_case(path: PathLike, names: Iterable[str], what: str) -> None:
+    """Names that differ only in letter case are kept apart, but one is likely a slip."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            message = "%s: %r and %r are taken for two %s; spell them alike if they are one"
+            log.warning(message, os.fspath(path), other, name, what)
+            return
 
 
 def _no_header(path: PathLike, head: list[tuple[int, str]], required: Sequence[str]) -> FormatError:

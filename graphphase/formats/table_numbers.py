@@ -17,7 +17,7 @@ _SPACED = re.compile(r"\d{1,3}([ '\u2019\xa0\u202f\u2009_]\d{3})+([.,]\d+)?")
 _GROUPED = re.compile(
     r"(?P<whole>[1-9]\d{0,2}(?:(?P<mark>[.,])\d{3})(?:(?P=mark)\d{3})*)(?P<zeros>(?!(?P=mark))[.,]0+)?"
 )
-_DECIMAL = re.compile(r"-?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_DECIMAL = re.compile(r"-?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 
 
 @kernel
@@ -82,3 +82,8 @@ def parse_count(cell: str, decimal_comma: bool) -> int:
     if value < 0 or not value.is_integer():
         raise ValueError(f"has {cell[:40]!r}, which is not a count", "give raw counts: whole numbers from 0")
     return int(value)
+
+
+def parse_position(cell: str) -> int:
+    """Like `parse_count`, but plain digits may pass `MAX_COUNT`."""
+    return int(cell) if cell.isdecimal() and len(cell) < 16 else parse_count(cell, False)

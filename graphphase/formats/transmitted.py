@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike
 from graphphase.formats.table import read_table
 from graphphase.graph.columns import Strings, Table
@@ -17,6 +18,8 @@ def read_transmitted(path: PathLike) -> Table:
     Without that column, each node of the child's has been transmitted once.
     """
     table = read_table(path, dict.fromkeys(("node", "haplotypes", "transmissions"), ()), optional=["transmissions"])
+    if not len(table):
+        raise FormatError(path, "the table has no nodes", "run `graphphase family` again")
     counts = table.texts("transmissions") if "transmissions" in table.columns else ["1"] * len(table)
     origin, transmissions = np.zeros((2, len(table)), np.int64)
     for row, (haplotypes, count) in enumerate(zip(table.texts("haplotypes"), counts, strict=True)):

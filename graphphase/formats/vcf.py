@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,12 +23,11 @@ from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.fields import NEWLINE, TAB, gather
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import BLOCK_BYTES, open_input, text_blocks
+from graphphase.formats.source import BLOCK_BYTES, open_input, text_blocks, whole_lines
 from graphphase.graph.columns import Array, Strings
 
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES, END = range(11)
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
-MAX_LINE_BYTES = 1 << 28
 MAX_POSITION = 2**31 - 1  # as in BAM
 _TITLE_LINES = 20  # a file with more stray lines before its header is refused unread
 _BLANK = b" \t,;\x1a"
@@ -47,7 +47,7 @@ class Header:
         found = {}
         for line in self.lines:
             if line.startswith(b"##contig=") and (name := re.search(rb"[<,]ID=([^,>]+)", line)):
-                length = re.search(rb"[<,]length=(\d+)", line)
+                length = re.search(rb"[<,]length=(\d{1,18})(?!\d)", line)
                 found[name[1].decode(errors="replace")] = int(length[1]) if length else 0
         return found
 
@@ -192,19 +192,6 @@ def _sample_names(cells: list[bytes]) -> tuple[str, ...]:
     return tuple(cell.decode(errors="replace") for cell in cells[SAMPLES:] if cell)
 
 
-def _whole_lines(path: PathLike, blocks: Iterator[bytes]) -> Iterator[bytes]:
-    pending = b""
-    for block in blocks:
-        end = block.rfind(b"\n") + 1
-        if end:
-            yield pending + block[:end]
-        pending = block[end:] if end else pending + block
-        if len(pending) > MAX_LINE_BYTES:
-            raise FormatError(path, f"a line is longer than {MAX_LINE_BYTES >> 20} MB", "check that this is a VCF")
-    if pending:
-        yield pending + b"\n"
-
-
 def _read_header(path: PathLike, blocks: Iterator[bytes]) -> tuple[Header, bytes, int]:
     """The header, what follows it in its block, and the number of its last line."""
     meta, number, stray = [], 0, 0
@@ -228,7 +215,7 @@ def _read_header(path: PathLike, blocks: Iterator[bytes]) -> tuple[Header, bytes
                     cells = line.split()  # the first record shows that a space here stands for a tab
                 samples = _sample_names(cells)
                 if len(set(samples)) < len(samples):
-                    twice = next(name for name in samples if samples.count(name) > 1)
+                    twice = Counter(samples).most_common(1)[0][0]
                     raise FormatError(path, f"two samples are named {twice!r}", "rename one", number)
                 if stray:
                     log.info("%s: skipped %d lines above the header on line %d", os.fspath(path), stray, number)
@@ -258,7 +245,7 @@ class VcfReader:
     """`header`, and by iteration the `Records`, once."""
 
     def __init__(self, path: PathLike, stream: object, blocks: Iterator[bytes]) -> None:
-        self._stream, self._blocks = stream, _whole_lines(path, blocks)
+        self._stream, self._blocks = stream, whole_lines(path, blocks, "a VCF")
         self.header, self._rest, self._line = _read_header(path, self._blocks)
 
     @property

@@ -13,6 +13,7 @@ from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Strings, frozen
 
 FATHER, MOTHER = 0, 1  # also the child's haplotype that each gives
+MAX_GENERATIONS = 2000  # each takes a pass over the pedigree
 
 
 class Pedigree(Graph):
@@ -51,8 +52,11 @@ class Pedigree(Graph):
         """0 for a founder, and for anyone else one more than for the later parent."""
         generation, depth = np.full(len(self) + 1, -1), 0
         generation[-1] = 0  # an unknown parent
-        while (ready := (generation[:-1] < 0) & (generation[self.parents] >= 0).all(1)).any():
+        father, mother = self.parents.T.copy()
+        while (ready := (generation[:-1] < 0) & (generation[father] >= 0) & (generation[mother] >= 0)).any():
             generation[:-1][ready], depth = depth, depth + 1
+            if depth > MAX_GENERATIONS:
+                raise GraphphaseError(f"the pedigree has over {MAX_GENERATIONS:,} generations", "keep the latest ones")
         if (generation < 0).any():
             node = int(np.argmin(generation))
             for _ in range(len(self)):  # a descendant of the cycle leads into it
@@ -69,7 +73,8 @@ class Pedigree(Graph):
         pairs = {
             name: [known[p] if p >= 0 and known[p] in kept else None for p in parents.get(name, ())] for name in names
         }
-        links = [(names.index(p), at, role) for at, name in enumerate(names) for role, p in enumerate(pairs[name]) if p]
+        place = {name: at for at, name in reversed(list(enumerate(names)))}
+        links = [(place[p], at, role) for at, name in enumerate(names) for role, p in enumerate(pairs[name]) if p]
         source, target, role = np.array(links, np.int64).reshape(-1, 3).T
         return type(self)({"name": Strings.of(names)}, {"source": source, "target": target, "role": role})
 

@@ -51,7 +51,7 @@ def test_the_mean_rate_holds_beyond_the_ends(read):
         ("pos chr cM\n", "no row of numbers"),
         ("1000 0.5\n", "2 columns"),
         ("c1 a 0.5 1000\nc1 b NaN 2000\n", "line 2: 'NaN' is not a number"),
-        ("c1 a NaN 1000\nc1 b 0.5 2000\n", "line 2: the line above, 'c1 a NaN 1000', is neither"),
+        ("c1 a NaN 1000\nc1 b 0.5 2000\n", "line 1: the row is not understood: 'c1 a NaN 1000'"),
         ("1 1000 0.5\n1 2000 0.4\n", "line 2: the genetic position falls"),
         ("2 1000 0.5\n", "no contig 'chr1', only '2'"),
     ],
