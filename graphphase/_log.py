@@ -15,8 +15,11 @@ SECONDS_BETWEEN_LINES = 15.0  # when stderr is a file, as in a cluster job
 
 
 @contextmanager
-def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a thread-safe `advance(amount)`: a bar on a terminal, an occasional line elsewhere."""
+def progress(label: str | None, total: float) -> Iterator[Callable[[float], None]]:
+    """Yield a thread-safe `advance(amount)`: a bar on a terminal, an occasional line elsewhere, nothing unlabelled."""
+    if label is None:
+        yield lambda amount: None
+        return
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
         from rich.console import Console
         from rich.markup import escape

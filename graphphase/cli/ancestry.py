@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import add_seed, whole_number
+from graphphase.cli.arguments import add_seed, keywords, whole_number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,4 +24,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.ancestry import ancestry_files
 
-    ancestry_files(**{name: value for name, value in vars(args).items() if name not in ("command", "run", "quiet")})
+    ancestry_files(**keywords(args))

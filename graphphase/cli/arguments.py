@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 
 def whole_number(text: str, least: int = 0) -> int:
@@ -33,6 +34,20 @@ def add_ploidy(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=whole_number, default=0, metavar="N", help="default: 0")
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="share the work among the workers of this Dask scheduler"
+    )
+
+
+def keywords(args: argparse.Namespace, *without: str) -> dict[str, Any]:
+    """The arguments of a command, for a workflow whose parameters have their names."""
+    chosen = {name: value for name, value in vars(args).items() if name not in ("command", "run", "quiet", *without)}
+    if "set" in chosen:
+        chosen["options"] = dict(chosen.pop("set"))
+    return chosen
 
 
 def _setting(text: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import argparse
 
+from graphphase.cli.arguments import add_scheduler, keywords
 from graphphase.cli.markers import add_reference
 
 
@@ -13,9 +14,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", required=True, metavar="COUNTS", help="folder to write; NAME.tsv gets totals per node as text"
     )
     add_reference(parser)
+    add_scheduler(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.count import run_count
 
-    run_count(args.index, args.samples, args.output, sample=args.sample, reference=args.reference, threads=args.threads)
+    run_count(args.index, **keywords(args, "index"))

@@ -86,9 +86,22 @@ def _terminable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
+@contextmanager
+def _workers(args: argparse.Namespace) -> Iterator[None]:
+    """For the commands that take `--scheduler`, puts its `executor` in its place."""
+    if "scheduler" not in args:
+        yield
+        return
+    from graphphase.workflows.cluster import dask_executor
+
+    with dask_executor(vars(args).pop("scheduler")) as args.executor:
+        yield
+
+
 def _run(args: argparse.Namespace) -> tuple[int, str]:
     try:
-        args.run(args)
+        with _workers(args):
+            args.run(args)
     except GraphphaseError as error:
         return 2 if isinstance(error, UsageError) else 1, str(error)
     except BrokenPipeError:

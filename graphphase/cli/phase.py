@@ -4,7 +4,16 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import add_curation, add_graph, add_ploidy, add_seed, add_solver_options, positive_int
+from graphphase.cli.arguments import (
+    add_curation,
+    add_graph,
+    add_ploidy,
+    add_scheduler,
+    add_seed,
+    add_solver_options,
+    keywords,
+    positive_int,
+)
 from graphphase.cli.markers import add_reference
 
 
@@ -40,13 +49,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_solver_options(parser)
     add_curation(parser)
     add_seed(parser)
+    add_scheduler(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.phase import phase_files
 
-    names = "ploidy offspring other_parent counts selfed reads edits exclude_samples solver sample chromosomes"
-    names += " min_quality k reference seed threads contacts alignments"
-    phase_files(
-        args.graph, args.output, options=dict(args.set), **{name: getattr(args, name) for name in names.split()}
-    )
+    phase_files(out=args.output, **keywords(args, "output"))

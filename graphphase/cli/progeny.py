@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import add_seed, add_solver_options, positive_int
+from graphphase.cli.arguments import add_scheduler, add_seed, add_solver_options, keywords, positive_int
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +33,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_solver_options(parser)
     add_seed(parser)
+    add_scheduler(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.progeny import progeny_files
 
-    chosen = {name: value for name, value in vars(args).items() if name not in ("command", "run", "quiet", "set")}
-    progeny_files(options=dict(args.set), **chosen)
+    progeny_files(**keywords(args))

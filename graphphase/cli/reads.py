@@ -4,7 +4,15 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import add_seed, add_solver_options, input_path, positive_int, whole_number
+from graphphase.cli.arguments import (
+    add_scheduler,
+    add_seed,
+    add_solver_options,
+    input_path,
+    keywords,
+    positive_int,
+    whole_number,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,10 +63,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_solver_options(parser)
     add_seed(parser)
+    add_scheduler(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.reads import reads_files
 
-    chosen = {name: value for name, value in vars(args).items() if name not in ("command", "run", "quiet", "set")}
-    reads_files(options=dict(args.set), **chosen)
+    reads_files(**keywords(args))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 
-from graphphase.cli.arguments import input_path, positive_int
+from graphphase.cli.arguments import input_path, keywords, positive_int
 
 
 def _size(text: str) -> int:
@@ -29,4 +29,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.validate import validate_files
 
-    validate_files(**{name: value for name, value in vars(args).items() if name not in ("command", "run", "quiet")})
+    validate_files(**keywords(args))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
 import tempfile
@@ -17,7 +18,7 @@ from graphphase.errors import FormatError
 from graphphase.formats import bam
 from graphphase.formats.bam import BATCH_BYTES, Alignments, read_alignments
 from graphphase.formats.bam_index import BamIndex
-from graphphase.formats.output import PathLike
+from graphphase.formats.output import NO_ROOM, PathLike
 from graphphase.formats.reads_aligned import keep_reference_search_local, refuse_remote_reference
 from graphphase.formats.source import open_input
 
@@ -80,7 +81,7 @@ def open_with_htslib(path: PathLike, fasta: str | None = None, **options: Any) -
                 _check_cram_end(path)
             yield file
     except (OSError, ValueError) as error:
-        if isinstance(error, OSError) and error.errno in (28, 32):  # a full disk or a closed pipe is the output's fault
+        if isinstance(error, OSError) and error.errno in (*NO_ROOM, errno.EPIPE):  # the output's fault
             raise
         raise _fault(path, cram, error) from error
 
@@ -130,6 +131,10 @@ class AlignmentSource:
             index = self._prepare(folder, indexable)
             self._index = None if self._cram else BamIndex(index)
         self._index_path = index
+
+    def files(self) -> list[Path]:
+        """What `fetch` opens."""
+        return [self._file, *[self._index_path] * self._cram]
 
     def _prepare(self, folder: Path, indexable: bool) -> Path:
         """An index in `folder`, and a sorted copy if the file cannot have one."""

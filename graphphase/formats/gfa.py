@@ -35,7 +35,7 @@ _OTHER_FORMATS = {
 
 def read_gfa(path: PathLike, *, sequence: bool = True) -> AssemblyGraph:
     """Read an assembly graph, compressed or not. `sequence=False` keeps lengths but no bases."""
-    with open_input(path) as stream, progress("Reading the graph", os.path.getsize(path)) as advance:
+    with open_input(path) as stream, progress("reading the graph", os.path.getsize(path)) as advance:
         blocks = _blocks(stream, path, advance if os.path.isfile(path) else lambda _: None)
         first = next(blocks, b"")
         head = first[:_HEAD_BYTES]

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from html import escape
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike, write_json
 
 
 def write_multiqc(path: PathLike, section: str, sample: str, figures: Mapping[str, float | None]) -> None:
@@ -19,5 +18,4 @@ def write_multiqc(path: PathLike, section: str, sample: str, figures: Mapping[st
         "pconfig": {"id": f"{name}_table", "title": f"graphphase {section}"},
         "data": {escape(sample): {key: value for key, value in figures.items() if value is not None}},
     }
-    with atomic_write(path) as stream:
-        stream.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
+    write_json(path, content)

@@ -2,28 +2,59 @@
 
 from __future__ import annotations
 
+import errno
+import glob
+import json
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import shutil
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from types import SimpleNamespace
+from typing import IO, Any, BinaryIO, TypeAlias
+
+import numpy as np
 
 from graphphase.errors import GraphphaseError
+from graphphase.formats.locks import locked
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
+def _hidden(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name[:50]}.{zlib.crc32(os.fsencode(path.name)):08x}.{ending}")
+
+
 def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
+    return _hidden(path, f"{secrets.token_hex(4)}.partial")
+
+
+@contextmanager
+def claimed(store: PathLike) -> Iterator[None]:
+    """Keep other runs from making a store meanwhile, and remove what a killed one had half written."""
+    path = Path(store).resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path.parent, os.W_OK):  # nobody is making it, but a finished one can be used
+        yield
+        return
+    with locked(_hidden(path, "lock"), Path(store)) as held:
+        for left in path.parent.glob(f"{glob.escape(_hidden(path, '').name)}*.partial") if held else ():
+            shutil.rmtree(left, ignore_errors=True)
+        yield
 
 
 @contextmanager
 def atomic_name(path: PathLike) -> Iterator[Path]:
-    """A name to write to, which becomes `path` if all goes well. A device or a pipe is written in place."""
-    path = Path(path)
+    """A name to write to, which becomes `path` if all goes well. A device or a pipe is written in place.
+
+    The name is the same each time, so a run replaces what a killed one left, and is refused while another writes.
+    """
+    path = given = Path(path)
     if path.is_dir():
         raise GraphphaseError(f"{path} is a folder", "give the name of a file to write")
     if (path.exists() and not path.is_file()) or path.as_posix().startswith(_STREAMS):  # never replace these
@@ -31,12 +62,20 @@ def atomic_name(path: PathLike) -> Iterator[Path]:
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = temporary_name(path)
+    temporary = _hidden(path, "partial")
     try:
-        yield temporary
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+        with locked(temporary, given) as held:
+            temporary = temporary if held else temporary_name(path)
+            try:
+                yield temporary
+                temporary.replace(path)
+            finally:
+                if not held:
+                    temporary.unlink(missing_ok=True)
+    except OSError as error:
+        if error.filename == str(temporary) or (error.errno in NO_ROOM and error.filename is None):
+            error.filename = os.fspath(given)
+        raise
 
 
 @contextmanager
@@ -50,6 +89,18 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
                 yield packed  # type: ignore[misc]
         else:
             yield stream
+
+
+def write_npy(stream: IO[bytes], array: Any) -> None:
+    """Given a real file, numpy goes round the stream, and misses that the last few kilobytes found no room."""
+    np.lib.format.write_array(SimpleNamespace(write=stream.write), np.asarray(array), allow_pickle=False)
+
+
+def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
+    """A number that JSON lacks, such as NaN, becomes null."""
+    plain = json.loads(json.dumps(content), parse_constant=lambda _: None)
+    with atomic_write(path) as stream:
+        stream.write(json.dumps(plain, indent=2).encode() + b"\n")
 
 
 def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:

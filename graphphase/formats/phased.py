@@ -15,6 +15,7 @@ import numpy as np
 
 from graphphase._log import log, progress
 from graphphase.errors import FormatError, UsageError
+from graphphase.formats.output import write_npy
 from graphphase.formats.vcf import MAX_POSITION, Header, Records, VcfReader, listing
 from graphphase.formats.vcf_calls import is_doubtful, read_calls, read_integers
 from graphphase.graph.columns import Array, Strings, Table, concatenate, offsets_of
@@ -79,7 +80,7 @@ class PhasedVcf:
         alleles = alleles.take(kept)
         self._batches.setdefault(records.contig, []).append(self._spool.tell())
         for array in (*(columns[name][kept] for name in self._names), alleles.values, alleles.sizes):
-            np.save(self._spool, array)
+            write_npy(self._spool, array)
 
     def variants(self, contig: str) -> Table:
         """By position: `position`, `alleles`, and per sample `genotype`, `phase_set` and, if read, `haploid_set`."""

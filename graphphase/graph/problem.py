@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 
@@ -39,6 +40,7 @@ class Problem:
     min_quality: float = MIN_QUALITY  # what is less sure will be reported as unknown
     seed: int = 0
     threads: int | None = None  # never changes the answer
+    executor: Executor | None = None  # for work on single chromosomes; never changes the answer either
     pedigree: Pedigree | None = None  # of the graph's samples, which are then all phased
     distrust_genotypes: bool = False  # the evidence may overrule a variant's genotype
     cut_sensitivity: int = CUT_SENSITIVITY  # from 0 to 5: how readily a block is cut where its phase is in doubt

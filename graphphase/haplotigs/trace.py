@@ -65,7 +65,7 @@ def trace_haplotigs(graph: AssemblyGraph, result: Result) -> Haplotigs:
     block = cut.phasing.block
     placed = np.flatnonzero(block >= 0)
     haplotigs: list[Haplotig] = []
-    with progress("Walking haplotypes", len(placed)) as advance:
+    with progress("walking haplotypes", len(placed)) as advance:
         numbers, rank = np.unique(block[placed], return_inverse=True)  # a pin may leave numbers unused
         for nodes in Ragged.grouped(rank, placed, len(numbers)):
             haplotigs += _chromosome(graph, cut, terrain, nodes.tolist(), result.sample)

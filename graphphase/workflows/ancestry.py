@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,19 +12,20 @@ import numpy as np
 from graphphase._log import collect_warnings, log, progress
 from graphphase._version import __version__
 from graphphase.analysis.ancestry import PERCENT, fit_rates, painted, panel_of, resampled
-from graphphase.errors import EvidenceError, GraphphaseError, UsageError
+from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.panel import PanelReader, Targets
 from graphphase.formats.ancestry import msp_header, msp_rows, read_populations, vcf_header, vcf_records
 from graphphase.formats.genetic_map import contig_key, read_genetic_map
 from graphphase.formats.intervals import read_genes
-from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.table import write_table
 from graphphase.formats.vcf import listing, open_vcf
 from graphphase.graph.columns import Array, Table
 from graphphase.models.li_stephens import Rates
+from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
 from graphphase.workflows.inputs import as_list
 
-FILES = ("ancestry.msp.tsv", "ancestry.vcf.gz", "tracts.bed", "global.tsv", "painting.png", "summary.json")
+FILES = ("ancestry.msp.tsv", "ancestry.vcf.gz", "tracts.bed", "global.tsv", "painting.png", SUMMARY)
 ENOUGH_CM = 50.0  # the rates are fitted again on each longer contig, until one is this long
 FEW_SITES = 0.2  # share of the targets' sites that are in the panel, below which a warning says so
 LEAST_SITES = 100  # and likewise their number
@@ -102,77 +102,79 @@ def ancestry_files(
 
     if not 0 < recombrate < 1e6 or not 0 <= bootstrap <= 1000:
         raise UsageError("--recombrate or --bootstrap is out of range", "give cM/Mb above 0, and at most 1000 rounds")
-    if (folder := Path(out)).exists() and not folder.is_dir():
-        raise GraphphaseError(f"{folder} is a file", "give a folder for the output")
-    check_outputs([folder / name for name in FILES], [targets, panel, populations, genetic_map, exclude])
-    labels, distances = (
-        read_populations(populations),
-        read_genetic_map(genetic_map) if genetic_map is not None else None,
-    )
-    regions = read_genes(exclude, may_be_empty=True) if exclude is not None else {}
-    excluded = {contig_key(name): np.array([span[:2] for span in spans]).T for name, spans in regions.items()}
-    with collect_warnings() as warnings, ExitStack() as stack:
-        reader, own = (
-            PanelReader(stack.enter_context(open_vcf(panel)), labels, populations),
-            Targets(targets, as_list(samples)),
+    with output_folder(out, "ancestry", FILES, [targets, panel, populations, genetic_map, exclude]) as folder:
+        labels, distances = (
+            read_populations(populations),
+            read_genetic_map(genetic_map) if genetic_map is not None else None,
         )
-        if excluded and excluded.keys().isdisjoint(own.contigs):
-            log.warning("%s names no contig of the targets, only %s", exclude, listing(list(regions)))
-        names, owner = reader.populations, np.nonzero(own.held)[0]
-        haplotypes = [f"{own.samples[sample]}.{number}" for sample, number in zip(*np.nonzero(own.held), strict=True)]
-        msp, vcf = (stack.enter_context(atomic_write(folder / name)) for name in FILES[:2])
-        msp.write(msp_header(names, haplotypes))
-        vcf.write(vcf_header(names, own.samples, own.held.shape[1], [name for name, _ in own.contigs.values()]))
-        rates: Rates | None = None
-        tracts, fitted_cm, bases = {}, -1.0, np.zeros((1 + bootstrap, len(own.samples), len(names)))
-        for shared in reader.shared(own, excluded):
-            position = shared.sites["position"]
-            cm = distances.at(shared.contig, position) if distances else position * (recombrate / 1e6)
-            model = panel_of(shared.panel, reader.sizes, np.diff(cm, prepend=cm[0]) / 100)
-            if rates is None or fitted_cm < min(ENOUGH_CM, np.ptp(cm)):
-                rates, fitted_cm = fit_rates(model, reader.individual, shared.targets, threads), np.ptp(cm)
-            absent, rng = own.absent(shared.sites), np.random.default_rng(seed)
-            with progress(f"painting {shared.contig}", len(haplotypes) * (1 + bootstrap)) as advance:
-                calls, percent = painted(model, rates, shared.targets, threads, advance)
-                calls[absent], support = -1, np.zeros(calls.shape, np.float32) if bootstrap else None
-                np.add.at(bases[0], owner, _bases(position, calls, percent))
-                for turn in range(bootstrap):
-                    drawn = panel_of(
-                        shared.panel, reader.sizes, model.morgans, resampled(reader.individual, reader.sizes, rng)
-                    )
-                    again, chances = painted(drawn, rates, shared.targets, threads, advance)
-                    support += (again == calls) / np.float32(bootstrap)
-                    np.add.at(bases[1 + turn], owner, _bases(position, calls, chances))
-            msp.writelines(msp_rows(shared.contig, position, cm, calls))
-            for text in vcf_records(shared.contig, shared.sites, own.held, calls, percent):
-                vcf.write(text)
-            if len(found := _tracts(position, calls, percent, support)):
-                tracts[shared.contig] = found
-        assert rates is not None
-        if not tracts:
-            raise EvidenceError("no target has a phased genotype at a site of the panel", "check the targets' calls")
-        if unpainted := [name for name, _ in own.contigs.values() if name not in tracts]:
-            log.warning("not painted, for want of genotypes at sites in the panel: %s", listing(unpainted))
-        if not (known := bases[0].any(1)).all():
-            log.warning(
-                "no phased genotype at a shared site: %s", listing([own.samples[at] for at in np.flatnonzero(~known)])
+        regions = read_genes(exclude, may_be_empty=True) if exclude is not None else {}
+        excluded = {contig_key(name): np.array([span[:2] for span in spans]).T for name, spans in regions.items()}
+        with collect_warnings() as warnings, ExitStack() as stack:
+            reader, own = (
+                PanelReader(stack.enter_context(open_vcf(panel)), labels, populations),
+                Targets(targets, as_list(samples)),
             )
-        summary: dict[str, Any] = {"version": __version__, "command": "ancestry", **_report(own, reader)}
-        (folder / FILES[5]).unlink(missing_ok=True)
-    shares = bases / np.maximum(bases.sum(2, keepdims=True), 1)
-    overall = shares[0].sum(0) / max(1, known.sum())
-    shares[:, ~known] = np.nan
-    table = {"sample": own.samples} | {name: shares[0, :, at].round(4) for at, name in enumerate(names)}
-    table |= {f"{name}_sd": shares[1:, :, at].std(0).round(4) for at, name in enumerate(names) if bootstrap}
-    _write_tracts(folder / FILES[2], tracts, haplotypes, names)
-    write_table(folder / FILES[3], table)
-    write_painting(folder / FILES[4], tracts, haplotypes, names)
-    summary["generations"], summary["warnings"] = round(rates.generations, 1), warnings
-    summary["populations"] = {
-        name: {"haplotypes": int(reader.sizes[at]), "share": round(overall[at], 4)}
-        | {"switches_per_morgan": round(rates.switches[at]), "copies_its_own": round(rates.copying[at, at], 3)}
-        for at, name in enumerate(names)
-    }
-    with atomic_write(folder / FILES[5]) as stream:
-        stream.write(json.dumps(summary, indent=2).encode() + b"\n")
-    return summary
+            if excluded and excluded.keys().isdisjoint(own.contigs):
+                log.warning("%s names no contig of the targets, only %s", exclude, listing(list(regions)))
+            names, owner = reader.populations, np.nonzero(own.held)[0]
+            haplotypes = [
+                f"{own.samples[sample]}.{number}" for sample, number in zip(*np.nonzero(own.held), strict=True)
+            ]
+            msp, vcf = (stack.enter_context(atomic_write(folder / name)) for name in FILES[:2])
+            msp.write(msp_header(names, haplotypes))
+            vcf.write(vcf_header(names, own.samples, own.held.shape[1], [name for name, _ in own.contigs.values()]))
+            rates: Rates | None = None
+            tracts, fitted_cm, bases = {}, -1.0, np.zeros((1 + bootstrap, len(own.samples), len(names)))
+            for shared in reader.shared(own, excluded):
+                position = shared.sites["position"]
+                cm = distances.at(shared.contig, position) if distances else position * (recombrate / 1e6)
+                model = panel_of(shared.panel, reader.sizes, np.diff(cm, prepend=cm[0]) / 100)
+                if rates is None or fitted_cm < min(ENOUGH_CM, np.ptp(cm)):
+                    rates, fitted_cm = fit_rates(model, reader.individual, shared.targets, threads), np.ptp(cm)
+                absent, rng = own.absent(shared.sites), np.random.default_rng(seed)
+                with progress(f"painting {shared.contig}", len(haplotypes) * (1 + bootstrap)) as advance:
+                    calls, percent = painted(model, rates, shared.targets, threads, advance)
+                    calls[absent], support = -1, np.zeros(calls.shape, np.float32) if bootstrap else None
+                    np.add.at(bases[0], owner, _bases(position, calls, percent))
+                    for turn in range(bootstrap):
+                        drawn = panel_of(
+                            shared.panel, reader.sizes, model.morgans, resampled(reader.individual, reader.sizes, rng)
+                        )
+                        again, chances = painted(drawn, rates, shared.targets, threads, advance)
+                        support += (again == calls) / np.float32(bootstrap)
+                        np.add.at(bases[1 + turn], owner, _bases(position, calls, chances))
+                msp.writelines(msp_rows(shared.contig, position, cm, calls))
+                for text in vcf_records(shared.contig, shared.sites, own.held, calls, percent):
+                    vcf.write(text)
+                if len(found := _tracts(position, calls, percent, support)):
+                    tracts[shared.contig] = found
+            assert rates is not None
+            if not tracts:
+                raise EvidenceError(
+                    "no target has a phased genotype at a site of the panel", "check the targets' calls"
+                )
+            if unpainted := [name for name, _ in own.contigs.values() if name not in tracts]:
+                log.warning("not painted, for want of genotypes at sites in the panel: %s", listing(unpainted))
+            if not (known := bases[0].any(1)).all():
+                log.warning(
+                    "no phased genotype at a shared site: %s",
+                    listing([own.samples[at] for at in np.flatnonzero(~known)]),
+                )
+            summary: dict[str, Any] = {"version": __version__, "command": "ancestry", **_report(own, reader)}
+            (folder / SUMMARY).unlink(missing_ok=True)
+        shares = bases / np.maximum(bases.sum(2, keepdims=True), 1)
+        overall = shares[0].sum(0) / max(1, known.sum())
+        shares[:, ~known] = np.nan
+        table = {"sample": own.samples} | {name: shares[0, :, at].round(4) for at, name in enumerate(names)}
+        table |= {f"{name}_sd": shares[1:, :, at].std(0).round(4) for at, name in enumerate(names) if bootstrap}
+        _write_tracts(folder / FILES[2], tracts, haplotypes, names)
+        write_table(folder / FILES[3], table)
+        write_painting(folder / FILES[4], tracts, haplotypes, names)
+        summary["generations"], summary["warnings"] = round(rates.generations, 1), warnings
+        summary["populations"] = {
+            name: {"haplotypes": int(reader.sizes[at]), "share": round(overall[at], 4)}
+            | {"switches_per_morgan": round(rates.switches[at]), "copies_its_own": round(rates.copying[at, at], 3)}
+            for at, name in enumerate(names)
+        }
+        write_summary(folder, summary)
+        return summary

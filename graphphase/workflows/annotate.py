@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import os
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -18,25 +16,26 @@ from graphphase._version import __version__
 from graphphase.analysis.confirmed import ORIGINS, confirmed_regions, foreign_share
 from graphphase.analysis.differences import is_snv, is_structural, without_repeats
 from graphphase.analysis.placements import Placement, all_differences, break_ties, place, settle
-from graphphase.errors import EvidenceError, FormatError, GraphphaseError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.aligner import Target, windows
 from graphphase.formats.difference_vcf import Info, write_differences
 from graphphase.formats.gfa import read_gfa
-from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.transmitted import read_transmitted
 from graphphase.formats.unitigs import read_unitigs
 from graphphase.graph.columns import Ragged, Table, offsets_of
 from graphphase.report.ideogram import plot_ideogram
 from graphphase.workflows.compressed import is_compressed_graph
+from graphphase.workflows.folder import SUMMARY, output_folder, read_summary, scratch_folder, write_summary
 from graphphase.workflows.inputs import Paths, as_list
 
 BEDS = {1: "one_transmission.bed", 2: "two_transmissions.bed"}
-VCF, IDEOGRAM, SUMMARY = "differences.vcf", "ideogram.png", "summary.json"
+VCF, IDEOGRAM = "differences.vcf", "ideogram.png"
 MIN_ALIGNED = 0.2  # of the nodes or of the assembly, whichever is smaller
 MAX_FOREIGN = 0.1  # of the placed bases
 
 
-def _prepare(folder: Path, assemblies: list[str], out: Path, sequences: PathLike | None) -> None:
+def _check_inputs(folder: Path, assemblies: list[str]) -> None:
     if not assemblies:
         raise UsageError("there is no assembly to annotate", "give one diploid FASTA, or one per haplotype")
     if len({os.path.realpath(path) for path in assemblies}) < len(assemblies):
@@ -44,18 +43,9 @@ def _prepare(folder: Path, assemblies: list[str], out: Path, sequences: PathLike
     for name in ("nodes.tsv", "phased.gfa"):
         if not (folder / name).is_file():
             raise FormatError(folder, f"there is no {name} here", "give the folder that `graphphase family` wrote")
-    try:
-        command = json.loads((folder / SUMMARY).read_bytes())["command"]
-    except (OSError, ValueError, KeyError, TypeError):
-        command = "family"  # the two files may have been copied alone
+    command = read_summary(folder).get("command", "family")  # the two files may have been copied alone
     if command != "family":
         raise FormatError(folder, f"`{command}` wrote this folder", "give one that `graphphase family` wrote")
-    if out.exists() and not out.is_dir():
-        raise GraphphaseError(f"{out} is a file", "give a folder for the output")
-    if (out / "nodes.tsv").exists():
-        raise GraphphaseError(f"{out} holds a phasing, whose {SUMMARY} would be lost", "choose another output")
-    check_outputs([out / name for name in (*BEDS.values(), VCF, IDEOGRAM, SUMMARY)], [*assemblies, sequences])
-    out.mkdir(parents=True, exist_ok=True)
 
 
 def _spool_nodes(folder: Path, sequences: PathLike | None, spool: Path) -> tuple[Table, dict[str, int]]:
@@ -96,7 +86,7 @@ def _align(target: Target, nodes: Table, spool: Path, threads: int | None) -> tu
         return found, min(window[2] - window[1], sum(placement.end - placement.start for placement in found))
 
     jobs = ((node, window) for node, length in enumerate(nodes["length"].tolist()) for window in windows(length))
-    with progress("Aligning nodes", nodes["length"].sum()) as advance:
+    with progress("aligning nodes", nodes["length"].sum()) as advance:
         results = list(ordered_map(work, jobs, threads))
     by_node = groupby((placement for found, _ in results for placement in found), lambda placement: placement.query)
     kept = [placement for _, own in by_node for placement in break_ties(list(own))]
@@ -159,32 +149,35 @@ def annotate_files(
 ) -> dict[str, Any]:
     """What `graphphase annotate` does; each argument is that of the same name. Returns what `summary.json` holds."""
     folder, assemblies, out = Path(folder), as_list(assembly), Path(out)
-    _prepare(folder, assemblies, out, sequences)
-    # Beside the output, since the system's temporary folder may be small, or held in memory.
-    with collect_warnings() as warnings, TemporaryDirectory(prefix=".scratch-", dir=out) as scratch:
-        target, spool = Target(assemblies, Path(scratch)), Path(scratch) / "nodes"
-        nodes, skipped = _spool_nodes(folder, sequences, spool)
-        log.info("indexing %s bases of the assembly", f"{target.lengths.sum():,}")
-        target.index(threads)
-        placements, aligned = _align(target, nodes, spool, threads)
-        foreign = _check_identity(target, nodes, placements, aligned)
-    found = all_differences(placements)
-    regions, sure = confirmed_regions(placements, nodes, found), found.take(found["sure"])
-    differences = without_repeats(sure, sure["placement"])
-    placed = len({placement.query for placement in placements})
-    summary = {
-        "command": "annotate",
-        **_figures(target, regions, differences),
-        "unsure_differences": len(found) - len(sure),
-        "foreign_share": round(foreign, 6),
-        "nodes": {"placed": placed, "ambiguous_or_unaligned": len(nodes) - placed, **skipped},
-        "parameters": {"folder": str(folder), "assembly": assemblies, "sequences": sequences and os.fspath(sequences)},
-        "versions": {"graphphase": __version__, "mappy": version("mappy")},
-        "warnings": warnings,
-    }
-    (out / SUMMARY).unlink(missing_ok=True)  # its presence says that the other files are one run's
-    _write(out, target, nodes, regions, differences)
-    with atomic_write(out / SUMMARY) as stream:
-        stream.write(json.dumps(summary, indent=2).encode() + b"\n")
-    log.info("confirmed %.1f%% of the assembly; %d differences", 100 * summary["confirmed_share"], len(differences))
-    return summary
+    _check_inputs(folder, assemblies)
+    with output_folder(out, "annotate", (*BEDS.values(), VCF, IDEOGRAM, SUMMARY), [*assemblies, sequences]):
+        with collect_warnings() as warnings, scratch_folder(out) as scratch:
+            target, spool = Target(assemblies, scratch), scratch / "nodes"
+            nodes, skipped = _spool_nodes(folder, sequences, spool)
+            log.info("indexing %s bases of the assembly", f"{target.lengths.sum():,}")
+            target.index(threads)
+            placements, aligned = _align(target, nodes, spool, threads)
+            foreign = _check_identity(target, nodes, placements, aligned)
+        found = all_differences(placements)
+        regions, sure = confirmed_regions(placements, nodes, found), found.take(found["sure"])
+        differences = without_repeats(sure, sure["placement"])
+        placed = len({placement.query for placement in placements})
+        summary = {
+            "command": "annotate",
+            **_figures(target, regions, differences),
+            "unsure_differences": len(found) - len(sure),
+            "foreign_share": round(foreign, 6),
+            "nodes": {"placed": placed, "ambiguous_or_unaligned": len(nodes) - placed, **skipped},
+            "parameters": {
+                "folder": str(folder),
+                "assembly": assemblies,
+                "sequences": sequences and os.fspath(sequences),
+            },
+            "versions": {"graphphase": __version__, "mappy": version("mappy")},
+            "warnings": warnings,
+        }
+        (out / SUMMARY).unlink(missing_ok=True)
+        _write(out, target, nodes, regions, differences)
+        write_summary(out, summary)
+        log.info("confirmed %.1f%% of the assembly; %d differences", 100 * summary["confirmed_share"], len(differences))
+        return summary

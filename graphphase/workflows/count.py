@@ -7,6 +7,7 @@ finished counts keep those fingerprints too, so a later run counts only the samp
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from graphphase._log import log
 from graphphase.errors import GraphphaseError
 from graphphase.evidence.kmers.count import SampleCounts, collect_counts, count_samples
 from graphphase.formats.counts import write_counts
-from graphphase.formats.output import PathLike, atomic_write, protect_inputs
+from graphphase.formats.output import PathLike, atomic_write, claimed, protect_inputs, write_npy
 from graphphase.formats.samples import Sample, Samples, find_samples
 from graphphase.formats.store import check_replaceable, load, save
 from graphphase.graph.assembly import AssemblyGraph
@@ -64,46 +65,53 @@ def stored_counts(
     unwanted: Collection[str] = (),
     reference: PathLike | None = None,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Counts:
     """Write the counts of `samples` to `output`, counting those that no earlier run has finished.
 
     The files of `unwanted` samples, which may be damaged, are not read; counts that they already have are kept.
     """
     _check_output(output, samples)
-    partial = Path(f"{output.resolve()}.partial")
-    sources = [fingerprint(sample.paths, index.attributes["checksum"]) for sample in samples]
-    done = _from_store(output)
-    for source in set(sources) - set(done):
-        if saved := _from_checkpoint(partial / (source + _SAMPLE_SUFFIX), len(index.windows)):
-            done[source] = saved
-    listed = [at for at, sample in enumerate(samples) if sample.name not in unwanted or sources[at] in done]
-    samples, sources = [samples[at] for at in listed], [sources[at] for at in listed]
-    left = [at for at, source in enumerate(sources) if source not in done]
-    if len(left) < len(samples):
-        log.info("%d of %d samples were counted before, and are unchanged", len(samples) - len(left), len(samples))
+    with claimed(output):
+        partial = Path(f"{output.resolve()}.partial")
+        sources = [fingerprint(sample.paths, index.attributes["checksum"]) for sample in samples]
+        done = _from_store(output)
+        for source in set(sources) - set(done):
+            if saved := _from_checkpoint(partial / (source + _SAMPLE_SUFFIX), len(index.windows)):
+                done[source] = saved
+        listed = [at for at, sample in enumerate(samples) if sample.name not in unwanted or sources[at] in done]
+        samples, sources = [samples[at] for at in listed], [sources[at] for at in listed]
+        left = [at for at, source in enumerate(sources) if source not in done]
+        if len(left) < len(samples):
+            log.info("%d of %d samples were counted before, and are unchanged", len(samples) - len(left), len(samples))
 
-    def keep(number: int, counted: SampleCounts) -> None:
-        source = sources[left[number]]
-        with atomic_write(partial / (source + _SAMPLE_SUFFIX)) as stream:
-            np.save(stream, np.concatenate([[counted.reads, counted.bases], counted.hits]))
-        done[source] = counted
+        if left:
+            log.info("counting %d samples", len(left))
 
-    try:
-        count_samples(index, [samples[at] for at in left], keep, reference=reference, threads=threads)
-    except (GraphphaseError, KeyboardInterrupt):
-        if kept := sum(source in done for source in sources):
-            log.warning("%d of %d samples are counted and kept; the same command resumes", kept, len(samples))
-        raise
-    counts = collect_counts(index, samples, [done[source] for source in sources])
-    counts = replace(counts, samples=counts.samples.with_columns(made_from=sources))
-    if output.name.endswith(_TEXT_SUFFIXES):
-        write_counts(counts, output)
-    else:
-        save(counts, output)
-    for file in partial.glob(f"*{_SAMPLE_SUFFIX}*"):
-        file.unlink()
-    with suppress(OSError):
-        partial.rmdir()
+        def keep(number: int, counted: SampleCounts) -> None:
+            source = sources[left[number]]
+            with atomic_write(partial / (source + _SAMPLE_SUFFIX)) as stream:
+                write_npy(stream, np.concatenate([[counted.reads, counted.bases], counted.hits]))
+            done[source] = counted
+
+        try:
+            count_samples(
+                index, [samples[at] for at in left], keep, reference=reference, threads=threads, executor=executor
+            )
+        except (GraphphaseError, KeyboardInterrupt):
+            if kept := sum(source in done for source in sources):
+                log.warning("%d of %d samples are counted and kept; the same command resumes", kept, len(samples))
+            raise
+        counts = collect_counts(index, samples, [done[source] for source in sources])
+        counts = replace(counts, samples=counts.samples.with_columns(made_from=sources))
+        if output.name.endswith(_TEXT_SUFFIXES):
+            write_counts(counts, output)
+        else:
+            save(counts, output)
+        for file in partial.glob(f"*{_SAMPLE_SUFFIX}*"):
+            file.unlink()
+        with suppress(OSError):
+            partial.rmdir()
     return counts
 
 
@@ -117,12 +125,15 @@ def offspring_counts(
     k: int | None = None,
     reference: PathLike | None = None,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Counts:
     """Count the offspring, keeping the index in `out/markers` and the counts in `out/counts` for the next run."""
     samples = find_samples(offspring)
     _check_output(out / "counts", samples)
     index = stored_markers(graph, out / "markers", other_parent=other_parent, k=k, reference=reference, threads=threads)
-    return stored_counts(index, samples, out / "counts", unwanted=unwanted, reference=reference, threads=threads)
+    return stored_counts(
+        index, samples, out / "counts", unwanted=unwanted, reference=reference, threads=threads, executor=executor
+    )
 
 
 def run_count(
@@ -133,12 +144,13 @@ def run_count(
     sample: str | None = None,
     reference: PathLike | None = None,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Counts:
     """Count the index at `index_path` in a folder, files or a sheet; with `sample`, in that sample alone."""
     protect_inputs([output], [index_path, *samples, *([reference] if reference else [])])
     index = load(index_path, kind=MarkerIndex.kind)
     counts = stored_counts(
-        index, find_samples(samples, name=sample), Path(output), reference=reference, threads=threads
+        index, find_samples(samples, name=sample), Path(output), reference=reference, threads=threads, executor=executor
     )
     log.info("%s: %s hits in %s bases", output, f"{counts.hits.sum():,}", f"{counts.samples['bases'].sum():,}")
     return counts

@@ -33,10 +33,10 @@ def run_demo(out: PathLike, *, seed: int = 0, threads: int | None = None) -> Sco
         seed=seed,
         threads=threads,
     )
-    return score_phasing(cross, _written_phasing(Path(out) / "nodes.tsv", cross.graph))
+    return score_phasing(cross, written_phasing(Path(out) / "nodes.tsv", cross.graph))
 
 
-def _written_phasing(path: Path, graph: AssemblyGraph) -> Phasing:
+def written_phasing(path: Path, graph: AssemblyGraph) -> Phasing:
     """The score is of the file that the user gets, in which the graph has added to the solver's labels."""
     table = read_table(path, {"node": (), "chromosome": (), "haplotypes": ()})
     rows = np.argsort(graph.names.find(table.names("node")))

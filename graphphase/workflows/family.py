@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -119,7 +120,7 @@ def family_files(
     }
     inputs |= {flag: as_list(paths) for flag, paths in further.items() if paths}
     settings: dict[str, Any] = {"options": options, "sample": sample, "min_quality": min_quality, "threads": threads}
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, ExitStack() as stack:
         counted: Counts | None = read_parental_counts(counts) if counts is not None else None
         pedigree, members = find_members(ped, as_list(samples), sample) if ped is not None else (None, [])
         for name, paths in fasta.items():
@@ -128,7 +129,7 @@ def family_files(
             for path in paths:
                 path.open("rb").close()  # a slip should not wait for the counting
         job = Job.start(
-            os.fspath(graph), out, inputs, ploidy=2, solver="family", dosage=counted is not None, **settings
+            stack, os.fspath(graph), out, inputs, ploidy=2, solver="family", dosage=counted is not None, **settings
         )
         compressed = is_compressed_graph(job.original)
         if sequences is not None and not compressed:

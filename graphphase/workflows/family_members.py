@@ -10,7 +10,7 @@ from pathlib import Path
 from graphphase._log import log
 from graphphase.errors import EvidenceError, FormatError
 from graphphase.evidence.kmers.members import count_members
-from graphphase.formats.output import PathLike, protect_inputs
+from graphphase.formats.output import PathLike, claimed, protect_inputs
 from graphphase.formats.pedigree import read_pedigree
 from graphphase.formats.samples import Sample, find_samples
 from graphphase.formats.store import check_replaceable, save
@@ -54,9 +54,10 @@ def member_counts(
     for part in (graph.sequences.offsets, graph.names.values, graph.names.offsets):
         digest.update(part.data)
     source = fingerprint([], digest.hexdigest(), k, [[sample.name, fingerprint(sample.paths)] for sample in samples])
-    if (earlier := earlier_store(store, Counts.kind)) is not None and earlier.attributes.get("made_from") == source:
-        log.info("the members were counted before, and are unchanged")
-        return earlier
-    counts = count_members(graph, samples, k=k, threads=threads)
-    save(counts := replace(counts, attributes={**counts.attributes, "made_from": source}), store)
+    with claimed(store):
+        if (earlier := earlier_store(store, Counts.kind)) is not None and earlier.attributes.get("made_from") == source:
+            log.info("the members were counted before, and are unchanged")
+            return earlier
+        counts = count_members(graph, samples, k=k, threads=threads)
+        save(counts := replace(counts, attributes={**counts.attributes, "made_from": source}), store)
     return counts

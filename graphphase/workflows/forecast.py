@@ -72,7 +72,7 @@ def forecast(
     bases = float(whole.graph.lengths @ genome_copies(whole.graph, whole.ploidy))
     ceiling, parts = whole.ceiling() / bases, _parts(whole, np.random.default_rng([seed, 1]))
     reached, trials = np.zeros((len(offspring), len(depths))), np.zeros((len(offspring), len(depths)), np.int64)
-    with progress("Trying designs", reached.size) as advance:
+    with progress("trying designs", reached.size) as advance:
         for (row, plants), (column, depth) in product(enumerate(offspring), enumerate(depths)):
             reached[row, column] = reached[: row + 1, : column + 1].max()
             if reached[row, column] < SATURATED:

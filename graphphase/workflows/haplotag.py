@@ -39,9 +39,11 @@ class _Tags:
         self._rows, self.count = dict[int, slice](), 0
         for contig, tags in parts:
             tags = tags[np.argsort(tags["key"], kind="stable")]
-            tags.tofile(tag_file)
-            tags["key"].copy().tofile(key_file)
+            tag_file.write(tags.data)
+            key_file.write(tags["key"].tobytes())
             self._rows[contig], self.count = slice(self.count, self.count + len(tags)), self.count + len(tags)
+        tag_file.flush()
+        key_file.flush()
         self._tags = np.memmap(tag_file, TAG, "r") if self.count else np.zeros(0, TAG)
         self._keys = np.memmap(key_file, np.int64, "r") if self.count else np.zeros(0, np.int64)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -25,7 +27,7 @@ from graphphase.haplotigs.trace import check_sample_name, trace_haplotigs
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver
 from graphphase.workflows.curate import curated
-from graphphase.workflows.outputs import Folder, Run, Writers, prepare_folder, write_outputs
+from graphphase.workflows.outputs import Folder, Run, Writers, phasing_folder, write_outputs
 from graphphase.workflows.solve import solve_assembly, with_dosage
 
 POOLED_PLOIDY = 4
@@ -38,7 +40,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Job:
-    """A graph that is read, edited and has its dosage, and a folder that is known to be writable."""
+    """A graph that is read, edited and has its dosage, and a folder that is this run's until `stack` closes."""
 
     original: AssemblyGraph
     graph: AssemblyGraph
@@ -51,6 +53,7 @@ class Job:
     @classmethod
     def start(
         cls,
+        stack: ExitStack,
         graph: str,
         out: PathLike,
         inputs: dict[str, list[str]],
@@ -59,6 +62,7 @@ class Job:
         solver: str,
         options: Mapping[str, Any] | None,
         threads: int | None,
+        executor: Executor | None = None,
         reference: PathLike | None = None,
         dosage: bool = True,
         **settings: Any,
@@ -66,12 +70,12 @@ class Job:
         """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`."""
         check_sample_name(settings["sample"])
         plugin = make_solver("assembly", solver, options)
+        others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
+        folder = stack.enter_context(phasing_folder(out, [graph, *others], inputs["counts"]))
         original = read_gfa(graph)
-        problem = Problem(original, ploidy, threads=threads, **settings)
+        problem = Problem(original, ploidy, threads=threads, executor=executor, **settings)
         if reason := plugin.decline_early(problem):
             raise EvidenceError(reason)
-        others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
-        folder = prepare_folder(out, [graph, *others], inputs["counts"])
         log.info("%s: %s nodes, %s bases", graph, f"{len(original):,}", f"{original.lengths.sum():,}")
         working, pins = curated(original, next(iter(inputs["edits"]), None), ploidy if dosage else POOLED_PLOIDY)
         if inputs["reads"]:

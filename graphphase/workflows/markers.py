@@ -12,7 +12,7 @@ import numpy as np
 from graphphase._log import log
 from graphphase.evidence.kmers.find import check_k, find_markers
 from graphphase.formats.gfa import read_gfa
-from graphphase.formats.output import PathLike, protect_inputs
+from graphphase.formats.output import PathLike, claimed, protect_inputs
 from graphphase.formats.samples import read_files
 from graphphase.formats.store import check_replaceable, load, save
 from graphphase.graph.assembly import AssemblyGraph
@@ -43,15 +43,18 @@ def stored_markers(
     protect_inputs([folder], reads)
     check_replaceable(folder)
     made_from = {"graph": _graph_checksum(graph), "other parent": fingerprint(reads), "k": check_k(k)}
-    if (earlier := earlier_store(folder, MarkerIndex.kind)) is not None:
-        before = earlier.attributes.get("made_from", {})
-        if not (changed := [name for name, value in made_from.items() if before.get(name) != value]):
-            log.info("using the markers in %s", folder)
-            return earlier
-        log.info("finding markers again, since these have changed: %s", ", ".join(changed))
-    index = find_markers(graph, exclude=reads, k=k, reference=reference, threads=threads)
-    save(replace(index, attributes={**index.attributes, "made_from": made_from}), folder)
-    return load(folder, kind=MarkerIndex.kind)
+    with claimed(folder):
+        if (earlier := earlier_store(folder, MarkerIndex.kind)) is not None:
+            before = earlier.attributes.get("made_from", {})
+            if not (changed := [name for name, value in made_from.items() if before.get(name) != value]):
+                log.info("using the markers in %s", folder)
+                return earlier
+            log.info("finding markers again, since these have changed: %s", ", ".join(changed))
+        else:
+            log.info("finding markers")
+        index = find_markers(graph, exclude=reads, k=k, reference=reference, threads=threads)
+        save(replace(index, attributes={**index.attributes, "made_from": made_from}), folder)
+        return load(folder, kind=MarkerIndex.kind)
 
 
 def run_markers(

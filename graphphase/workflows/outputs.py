@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -13,13 +13,12 @@ from typing import Any
 from graphphase._log import log
 from graphphase.analysis.summary import summarise, versions
 from graphphase.analysis.tables import node_table, readable, scaffold_table
-from graphphase.errors import GraphphaseError, check_type
+from graphphase.errors import check_type
 from graphphase.formats.agp import Component, write_agp
 from graphphase.formats.counts import write_counts
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import write_gfa
-from graphphase.formats.output import PathLike, atomic_write, protect_inputs
-from graphphase.formats.store import META
+from graphphase.formats.output import PathLike, write_json
 from graphphase.formats.table import write_table
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
@@ -30,6 +29,7 @@ from graphphase.report.bandage import bandage_table, phased_graph
 from graphphase.report.page import write_report
 from graphphase.workflows import hand_over
 from graphphase.workflows.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
+from graphphase.workflows.folder import SUMMARY, output_folder
 
 COUNTS = "counts.tsv"
 SOLVER_TABLES = {
@@ -42,7 +42,7 @@ SOLVER_TABLES = {
 SEQUENCE_FILES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa", "untransmitted.fa")
 FAMILY_FILES = ("de_novo.tsv", "copies.tsv", "transmissions.csv", "upset.png")
 FILES = (
-    *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", "summary.json", "report.html"),
+    *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", SUMMARY, "report.html"),
     *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *FAMILY_FILES, *hand_over.FILES),
 )
 Writers = dict[str, Callable[[Path], None]]
@@ -70,20 +70,14 @@ class Folder:
     files: tuple[str, ...]  # the names that this run may write or remove
 
 
-def prepare_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[PathLike]) -> Folder:
-    """Check, before any long work, that `out` can be written. A rerun from the folder's own counts leaves them be."""
+@contextmanager
+def phasing_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[PathLike]) -> Iterator[Folder]:
+    """A rerun from the folder's own counts leaves them be."""
     path = Path(out)
-    if path.exists() and not path.is_dir():
-        raise GraphphaseError(f"{path} is a file", "give a folder for the output")
-    if (path / META).exists() and any(path.glob("*.npy")):  # a store is replaced whole, with all that is in it
-        raise GraphphaseError(f"{path} holds stored counts, markers or a graph", "choose another folder for the output")
     own_counts = (path / COUNTS).exists() and any(os.path.exists(c) and (path / COUNTS).samefile(c) for c in counts)
     files = tuple(name for name in FILES if name != COUNTS or not own_counts)
-    protect_inputs([path / name for name in (*files, hand_over.CHROMOSOMES)], [*inputs, *counts])
-    path.mkdir(parents=True, exist_ok=True)
-    if not os.access(path, os.W_OK):
-        raise GraphphaseError(f"{path} cannot be written", "choose another folder for the output")
-    return Folder(path, files)
+    with output_folder(path, "phase", (*files, hand_over.CHROMOSOMES), [*inputs, *counts]):
+        yield Folder(path, files)
 
 
 def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False) -> None:
@@ -100,14 +94,10 @@ def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
     write_agp(path, scaffolds, MIN_GAP)
 
 
-def _write_json(path: Path, content: dict[str, Any]) -> None:
-    with atomic_write(path) as stream:
-        stream.write(json.dumps(content, indent=2, allow_nan=False).encode() + b"\n")
-
-
 def write_outputs(folder: Folder, run: Run) -> None:
     """Write every file, the summary last, and remove those that only an earlier run had."""
     graph, result, haplotigs = run.graph, run.result, run.haplotigs
+    log.info("writing %s", folder.path)
     phased = phased_graph(run.original, graph, result.phasing, haplotigs)
     spelled = haplotigs if run.real is None else run.real
     own, others = (
@@ -154,11 +144,11 @@ def write_outputs(folder: Folder, run: Run) -> None:
     summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
     summary["warnings"] = run.warnings
     writers |= hand_over.writers_of(run.original, result, run.command, figures)
-    files = [*writers, *[hand_over.CHROMOSOMES] * bool((result.phasing.block >= 0).any()), "summary.json"]
+    files = [*writers, *[hand_over.CHROMOSOMES] * bool((result.phasing.block >= 0).any()), SUMMARY]
     writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
-    writers["summary.json"] = partial(_write_json, content=summary)
+    writers[SUMMARY] = partial(write_json, content=summary)
 
-    (folder.path / "summary.json").unlink(missing_ok=True)  # its presence says that the other files are one run's
+    (folder.path / SUMMARY).unlink(missing_ok=True)
     for name in set(folder.files) - set(writers):
         (folder.path / name).unlink(missing_ok=True)
     hand_over.write_chromosomes(folder.path / hand_over.CHROMOSOMES, phased, result.phasing)

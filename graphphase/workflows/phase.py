@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -95,8 +97,12 @@ def phase_files(
     reference: PathLike | None = None,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Result:
-    """What `graphphase phase` does; each argument is the flag of the same name, and `options` is `--set`."""
+    """What `graphphase phase` does; each argument is the flag of the same name, and `options` is `--set`.
+
+    An `executor` counts the samples and works on single chromosomes, as `--scheduler` has Dask do.
+    """
     offspring, other_parent, counts, reads = map(as_list, (offspring, other_parent, counts, reads))
     inputs = {"offspring": offspring, "other_parent": other_parent, "counts": counts, "reads": reads}
     inputs |= {"edits": as_list(edits), "reference": as_list(reference)}
@@ -106,8 +112,9 @@ def phase_files(
     _check_evidence(offspring, other_parent, counts, selfed)
     settings: dict[str, Any] = {"sample": sample, "selfed": selfed, "chromosomes": chromosomes, "seed": seed}
     settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}
+    settings |= {"executor": executor}
 
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, ExitStack() as stack:
         if counts and k is not None:
             log.warning("-k is ignored: counts keep the k that they were made with; give --offspring to count again")
         # Samples first: a slip in their paths or names should not wait for the graph and its depths.
@@ -115,11 +122,12 @@ def phase_files(
         samples = find_samples(offspring) if counted is None else []
         names = [one.name for one in samples] if counted is None else counted.sample_names
         _check_excluded(excluded, names)
-        job = Job.start(os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
+        job = Job.start(stack, os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
         long_range = read_long_range(job.original, contacts, alignments)
         if counted is None:
             counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}
-            counted = offspring_counts(job.original, Path(out), samples, unwanted=excluded, threads=threads, **counting)
+            counting |= {"threads": threads, "executor": executor}
+            counted = offspring_counts(job.original, Path(out), samples, unwanted=excluded, **counting)
         job = job.with_counts(_without_samples(counted, excluded))
         result = _listing_all_samples(job.solve(long_range), names, counted, excluded)
         job.write("phase", result, counted, warnings, exclude_samples=excluded)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.kmers.find import find_markers
 from graphphase.formats.counts import read_counts
 from graphphase.formats.gfa import read_gfa
-from graphphase.formats.output import PathLike, protect_inputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.samples import read_files
 from graphphase.formats.store import is_store, load
 from graphphase.formats.table import write_table
@@ -27,6 +26,7 @@ from graphphase.simulate.counts import K
 from graphphase.simulate.plausible import MOST_CHROMOSOMES, placeable_copies, plausible_truth
 from graphphase.simulate.rehearsal import Rehearsal
 from graphphase.solvers.assembly.inheritance.solver import PLOIDIES
+from graphphase.workflows.folder import output_folder
 from graphphase.workflows.forecast import forecast
 from graphphase.workflows.solve import with_dosage
 
@@ -113,24 +113,22 @@ def run_plan(
     if selfed and other_parent:
         raise UsageError("selfed offspring have no other parent", "leave out --selfed or --other-parent")
     reads, table, picture = read_files(other_parent), Path(output) / "plan.tsv", Path(output) / "plan.png"
-    protect_inputs([table, picture], [graph_path, *stored, *reads])
-    if os.path.exists(output) and not os.path.isdir(output):
-        raise UsageError(f"{os.fspath(output)} is a file", "give a folder as -o")
-
-    found = _stored_markers(markers, counts)
-    graph = with_dosage(read_gfa(graph_path, sequence=found is None), ploidy)
-    if not graph.lengths @ placeable_copies(graph, ploidy):
-        raise EvidenceError("no node has bases that could be phased", "see what `graphphase dosage` makes of the graph")
-    Path(output).mkdir(parents=True, exist_ok=True)
-    if found is None and (graph.has_sequence or reads):
-        found = _of_index(find_markers(graph, exclude=reads, reference=reference, threads=threads))
-    rng = np.random.default_rng([seed, 0])
-    windows, truth = _windows(graph, found, ploidy, selfed, rng), plausible_truth(graph, ploidy, chromosomes, rng)
-    whole = Rehearsal(graph, truth, windows, ploidy, selfed, found.attributes.get("k", K) if found else K)
-    if chromosomes is None:
-        log.info("taking the graph for %d chromosomes; if that is wrong, give --chromosomes", whole.chromosomes)
-    plan = Plan(*forecast(whole, offspring, depth, hinted=chromosomes is not None, seed=seed, threads=threads))
-    write_table(table, plan.designs.columns | {"ceiling": np.full(len(plan.designs), plan.ceiling)})
-    draw_plan(plan, picture)
-    log.info("wrote %s and %s", table, picture)
-    return plan
+    with output_folder(output, "plan", (table.name, picture.name), [graph_path, *stored, *reads]):
+        found = _stored_markers(markers, counts)
+        graph = with_dosage(read_gfa(graph_path, sequence=found is None), ploidy)
+        if not graph.lengths @ placeable_copies(graph, ploidy):
+            raise EvidenceError(
+                "no node has bases that could be phased", "see what `graphphase dosage` makes of the graph"
+            )
+        if found is None and (graph.has_sequence or reads):
+            found = _of_index(find_markers(graph, exclude=reads, reference=reference, threads=threads))
+        rng = np.random.default_rng([seed, 0])
+        windows, truth = _windows(graph, found, ploidy, selfed, rng), plausible_truth(graph, ploidy, chromosomes, rng)
+        whole = Rehearsal(graph, truth, windows, ploidy, selfed, found.attributes.get("k", K) if found else K)
+        if chromosomes is None:
+            log.info("taking the graph for %d chromosomes; if that is wrong, give --chromosomes", whole.chromosomes)
+        plan = Plan(*forecast(whole, offspring, depth, hinted=chromosomes is not None, seed=seed, threads=threads))
+        write_table(table, plan.designs.columns | {"ceiling": np.full(len(plan.designs), plan.ceiling)})
+        draw_plan(plan, picture)
+        log.info("wrote %s and %s", table, picture)
+        return plan

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -26,6 +27,7 @@ from graphphase.graph.result import Result
 from graphphase.graph.variants import is_heterozygous
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver, run_solver
+from graphphase.workflows.folder import output_folder
 from graphphase.workflows.inputs import as_list
 from graphphase.workflows.progeny_family import choose_family, cross_of, given_ploidies
 from graphphase.workflows.progeny_tables import FILES, write_tables
@@ -105,11 +107,12 @@ def phase_markers(
     min_quality: float = MIN_QUALITY,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """A phasing of each parent, with a row for each variant."""
     check_type(graph, MarkerGraph, "read_progeny")
     plugin = solver if isinstance(solver, Solver) else make_solver("markers", solver, options)
-    settings: dict[str, Any] = {"min_quality": min_quality, "seed": seed, "threads": threads}
+    settings: dict[str, Any] = {"min_quality": min_quality, "seed": seed, "threads": threads, "executor": executor}
     result = run_solver(plugin, Problem(graph, graph.ploidies[0], sample=graph.parents[0], **settings))
     for warning in result.warnings:
         log.warning("%s", warning)
@@ -169,6 +172,7 @@ def progeny_files(
     min_quality: float = MIN_QUALITY,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> dict[str, dict[str, int]]:
     """Write the phased VCF; to standard output if `output` is None.
 
@@ -178,21 +182,24 @@ def progeny_files(
     if not alignments and (reference is not None or ignore_read_groups):
         raise UsageError("--reference and --ignore-read-groups are for the parents' reads", "add --reads")
     check_outputs([output, *further], [source, progeny, ped, reference, *alignments])
-    if tables is not None and os.path.exists(tables) and not os.path.isdir(tables):
-        raise UsageError(f"{os.fspath(tables)} is not a folder", "give --tables a folder to write")
     plugin = make_solver("markers", solver, options)
     if (alignments or use_prephasing or phase_progeny or further) and not getattr(plugin, "follows_gametes", False):
         problem = f"solver {solver!r} phases the parents from the progeny, and no more"
         raise UsageError(problem, "--reads, --use-prephasing, --phase-progeny and --tables need `inheritance`")
     Problem(Graph({}), 2, min_quality=min_quality, seed=seed, threads=threads)  # refuses bad values early
-    with _family(source, progeny, ped, parents, samples, ploidy, exclude_samples) as (vcf, cross, scratch):
+    folder = nullcontext() if tables is None else output_folder(tables, "progeny", FILES, [])
+    with folder, _family(source, progeny, ped, parents, samples, ploidy, exclude_samples) as (vcf, cross, scratch):
         wanted = [name for name, want in zip(cross.parents, cross.wanted, strict=True) if want]
         earlier = dict.fromkeys(wanted if use_prephasing else (), vcf)
         if alignments:
             settings = {"reference": reference, "use_prephasing": use_prephasing, "threads": threads}
-            earlier |= _phase_by_reads(vcf, cross, alignments, scratch, ignore_read_groups, **settings)
+            earlier |= _phase_by_reads(
+                vcf, cross, alignments, scratch, ignore_read_groups, executor=executor, **settings
+            )
         graph = with_earlier_phasing(_gathered(vcf, progeny, cross), earlier)
-        result = phase_markers(graph, solver=plugin, min_quality=min_quality, seed=seed, threads=threads)
+        result = phase_markers(
+            graph, solver=plugin, min_quality=min_quality, seed=seed, threads=threads, executor=executor
+        )
         calls = {name: parent_calls(graph, name, result.phasings[name]) for name in wanted}
         counts = {name: _count(name, graph, own) for name, own in calls.items()}
         write_phased(vcf, output, calls, ProgenyCalls(graph, result) if phase_progeny else None)

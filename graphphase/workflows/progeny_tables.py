@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,9 @@ from graphphase.formats.vcf_writer import spell_lists
 from graphphase.graph.columns import Array, Table, concatenate
 from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.result import Result
+from graphphase.workflows.folder import SUMMARY, write_summary
 
-FILES = ("markers.tsv", "map.tsv", "map.png", "haplotypes.tsv", "crossovers.tsv", "samples.tsv", "summary.json")
+FILES = ("markers.tsv", "map.tsv", "map.png", "haplotypes.tsv", "crossovers.tsv", "samples.tsv", SUMMARY)
 
 
 def _haplotypes(change: Array) -> list[str]:
@@ -48,6 +48,7 @@ def write_tables(
     from graphphase.report.genetic_map import plot_map  # slow to import
 
     out, loci, samples = Path(folder), result.tables["loci"], result.tables["samples"]
+    (out / SUMMARY).unlink(missing_ok=True)
     contigs, progeny = graph.tables["contigs"]["name"].take(loci["contig"]), samples["sample"].take(samples["used"])
     gametes = {name: Gametes.of(result, parent) for parent, name in enumerate(graph.parents)}
     places = Table({"chrom": contigs, "start": loci["start"], "end": loci["end"], "cm": loci["cm"].round(2)})
@@ -77,6 +78,7 @@ def write_tables(
             crossovers.setdefault(key, []).extend(values)
     write_table(out / "crossovers.tsv", crossovers)
     summary = {
+        "command": "progeny",
         "version": __version__,
         "parents": counts,
         "progeny": len(progeny),
@@ -86,7 +88,6 @@ def write_tables(
         "solver": dict(result.figures),
         "warnings": list(result.warnings),
     }
-    with atomic_write(out / "summary.json") as stream:
-        stream.write(json.dumps(summary, indent=1).encode() + b"\n")
     with atomic_write(out / "map.png") as stream:
         plot_map(graph, result, stream)
+    write_summary(out, summary)

@@ -18,10 +18,10 @@ from graphphase.errors import UsageError
 from graphphase.evidence.containment import CODES, UNKNOWN, SelfAligner
 from graphphase.formats.contigs import Contigs, open_contigs, variant_places
 from graphphase.formats.fasta import write_records
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.rows import row_writer
 from graphphase.graph.columns import Array
-from graphphase.workflows.scaffold_outputs import SUMMARY, write_summary
+from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
 
 FILES = PURGED, REMOVED, TABLE = "purged.fa", "removed.fa", "removed.tsv"
 COLUMNS = "contig", "length", "covered_by", "start", "end", "strand", "identity", "coverage"
@@ -74,10 +74,12 @@ def purge_files(
     ):
         if not lowest <= value <= 1:
             raise UsageError(f"{flag} is {value:g}", f"give a share from {lowest} to 1, such as 0.85")
-    if (folder := Path(output)).is_file():
-        raise UsageError(f"{folder} is a file", "name a folder with -o")
-    check_outputs([folder / name for name in (*FILES, SUMMARY)], [assembly, vcf])
-    with collect_warnings() as warnings, open_contigs(assembly) as contigs:
+    files = (*FILES, SUMMARY)
+    with (
+        output_folder(output, "purge", files, [assembly, vcf]) as folder,
+        collect_warnings() as warnings,
+        open_contigs(assembly) as contigs,
+    ):
         mask, (groups, phased) = _mask(vcf, contigs), comparable_groups(contigs.names)
         if phased:
             log.warning("%s is phased, so only contigs of one haplotype are compared", os.fspath(assembly))
@@ -91,12 +93,13 @@ def purge_files(
                     removed[row] = standing[0]
 
         kept = [row for row in range(len(contigs)) if row not in removed]
-        (folder / SUMMARY).unlink(missing_ok=True)  # its presence says that the other files are one run's
+        (folder / SUMMARY).unlink(missing_ok=True)
         for name, rows in ((REMOVED, sorted(removed)), (PURGED, kept)):
             write_records(folder / name, ((contigs.headers[row], contigs[row]) for row in rows))
         with row_writer(folder / TABLE, COLUMNS) as write:
             write(_row(contigs, row, removed[row]) for row in sorted(removed))
         summary = {
+            "command": "purge",
             "contigs": len(contigs),
             "bases": len(contigs.letters),
             "removed_contigs": len(removed),

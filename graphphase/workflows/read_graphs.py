@@ -7,10 +7,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from graphphase._log import log
+from graphphase._tasks import require_shared
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.alleles.detect import Filters, allele_masks, detect_alleles, detectable, no_reads
 from graphphase.formats.alignments import alignment_format
@@ -89,6 +91,13 @@ class ReadInput:
         if self.samples and (left := [name for name in wanted if name not in self.samples]):
             (log.warning if selection.samples else log.info)("left as they are, having no reads: %s", listing(left))
         self.columns = header.columns_of(self.samples)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """On a worker."""
+        vars(self).update(state)
+        for source in self.sources:
+            for path in source.files():
+                require_shared(path)
 
     def groups(self) -> list[list[str]]:
         """The samples that go in one graph: relatives, and those who share a file."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from graphphase._log import log, progress
-from graphphase._threads import ordered_map
+from graphphase._tasks import ordered_tasks
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.alleles.detect import Filters
 from graphphase.formats.genetic_map import read_genetic_map
@@ -24,6 +26,7 @@ from graphphase.graph.columns import Table
 from graphphase.graph.problem import CUT_SENSITIVITY, Problem
 from graphphase.graph.reads import ReadGraph
 from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver
 from graphphase.workflows.inputs import as_list
 from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, open_reads
@@ -36,11 +39,19 @@ LIMITS = Limits()
 
 
 class _Solved(NamedTuple):
-    window: Window
-    graph: ReadGraph
+    graph: ReadGraph | None  # if it is to be written
     phasings: Phasings
     tally: Counter[str]
     warnings: list[str]
+
+
+def _solve(
+    source: ReadInput, template: Problem, solver: Solver, keep_graph: bool, task: tuple[str, Table, list[str]]
+) -> _Solved:
+    """`task` is a window's contig and variants, and a group of samples."""
+    graph, tally = source.graph(*task)
+    phasings, warnings = solve_reads(replace(template, graph=graph), solver) if graph.item_count else ({}, [])
+    return _Solved(graph if keep_graph else None, phasings, tally + Counter(reads=len(graph)), warnings)
 
 
 def _check_evidence(
@@ -113,6 +124,7 @@ def reads_files(
     tag: str = "PS",
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> dict[str, dict[str, int]]:
     """Write the phased VCF; to standard output if `output` is None.
 
@@ -154,43 +166,39 @@ def reads_files(
         if pedigree is not None and recombination_list is not None:
             stream = stack.enter_context(atomic_write(recombination_list))
             crossovers = RecombinationList(stream, pedigree.among(source.samples))
-        groups, usable = source.groups(), Counter[str]()
+        groups, usable, waiting = source.groups(), Counter[str](), deque[Window]()
 
-        def tasks() -> Iterator[tuple[Window, list[str]]]:
+        def tasks() -> Iterator[tuple[str, Table, list[str]]]:
             for window in windows(reader, source.usable, LIMITS):
                 genotypes = window.variants["genotype"][window.core]
                 usable[window.contig] += int((is_called if distrust_genotypes else is_heterozygous)(genotypes).sum())
                 if pedigree is not None and len(position := window.variants["position"]):
                     cm = genetic_map.at(window.contig, position) if genetic_map else position * (recombrate / 1e6)
                     window = replace(window, variants=window.variants.with_columns(cm=cm))
-                yield from ((window, names) for names in groups)
+                waiting.append(window)
+                yield from ((window.contig, window.variants, names) for names in groups)
 
-        def work(task: tuple[Window, list[str]]) -> _Solved:
-            window, names = task
-            graph, tally = source.graph(window.contig, window.variants, names)
-            phasings, warnings = solve_reads(replace(template, graph=graph), plugin) if graph.item_count else ({}, [])
-            return _Solved(window, graph, phasings, tally + Counter(reads=len(graph)), warnings)
-
+        work = partial(_solve, source, template, plugin, fragments is not None)
         lengths = {name: length for file in source.sources for name, length in file.lengths.items()}
         out.write(header_text(reader.header, ["GT", tag, "PQ", "HS"], lengths))
         labeller, tally, warned = Labeller(source.samples, cut_sensitivity > 1), Counter[str](), set[str]()
         phasings: Phasings = {}
         advance, shown = stack.enter_context(progress("phasing", os.stat(vcf).st_size)), 0
-        for number, solved in enumerate(ordered_map(work, tasks(), threads), 1):
-            window, phasings = solved.window, phasings | solved.phasings
+        for number, solved in enumerate(ordered_tasks(work, tasks(), threads, executor), 1):
+            phasings |= solved.phasings
             tally += solved.tally
             for warning in (warning for warning in solved.warnings if warning not in warned):
                 log.warning("%s", warning)
             warned.update(solved.warnings)
             if number % len(groups):
                 continue
-            calls: Table = labeller.calls(window, phasings)
+            calls: Table = labeller.calls(window := waiting.popleft(), phasings)
             for records in window.records:
                 as_read = records.data[records.marks[0, CHROM] : records.marks[-1, END]]
                 out.write(
                     (phased_text(records, source.columns, calls, tag) if source.wants(window.contig) else as_read).data
                 )
-            if fragments:
+            if fragments and solved.graph is not None:
                 fragments.write(fragments_of(solved.graph, window.core).data)
             if crossovers:
                 crossovers.add(window, calls)

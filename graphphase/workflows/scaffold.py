@@ -19,13 +19,14 @@ from graphphase.evidence.alleles.detect import Feed, Filters
 from graphphase.evidence.pair_links import Library, PairCollector
 from graphphase.formats.alignments import AlignmentSource
 from graphphase.formats.contigs import Contigs, open_contigs, variant_places
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, pick_sample, read_phased
 from graphphase.formats.reference import Reference, open_reference
 from graphphase.formats.vcf import open_vcf
+from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
 from graphphase.workflows.read_fits import Fitter
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments
-from graphphase.workflows.scaffold_outputs import FILES, SUMMARY, write_scaffolds, write_summary
+from graphphase.workflows.scaffold_outputs import FILES, write_scaffolds
 
 MOST_INEXACT = 0.5  # of the reads; sequencing and phasing errors spoil fewer
 
@@ -94,13 +95,10 @@ def scaffold_files(
     paths, folder = [reads] if isinstance(reads, str | os.PathLike) else list(reads), Path(output)
     if min_links < 1 or not paths:
         raise UsageError("a join needs at least one link", "give aligned pairs, and --min-links of 1 or more")
-    if folder.is_file():
-        raise UsageError(f"{folder} is a file", "name a folder with -o")
-    check_outputs([folder / name for name in FILES], [assembly, vcf, *paths])
     for path in (assembly, vcf):
         if Path(path).is_fifo():
             raise FormatError(path, "this input is read more than once, so it cannot be piped", "save it to a file")
-    with ExitStack() as stack:
+    with output_folder(folder, "scaffold", (*FILES, SUMMARY), [assembly, vcf, *paths]), ExitStack() as stack:
         warnings, contigs = stack.enter_context(collect_warnings()), stack.enter_context(open_contigs(assembly))
         for _ in variant_places(vcf, contigs):  # refuses the variants of another assembly
             pass
@@ -124,11 +122,12 @@ def scaffold_files(
         layout, figures = scaffold(contigs.lengths, libraries, min_links)
         _report(libraries, figures, tally)
 
-        (folder / SUMMARY).unlink(missing_ok=True)  # its presence says that the other files are one run's
+        (folder / SUMMARY).unlink(missing_ok=True)
         variants = write_scaffolds(folder, contigs, layout, vcf)
         if variants["left_out"]:
             log.warning("%d breakends, or symbolic alleles on reversed contigs, are not lifted", variants["left_out"])
         summary = {
+            "command": "scaffold",
             "contigs": len(contigs),
             "contig_n50": n50(contigs.lengths),
             "scaffolds": len(layout.scaffolds),

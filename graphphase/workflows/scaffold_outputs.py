@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from collections import Counter
 from collections.abc import Iterator
 from itertools import count, pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,17 +13,14 @@ from graphphase.analysis.scaffolding import Layout
 from graphphase.formats.contigs import Contigs
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import with_jumps, with_paths, write_gfa
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
 from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf_lift import Place, lift_vcf
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Strings
 from graphphase.haplotigs.spelling import COMPLEMENT
 
-FILES = FASTA, AGP, GFA, VCF, SUMMARY = (
-    *(f"scaffolds.{kind}" for kind in ("fa", "agp", "gfa", "vcf.gz")),
-    "summary.json",
-)
+FILES = FASTA, AGP, GFA, VCF = "scaffolds.fa", "scaffolds.agp", "scaffolds.gfa", "scaffolds.vcf.gz"
 
 
 def _names(contigs: Contigs, layout: Layout) -> list[str]:
@@ -76,8 +71,3 @@ def write_scaffolds(folder: Path, contigs: Contigs, layout: Layout, vcf: PathLik
         for row in np.lexsort((layout.start, layout.scaffold)).tolist()
     }
     return lift_vcf(vcf, folder / VCF, contigs, places, dict(zip(names, layout.lengths.tolist(), strict=True)))
-
-
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    with atomic_write(folder / SUMMARY) as stream:
-        stream.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import shutil
@@ -16,13 +15,14 @@ from graphphase._version import __version__
 from graphphase.errors import GraphphaseError, UsageError
 from graphphase.formats.counts import write_counts
 from graphphase.formats.gfa import write_gfa
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike, atomic_write, write_json
 from graphphase.formats.store import check_replaceable, save
 from graphphase.graph.columns import Array
 from graphphase.simulate import truth_files
 from graphphase.simulate.cross import Cross, simulate_cross
 from graphphase.simulate.design import Design
 from graphphase.simulate.reads import fastq_records
+from graphphase.workflows.folder import output_folder
 
 GRAPH, OFFSPRING, COUNTS, COUNTS_TEXT, TRUTH = "graph.gfa", "offspring", "counts", "counts.tsv", "truth"
 OTHER_PARENT = ("other_parent_R1.fq.gz", "other_parent_R2.fq.gz")
@@ -36,18 +36,18 @@ def simulate_files(out: PathLike, design: Design, *, counts_only: bool = False, 
     reads = design.sequence and not counts_only
     if reads:
         _check_reads(design)
-    cross = simulate_cross(design)
-    _clear(out)
-    record = {"version": __version__, "design": asdict(design), "double_reduction": cross.truth.double_reduction}
-    with atomic_write(out / RECORD) as stream:
-        stream.write(json.dumps(record, indent=1).encode() + b"\n")
-    write_gfa(cross.graph, out / GRAPH)
-    truth_files.write_truth(cross, out / TRUTH)
-    if reads:
-        _write_reads(cross, out, threads)
-    else:
-        write_counts(cross.counts, out / COUNTS_TEXT)
-        save(cross.counts, out / COUNTS)
+    with output_folder(out, "simulate", (), ()):
+        cross = simulate_cross(design)
+        _clear(out)
+        record = {"version": __version__, "design": asdict(design), "double_reduction": cross.truth.double_reduction}
+        write_json(out / RECORD, record)
+        write_gfa(cross.graph, out / GRAPH)
+        truth_files.write_truth(cross, out / TRUTH)
+        if reads:
+            _write_reads(cross, out, threads)
+        else:
+            write_counts(cross.counts, out / COUNTS_TEXT)
+            save(cross.counts, out / COUNTS)
     evidence = "reads" if reads else "counts"
     log.info(
         "wrote a graph of %d nodes and the %s of %d samples to %s", len(cross.graph), evidence, design.samples, out
@@ -70,8 +70,6 @@ def _check_reads(design: Design) -> None:
 
 def _clear(out: Path) -> None:
     """Remove an earlier simulation, whose samples would otherwise join the new family. Refuse to replace other data."""
-    if out.exists() and not out.is_dir():
-        raise GraphphaseError(f"{out} is a file, but a folder is to be written", "choose another output")
     files = [out / name for name in (GRAPH, COUNTS_TEXT, *OTHER_PARENT)]
     if not (out / RECORD).is_file():
         for path in (*files, out / OFFSPRING, out / COUNTS, out / TRUTH):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
@@ -76,6 +77,7 @@ def solve_assembly(
     """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share."""
     graph, min_quality = problem.graph, problem.min_quality
     assert isinstance(graph, AssemblyGraph)
+    log.info("phasing %s nodes", f"{len(graph):,}")
     with collect_warnings() as warnings:
         result = run_solver(solver, problem)
         for warning in result.warnings:
@@ -109,11 +111,13 @@ def phase(
     min_quality: float = MIN_QUALITY,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Give the nodes of an assembly graph their chromosomes and haplotypes.
 
     The graph carries the evidence (`graph.with_counts`). Dosage is estimated unless the graph has it. `options` are
-    those of the named solver. A node whose Phred quality is under `min_quality` stays unknown.
+    those of the named solver. A node whose Phred quality is under `min_quality` stays unknown. An `executor` gets
+    the work on single chromosomes.
     """
     check_type(graph, AssemblyGraph, "read_gfa")
     if not len(graph):
@@ -134,6 +138,7 @@ def phase(
             min_quality=min_quality,
             seed=seed,
             threads=threads,
+            executor=executor,
         )
         result = solve_assembly(replace(problem, graph=with_dosage(graph, ploidy)), solver)
     return replace(result, warnings=tuple(warnings))

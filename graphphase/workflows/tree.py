@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,17 +15,18 @@ from graphphase._log import collect_warnings, log, progress
 from graphphase._version import __version__
 from graphphase.analysis.block_trees import BlockTree, block_trees
 from graphphase.analysis.topologies import Census, Row, split_of
-from graphphase.errors import EvidenceError, GraphphaseError, UsageError
-from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.errors import EvidenceError, UsageError
+from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, pick_sample, read_phased
 from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf import open_vcf
 from graphphase.models.trees import newick
 from graphphase.report.trees import draw_trees
+from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
 from graphphase.workflows.inputs import as_list
 
 REFERENCE = "REF"
-FILES = ("trees.nwk", "trees.tsv", "topologies.tsv", "splits.tsv", "branches.tsv", "trees.png", "summary.json")
+FILES = ("trees.nwk", "trees.tsv", "topologies.tsv", "splits.tsv", "branches.tsv", "trees.png", SUMMARY)
 _COLUMNS = ("chromosome", "start", "end", "phase_set", "variants", "split", "topology", "height_per_base")
 
 
@@ -133,34 +133,36 @@ def tree_files(
     out, chromosomes, outgroups = Path(out), as_list(chromosomes), list(dict.fromkeys(as_list(outgroups)))
     if min_variants < 1 or (window is not None and window < 1):
         raise UsageError("--window and --min-variants must be 1 or more")
-    if out.exists() and not out.is_dir():
-        raise GraphphaseError(f"{out} is not a folder", "give a folder to write to")
-    check_outputs([out / name for name in FILES], [vcf])
-    tally = Counter[str]()
-    with collect_warnings() as warnings, ExitStack() as stack:
-        reader = stack.enter_context(open_vcf(vcf))
-        sample = pick_sample(reader.header, sample)
-        if sample in outgroups:
-            raise UsageError(f"{sample!r} is both the sample and an outgroup", "name the polyploid with --sample")
-        samples = [sample, *(name for name in outgroups if name != REFERENCE or name in reader.header.samples)]
-        phased = stack.enter_context(
-            read_phased(reader, samples, contigs=chromosomes, only_snvs=only_snvs, haploid_sets=True, sure=True)
-        )
-        census = _write_trees(_trees(phased, outgroups, window, min_variants, tally), out, sample, outgroups)
-        (out / "summary.json").unlink(missing_ok=True)  # its presence says that the other files are one run's
-        summary: dict[str, Any] = {"version": __version__, "sample": sample, **_summary(census, outgroups, tally)}
-    summary["parameters"] = {
-        "chromosomes": chromosomes,
-        "only_snvs": only_snvs,
-        "window": window,
-        "min_variants": min_variants,
-    }
-    summary["warnings"] = warnings
-    _write_table(out / "topologies.tsv", summary["topologies"])
-    _write_table(out / "splits.tsv", summary["splits"])
-    shapes = [row["topology"] for row in summary["topologies"]]
-    _write_table(out / "branches.tsv", [row for shape in shapes for row in census.branch_rows(shape)])
-    draw_trees(census, summary, out / "trees.png")
-    with atomic_write(out / "summary.json") as stream:
-        stream.write(json.dumps(summary, indent=1).encode() + b"\n")
-    return summary
+    with output_folder(out, "tree", FILES, [vcf]):
+        tally = Counter[str]()
+        with collect_warnings() as warnings, ExitStack() as stack:
+            reader = stack.enter_context(open_vcf(vcf))
+            sample = pick_sample(reader.header, sample)
+            if sample in outgroups:
+                raise UsageError(f"{sample!r} is both the sample and an outgroup", "name the polyploid with --sample")
+            samples = [sample, *(name for name in outgroups if name != REFERENCE or name in reader.header.samples)]
+            phased = stack.enter_context(
+                read_phased(reader, samples, contigs=chromosomes, only_snvs=only_snvs, haploid_sets=True, sure=True)
+            )
+            census = _write_trees(_trees(phased, outgroups, window, min_variants, tally), out, sample, outgroups)
+            (out / SUMMARY).unlink(missing_ok=True)
+            summary: dict[str, Any] = {
+                "command": "tree",
+                "version": __version__,
+                "sample": sample,
+                **_summary(census, outgroups, tally),
+            }
+        summary["parameters"] = {
+            "chromosomes": chromosomes,
+            "only_snvs": only_snvs,
+            "window": window,
+            "min_variants": min_variants,
+        }
+        summary["warnings"] = warnings
+        _write_table(out / "topologies.tsv", summary["topologies"])
+        _write_table(out / "splits.tsv", summary["splits"])
+        shapes = [row["topology"] for row in summary["topologies"]]
+        _write_table(out / "branches.tsv", [row for shape in shapes for row in census.branch_rows(shape)])
+        draw_trees(census, summary, out / "trees.png")
+        write_summary(out, summary)
+        return summary

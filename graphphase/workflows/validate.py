@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 from collections.abc import Iterator
@@ -17,20 +16,21 @@ from graphphase._log import collect_warnings, log
 from graphphase.analysis.contiguity import UNPLACED, contig_lengths, haplotype_labels, sizes
 from graphphase.analysis.kmer_quality import KmerQuality, kmer_quality
 from graphphase.analysis.summary import versions
-from graphphase.errors import EvidenceError, FormatError, GraphphaseError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.kmers.census import take_census
 from graphphase.evidence.kmers.find import check_k
 from graphphase.formats.multiqc import write_multiqc
-from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.reference import fasta_records
 from graphphase.formats.samples import read_files
 from graphphase.formats.table import read_table, write_table
 from graphphase.graph.columns import Array, Strings, offsets_of
 from graphphase.report.validation import spectrum_table, write_validation
+from graphphase.workflows.folder import PHASING, SUMMARY, output_folder, read_summary, write_summary
 from graphphase.workflows.halves import compare_halves
 from graphphase.workflows.inputs import Paths, as_list
 
-SUMMARY, REPORT, MULTIQC = "summary.json", "report.html", "validate_mqc.json"
+REPORT, MULTIQC = "report.html", "validate_mqc.json"
 FILES = (SUMMARY, REPORT, MULTIQC, "haplotypes.tsv", "spectrum.tsv", "discordant.tsv", "disputed.tsv")
 
 
@@ -48,25 +48,11 @@ def _read_run(source: Path) -> dict[str, Any]:
     if not source.is_dir():
         source.stat()
         return {}
-    try:
-        run: dict[str, Any] = json.loads((source / SUMMARY).read_bytes())
-        if run["parameters"]["ploidy"] and run["command"]:
-            return run
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        pass
+    run = read_summary(source)
+    if run.get("command") in PHASING and isinstance(run.get("parameters"), dict) and run["parameters"].get("ploidy"):
+        return run
     hint = "give the folder that `graphphase phase` or `family` wrote, or a FASTA"
     raise FormatError(source, f"there is no {SUMMARY} of a finished phasing here", hint)
-
-
-def _prepare(out: Path, inputs: list[PathLike | None]) -> None:
-    if out.exists() and not out.is_dir():
-        raise GraphphaseError(f"{out} is a file", "give a folder for the output")
-    if (out / "nodes.tsv").exists():
-        raise GraphphaseError(f"{out} holds a phasing, whose {SUMMARY} would be lost", "choose another output")
-    check_outputs([out / name for name in FILES], inputs)
-    out.mkdir(parents=True, exist_ok=True)
-    if not os.access(out, os.W_OK):
-        raise GraphphaseError(f"{out} cannot be written", "choose another folder for the output")
 
 
 def _records(source: Path, run: dict[str, Any]) -> Iterator[tuple[str, Array]]:
@@ -150,45 +136,50 @@ def validate_files(
     run = _read_run(source)
     if contacts is not None and not run and not source.is_file():
         raise UsageError(f"{source} is a pipe, but --contacts reads it a second time", "save it to a file")
-    _prepare(out, [source, *files, contacts, reference])
-    with collect_warnings() as warnings:
-        check = None
-        if contacts is not None:  # first, so that a mismatch does not wait for the reads
-            from graphphase.workflows.contacts import check_contacts
+    with output_folder(out, "validate", FILES, [source, *files, contacts, reference]):
+        with collect_warnings() as warnings:
+            check = None
+            if contacts is not None:  # first, so that a mismatch does not wait for the reads
+                from graphphase.workflows.contacts import check_contacts
 
-            check = check_contacts(source, contacts, threads=threads)
-            used = as_list(run.get("parameters", {}).get("inputs", {}).get("contacts"))
-            if Path(contacts).name in {Path(path).name for path in used}:
-                log.warning("%s helped to make this phasing, so it is no independent test of it", contacts)
-        figures, lengths, quality = _measure(source, run, files, genome_size, k=k, reference=reference, threads=threads)
-        halves = compare_halves(source, run, threads)
+                check = check_contacts(source, contacts, threads=threads)
+                used = as_list(run.get("parameters", {}).get("inputs", {}).get("contacts"))
+                if Path(contacts).name in {Path(path).name for path in used}:
+                    log.warning("%s helped to make this phasing, so it is no independent test of it", contacts)
+            figures, lengths, quality = _measure(
+                source, run, files, genome_size, k=k, reference=reference, threads=threads
+            )
+            halves = compare_halves(source, run, threads)
 
-    headline = {name: quality.figures[name] if quality else None for name in ("qv", "completeness")}
-    headline |= {"auc": check.figures["auc"] if check else None, "agreement": halves.figures["agreement"]}
-    inputs = {"source": str(source), "reads": as_list(reads), "contacts": as_list(contacts)}
-    summary = {"command": "validate", **headline, **figures, "halves": halves.figures}
-    summary |= {"kmers": quality.figures if quality else None, "contacts": check.figures if check else None}
-    summary["parameters"] = {"genome_size": genome_size, "k": k, "inputs": inputs | {"reference": as_list(reference)}}
-    summary |= {"versions": versions(), "warnings": warnings}
-    rows = figures["haplotypes"]
-    tables: dict[str, dict[str, Any]] = {
-        "haplotypes.tsv": {name: [row[name] for row in rows] for name in rows[0]},
-        "spectrum.tsv": spectrum_table(quality.spectrum) if quality else {},
-        "discordant.tsv": halves.discordant,
-        "disputed.tsv": check.disputed if check else {},
-    }
+        headline = {name: quality.figures[name] if quality else None for name in ("qv", "completeness")}
+        headline |= {"auc": check.figures["auc"] if check else None, "agreement": halves.figures["agreement"]}
+        inputs = {"source": str(source), "reads": as_list(reads), "contacts": as_list(contacts)}
+        summary = {"command": "validate", **headline, **figures, "halves": halves.figures}
+        summary |= {"kmers": quality.figures if quality else None, "contacts": check.figures if check else None}
+        summary["parameters"] = {
+            "genome_size": genome_size,
+            "k": k,
+            "inputs": inputs | {"reference": as_list(reference)},
+        }
+        summary |= {"versions": versions(), "warnings": warnings}
+        rows = figures["haplotypes"]
+        tables: dict[str, dict[str, Any]] = {
+            "haplotypes.tsv": {name: [row[name] for row in rows] for name in rows[0]},
+            "spectrum.tsv": spectrum_table(quality.spectrum) if quality else {},
+            "discordant.tsv": halves.discordant,
+            "disputed.tsv": check.disputed if check else {},
+        }
 
-    for name in FILES:  # the summary's presence says that the other files are one run's
-        (out / name).unlink(missing_ok=True)
-    tables = {name: columns for name, columns in tables.items() if columns}
-    for name, columns in tables.items():
-        write_table(out / name, columns)
-    shown = {name: summary[name] for name in (*headline, "bases", "ng50", "aun") if summary[name] is not None}
-    title = Path(os.path.abspath(source)).name
-    write_multiqc(out / MULTIQC, "validate", title, shown)
-    curves = (check.by_distance, check.roc) if check else None
-    write_validation(out / REPORT, title, summary, lengths, tables, curves, [*tables, MULTIQC, SUMMARY])
-    with atomic_write(out / SUMMARY) as stream:
-        stream.write(json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
-    log.info("%s; see %s", ", ".join(f"{name} {value:,}" for name, value in shown.items()), out / REPORT)
-    return summary
+        for name in FILES:
+            (out / name).unlink(missing_ok=True)
+        tables = {name: columns for name, columns in tables.items() if columns}
+        for name, columns in tables.items():
+            write_table(out / name, columns)
+        shown = {name: summary[name] for name in (*headline, "bases", "ng50", "aun") if summary[name] is not None}
+        title = Path(os.path.abspath(source)).name
+        write_multiqc(out / MULTIQC, "validate", title, shown)
+        curves = (check.by_distance, check.roc) if check else None
+        write_validation(out / REPORT, title, summary, lengths, tables, curves, [*tables, MULTIQC, SUMMARY])
+        write_summary(out, summary)
+        log.info("%s; see %s", ", ".join(f"{name} {value:,}" for name, value in shown.items()), out / REPORT)
+        return summary

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from graphphase._log import collect_warnings, log, progress
@@ -19,19 +17,20 @@ from graphphase.analysis.genotypes import Called, call_block, merge_calls, recor
 from graphphase.analysis.map_conflicts import Conflict, Marker, find_conflicts, locate
 from graphphase.analysis.naming import Scaffold, find_inversions, name_scaffolds
 from graphphase.analysis.synteny import Block, align_window, chain, one_to_one
-from graphphase.errors import EvidenceError, FormatError, GraphphaseError
+from graphphase.errors import EvidenceError, FormatError
 from graphphase.evidence.aligner import Target, windows
 from graphphase.evidence.kmers.windows import is_compressed
 from graphphase.formats import haplotype_vcf
 from graphphase.formats.fasta import write_records
 from graphphase.formats.haplotig_fasta import MOST_HAPLOTYPES, SpooledAssembly, spool_assembly
-from graphphase.formats.output import PathLike, atomic_name, atomic_write, check_outputs
+from graphphase.formats.output import PathLike, atomic_name, atomic_write
 from graphphase.formats.table import write_table
 from graphphase.graph.columns import Array, Strings
 from graphphase.report.synteny import Rows, Segment, write_variants_report
+from graphphase.workflows.folder import SUMMARY, output_folder, read_summary, scratch_folder, write_summary
 from graphphase.workflows.renamed import PhasedFolder, own_reference, piece_names, write_sequences
 
-VCF, REFERENCE, SUMMARY = "variants.vcf.gz", "reference.fa", "summary.json"
+VCF, REFERENCE = "variants.vcf.gz", "reference.fa"
 TABLES = {
     "chromosomes": ("chromosome", "haplotype", "former_name", "turned", "bases", "aligned_bases"),
     "inversions": ("contig", "start", "end", "haplotype", "haplotig", "junctions"),
@@ -46,41 +45,27 @@ KINDS = ("snps", "indels", "structural", "other")
 MIN_ALIGNED, WELL_ALIGNED = 0.2, 0.7  # of the assembly, or of what the reference has room for
 
 
-def _summary(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / SUMMARY).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
-
-
 def _declared_ploidy(source: Path) -> int:
     """The last haplotype may have no haplotig. A family's ploidy also counts what the child did not get."""
-    summary = _summary(source)
+    summary = read_summary(source)
     return {"phase": summary.get("parameters", {}).get("ploidy", 0), "family": 2}.get(summary.get("command", ""), 0)
 
 
-def _prepare(source: Path, reference: PathLike | None, out: Path) -> Path:
+def _haplotigs_of(source: Path, reference: PathLike | None) -> Path:
     """Check the paths, and return that of the haplotigs."""
     fasta = source / "haplotigs.fa" if source.is_dir() else source
     for name in ("haplotigs.fa", "nodes.tsv", "scaffolds.tsv") if source.is_dir() else ():
         if not (source / name).is_file():
             hint = "give a FASTA, or the folder that `phase` or `family` wrote from a graph with sequence"
             raise FormatError(source, f"there is no {name} here", hint)
-    if out.exists() and not out.is_dir():
-        raise GraphphaseError(f"{out} is a file", "give a folder for the output")
-    if (command := _summary(out).get("command", "variants")) != "variants" or (out / "phased.gfa").exists():
-        whose = "another command" if command == "variants" else f"`{command}`"
-        raise GraphphaseError(f"{out} holds the results of {whose}, which would be lost", "choose another output")
-    check_outputs([out / name for name in (*FILES, *[REFERENCE] * (reference is None))], [fasta, reference])
     for path in filter(None, (fasta, reference)):
         os.stat(path)
-    out.mkdir(parents=True, exist_ok=True)
     return fasta
 
 
 def _clear(out: Path, reference: PathLike | None) -> None:
-    """Remove an earlier run, its summary first: that file's presence says that the others are one run's."""
-    if earlier := _summary(out):
+    """Remove an earlier run, its summary first."""
+    if earlier := read_summary(out):
         made = earlier.get("parameters", {}).get("reference", "") is None and (out / REFERENCE).exists()
         stale = made and not (reference and (out / REFERENCE).samefile(reference))
         for name in (*FILES, *[REFERENCE] * stale):
@@ -112,7 +97,7 @@ def _align(target: Target, assembly: SpooledAssembly, threads: int | None) -> li
         return job[:2], parts
 
     blocks: dict[int, list[Block]] = defaultdict(list)
-    with progress("Aligning haplotigs", sum(piece.length for piece in assembly.pieces)) as advance:
+    with progress("aligning haplotigs", sum(piece.length for piece in assembly.pieces)) as advance:
         for (piece, _), results in groupby(ordered_map(work, jobs, threads), lambda result: result[0]):
             blocks[assembly.pieces[piece].haplotype] += chain([part for _, parts in results for part in parts])
     return [block for haplotype in sorted(blocks) for block in one_to_one(blocks[haplotype])]
@@ -140,7 +125,7 @@ def _call(
     numbers: dict[str, int] = {}
     units = [numbers.setdefault(piece.chromosome, len(numbers)) for piece in assembly.pieces]
     covered, counts = [], Counter[Any]()
-    with atomic_write(path) as stream, progress("Calling variants", target.lengths.sum()) as advance:
+    with atomic_write(path) as stream, progress("calling variants", target.lengths.sum()) as advance:
         stream.write(
             haplotype_vcf.header(dict(zip(target.names, target.lengths.tolist(), strict=True)), assembly.sample)
         )
@@ -251,50 +236,49 @@ def variants_files(
 ) -> dict[str, Any]:
     """What `graphphase variants` does; each argument is that of the same name. Returns what `summary.json` holds."""
     source, out = Path(assembly), Path(out)
-    fasta = _prepare(source, reference, out)
-    # Beside the output, since the system's temporary folder may be small, or held in memory.
-    with collect_warnings() as warnings, TemporaryDirectory(prefix=".scratch-", dir=out) as name:
-        scratch, folder = Path(name), PhasedFolder(source) if source.is_dir() else None
-        haplotigs = spool_assembly(fasta, scratch / "haplotigs")
-        _refuse_compressed(haplotigs, fasta)
-        probes = folder.probes() if folder else {}  # before the index, which needs the graph's room
-        ploidy = max(haplotigs.ploidy, _declared_ploidy(source))
-        if reference is None:
-            write_records(scratch / REFERENCE, own_reference(haplotigs))
-        target = Target([scratch / REFERENCE if reference is None else reference], scratch)
-        log.info("indexing %s bases of the reference", f"{target.lengths.sum():,}")
-        target.index(threads, "asm20")
-        blocks = _align(target, haplotigs, threads)
-        _check_identity(target, haplotigs, blocks, reference is not None)
-        scaffolds = name_scaffolds(haplotigs, blocks, target.names, together=folder is not None)
-        markers, conflicts = _compare_map(target, folder, probes, scaffolds, threads) if folder else ([], [])
+    fasta = _haplotigs_of(source, reference)
+    with output_folder(out, "variants", (*FILES, *[REFERENCE] * (reference is None)), [fasta, reference]):
+        with collect_warnings() as warnings, scratch_folder(out) as scratch:
+            folder = PhasedFolder(source) if source.is_dir() else None
+            haplotigs = spool_assembly(fasta, scratch / "haplotigs")
+            _refuse_compressed(haplotigs, fasta)
+            probes = folder.probes() if folder else {}  # before the index, which needs the graph's room
+            ploidy = max(haplotigs.ploidy, _declared_ploidy(source))
+            if reference is None:
+                write_records(scratch / REFERENCE, own_reference(haplotigs))
+            target = Target([scratch / REFERENCE if reference is None else reference], scratch)
+            log.info("indexing %s bases of the reference", f"{target.lengths.sum():,}")
+            target.index(threads, "asm20")
+            blocks = _align(target, haplotigs, threads)
+            _check_identity(target, haplotigs, blocks, reference is not None)
+            scaffolds = name_scaffolds(haplotigs, blocks, target.names, together=folder is not None)
+            markers, conflicts = _compare_map(target, folder, probes, scaffolds, threads) if folder else ([], [])
 
-        _clear(out, reference)
-        if reference is None:
-            (scratch / REFERENCE).replace(out / REFERENCE)
-        called, counts = _call(out / VCF, target, haplotigs, blocks, ploidy)
-        write_sequences(out, haplotigs, scaffolds, folder, ploidy)
-    if folder:
-        folder.write_nodes(out / "nodes.tsv", scaffolds)
-    segments = _segments(haplotigs, scaffolds, called)
-    _write_beds(out, target.names, piece_names(haplotigs, scaffolds), segments, ploidy)
-    tables = _tables(haplotigs, target.names, scaffolds, blocks, called, conflicts)
-    for table, rows in tables.items():
-        write_table(out / f"{table}.tsv", {column: [row[column] for row in rows] for column in TABLES[table]})
-    summary = {
-        "command": "variants",
-        "sample": haplotigs.sample,
-        "reference_bases": int(target.lengths.sum()),
-        **_figures(tables, called, counts, ploidy),
-        "map_nodes": {"compared": len(markers), "ambiguous_or_unaligned": len(probes) - len(markers)},
-        "parameters": {"assembly": str(source), "reference": reference and os.fspath(reference)},
-        "versions": {"graphphase": __version__, "mappy": version("mappy")},
-        "warnings": warnings,
-    }
-    contigs = dict(zip(target.names, target.lengths.tolist(), strict=True))
-    write_variants_report(out, summary, tables, contigs, haplotigs.pieces, segments, markers, conflicts)
-    with atomic_write(out / SUMMARY) as stream:
-        stream.write(json.dumps(summary, indent=2).encode() + b"\n")
-    share, size = 100 * summary["aligned_share"], f"{summary['records']:,}"
-    log.info("aligned %.1f%% of the assembly; %s records; see %s", share, size, out / "report.html")
-    return summary
+            _clear(out, reference)
+            if reference is None:
+                (scratch / REFERENCE).replace(out / REFERENCE)
+            called, counts = _call(out / VCF, target, haplotigs, blocks, ploidy)
+            write_sequences(out, haplotigs, scaffolds, folder, ploidy)
+        if folder:
+            folder.write_nodes(out / "nodes.tsv", scaffolds)
+        segments = _segments(haplotigs, scaffolds, called)
+        _write_beds(out, target.names, piece_names(haplotigs, scaffolds), segments, ploidy)
+        tables = _tables(haplotigs, target.names, scaffolds, blocks, called, conflicts)
+        for table, rows in tables.items():
+            write_table(out / f"{table}.tsv", {column: [row[column] for row in rows] for column in TABLES[table]})
+        summary = {
+            "command": "variants",
+            "sample": haplotigs.sample,
+            "reference_bases": int(target.lengths.sum()),
+            **_figures(tables, called, counts, ploidy),
+            "map_nodes": {"compared": len(markers), "ambiguous_or_unaligned": len(probes) - len(markers)},
+            "parameters": {"assembly": str(source), "reference": reference and os.fspath(reference)},
+            "versions": {"graphphase": __version__, "mappy": version("mappy")},
+            "warnings": warnings,
+        }
+        contigs = dict(zip(target.names, target.lengths.tolist(), strict=True))
+        write_variants_report(out, summary, tables, contigs, haplotigs.pieces, segments, markers, conflicts)
+        write_summary(out, summary)
+        share, size = 100 * summary["aligned_share"], f"{summary['records']:,}"
+        log.info("aligned %.1f%% of the assembly; %s records; see %s", share, size, out / "report.html")
+        return summary

@@ -166,7 +166,7 @@ def test_the_genome_size_is_per_haplotype_and_names_are_escaped(tmp_path):
         ("empty -o v", "give the assembly as FASTA"),
         ("absent.fa -o v", "No such file"),
         (". -o v", "no summary.json of a finished phasing"),
-        ("{phased} -o {phased}", "holds a phasing"),
+        ("{phased} -o {phased}", "holds the results of `phase`"),
         ("a.fa -o a.fa", "is a file"),
     ],
 )

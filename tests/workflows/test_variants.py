@@ -168,7 +168,7 @@ def test_unfit_input_is_refused(tmp_path, records, message):
         variants_files(
             write(tmp_path / "a.fa", records), tmp_path / "out", reference=write(tmp_path / "r.fa", {"c": B})
         )
-    assert not list((tmp_path / "out").iterdir())
+    assert not (tmp_path / "out").exists()
 
 
 def test_the_input_folder_is_not_overwritten(tmp_path):

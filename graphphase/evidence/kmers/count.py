@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from graphphase._jit import kernel
-from graphphase._log import log
+from graphphase._log import log, progress
+from graphphase._tasks import require_shared, run_tasks
 from graphphase.errors import EvidenceError, check_type
 from graphphase.evidence.kmers.hashing import SAMPLED, Selector
 from graphphase.evidence.kmers.spectrum import histogram
-from graphphase.evidence.kmers.stream import Probe, Tally, tally_samples
+from graphphase.evidence.kmers.stream import Probe, Tally, tally_reads, tally_samples
 from graphphase.evidence.kmers.table import page_in
 from graphphase.formats.output import PathLike
 from graphphase.formats.samples import Sample, Samples, find_samples
@@ -20,6 +24,7 @@ from graphphase.graph.columns import Array, Strings, Table, offsets_of
 from graphphase.graph.counts import Counts
 from graphphase.graph.markers import MarkerIndex
 
+LABEL = "counting markers"
 MOST_OVER_TYPICAL = 3.0  # a marker's expected hits over the typical marker's, as copy number alone can make them
 LEAST_HIT_RATE = 0.01  # of the hits per base that the graph's own sequence would get; any relative is far above it
 
@@ -63,6 +68,17 @@ def window_hits(hits: Array, offsets: Array, limit: int) -> Array:
     return sums
 
 
+def _summed(index: MarkerIndex, tally: Tally) -> SampleCounts:
+    limit = outlier_limit(histogram(tally.hits, np.zeros(0, np.uint8)))
+    return SampleCounts(tally.reads, tally.bases, window_hits(tally.hits, offsets_of(index.windows["markers"]), limit))
+
+
+def _count_on_worker(index: MarkerIndex, reference: Path | None, paths: list[Path]) -> SampleCounts:
+    for path in paths:
+        require_shared(path)
+    return _summed(index, tally_reads(index_probe(index), paths, label=None, reference=reference, threads=1))
+
+
 def count_samples(
     index: MarkerIndex,
     samples: Sequence[Sample],
@@ -70,18 +86,29 @@ def count_samples(
     *,
     reference: PathLike | None,
     threads: int | None,
+    executor: Executor | None = None,
 ) -> None:
-    """Call `finished(number, counts)`, from any thread, as soon as a sample is counted."""
-    if not samples:
-        return
-    offsets = offsets_of(index.windows["markers"])
+    """Call `finished(number, counts)`, from any thread, as soon as a sample is counted. Pipes are read here."""
+    sent = [at for at, sample in enumerate(samples) if executor is not None and all(map(Path.is_file, sample.paths))]
+    kept = sorted(set(range(len(samples))) - set(sent))
+    if kept:
+        tally_samples(
+            index_probe(index),
+            [samples[at].paths for at in kept],
+            lambda at, tally: finished(kept[at], _summed(index, tally)),
+            label=LABEL,
+            reference=reference,
+            threads=threads,
+        )
+    if sent and executor is not None:
+        work = partial(_count_on_worker, index, Path(reference).absolute() if reference else None)
+        with progress(LABEL, len(sent)) as advance:
 
-    def summarise(sample: int, tally: Tally) -> None:
-        limit = outlier_limit(histogram(tally.hits, np.zeros(0, np.uint8)))
-        finished(sample, SampleCounts(tally.reads, tally.bases, window_hits(tally.hits, offsets, limit)))
+            def arrived(at: int, counted: SampleCounts) -> None:
+                finished(sent[at], counted)
+                advance(1)
 
-    files = [sample.paths for sample in samples]
-    tally_samples(index_probe(index), files, summarise, label="counting markers", reference=reference, threads=threads)
+            run_tasks(work, ([path.absolute() for path in samples[at].paths] for at in sent), executor, arrived)
 
 
 def is_foreign(index: MarkerIndex, hits: float, bases: int) -> bool:
@@ -122,14 +149,20 @@ def collect_counts(index: MarkerIndex, samples: Sequence[Sample], counted: Seque
 
 
 def count_markers(
-    index: MarkerIndex, samples: Samples, *, reference: PathLike | None = None, threads: int | None = None
+    index: MarkerIndex,
+    samples: Samples,
+    *,
+    reference: PathLike | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Counts:
     """Count the markers of `index` in each sample's reads.
 
     `samples` is what `find_samples` returns, or anything it takes. `reference` is the FASTA of CRAM files.
+    An `executor` gets a task per sample; `save` and `load` a large index first, so that workers map it.
     """
     check_type(index, MarkerIndex, "find_markers or load")
     found = find_samples(samples)
     counted: dict[int, SampleCounts] = {}
-    count_samples(index, found, counted.__setitem__, reference=reference, threads=threads)
+    count_samples(index, found, counted.__setitem__, reference=reference, threads=threads, executor=executor)
     return collect_counts(index, found, [counted[number] for number in range(len(found))])

@@ -135,12 +135,13 @@ def tally_samples(
     samples: Sequence[Sequence[PathLike]],
     finished: Callable[[int, Tally], None],
     *,
-    label: str,
+    label: str | None,
     reference: PathLike | None = None,
     threads: int | None = None,
 ) -> None:
     """Count the probe's k-mers in each sample's files, and call `finished(sample, tally)` from any thread."""
     schedule = _Schedule(probe, samples, reference)
+    piped = not all(Path(path).is_file() for paths in samples for path in paths)  # then progress is by samples
 
     def work(advance: Callable[[float], None]) -> None:
         room = np.empty(2 * BATCH_BYTES, np.uint64)
@@ -155,8 +156,9 @@ def tally_samples(
                         add_hits(tally.hits, numbers)
                         tally.reads += batch.reads
                         tally.bases += batch.bases
-                    advance(batch.file_bytes)
+                    advance(0 if piped else batch.file_bytes)
                 if schedule.was_last(sample):
+                    advance(piped)
                     if schedule.wanted(sample):
                         finished(sample, tally)
                     schedule.forget(sample)
@@ -168,7 +170,7 @@ def tally_samples(
     np.empty(16 * BATCH_BYTES, np.uint8)
     total = sum(Path(path).stat().st_size for paths in samples for path in paths)
     count = thread_count(threads)
-    with progress(label, total) as advance, ThreadPoolExecutor(count) as pool:
+    with progress(label, len(samples) if piped else total) as advance, ThreadPoolExecutor(count) as pool:
         try:
             for worker in [pool.submit(work, advance) for _ in range(count)]:
                 worker.result()
@@ -182,7 +184,7 @@ def tally_samples(
 
 
 def tally_reads(
-    probe: Probe, paths: Sequence[PathLike], *, label: str, reference: PathLike | None, threads: int | None
+    probe: Probe, paths: Sequence[PathLike], *, label: str | None, reference: PathLike | None, threads: int | None
 ) -> Tally:
     """Count the probe's k-mers in the files of one sample."""
     done: dict[int, Tally] = {}

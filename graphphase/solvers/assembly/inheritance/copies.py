@@ -95,7 +95,7 @@ def _fit(
         return found.parameters, np.asarray(spread, np.float32) @ found.likelihood, found.score
 
     batches = []
-    with progress("Fitting counts", len(unit)) as advance:
+    with progress("fitting counts", len(unit)) as advance:
         for batch in ordered_map(fit, range(0, max(1, len(unit)), BATCH), threads):
             batches.append(batch)
             advance(BATCH)

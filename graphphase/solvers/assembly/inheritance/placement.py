@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from graphphase._threads import ordered_map
+from graphphase._tasks import ordered_tasks
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, lowest_per_group
+from graphphase.graph.problem import Problem
 from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.neighbours import UNRELATED
@@ -50,30 +52,30 @@ def _try(family: Family, units: Array, number: int, chain: Chain, track: Track) 
     )
 
 
-def try_units(family: Family, chains: list[Chain], strong: Array, threads: int | None) -> Trials:
-    node = family.units.node
+def _held_out(family: Family, numbered: tuple[int, Chain]) -> Trials:
+    (number, chain), node, parts = numbered, family.units.node, []
+    for fold in family.folds(chain, FOLDS):
+        units = np.flatnonzero(np.isin(node, node[chain.unit[fold]]))
+        parts.append(_try(family, units, number, chain, family.track(chain.take(~fold), chain.grid())))
+    return Trials.stacked(parts)
 
-    def held_out(number: int) -> Trials:
-        chain, parts = chains[number], []
-        for fold in family.folds(chain, FOLDS):
-            units = np.flatnonzero(np.isin(node, node[chain.unit[fold]]))
-            parts.append(_try(family, units, number, chain, family.track(chain.take(~fold), chain.grid())))
-        return Trials.stacked(parts)
 
-    home = Trials.stacked(list(ordered_map(held_out, range(len(chains)), threads)))
+def _visiting(family: Family, roaming: Array, pairs: tuple[Array, Array], numbered: tuple[int, Chain]) -> Trials:
+    (number, chain), node, (unit, neighbour) = numbered, family.units.node, pairs
+    near = np.isin(node, node[unit[np.isin(neighbour, chain.unit)]])
+    track = family.track(chain)
+    units = np.flatnonzero(((roaming & family.correlated(track)) | near) & ~np.isin(node, node[chain.unit]))
+    trials = _try(family, units, number, chain, track)
+    return trials.take(np.isin(node[units], node[units[near[units] | (trials.odds.max(1) > 0)]]))
+
+
+def try_units(family: Family, chains: list[Chain], strong: Array, problem: Problem) -> Trials:
+    workers = problem.threads, problem.executor
+    home = Trials.stacked(list(ordered_tasks(partial(_held_out, family), enumerate(chains), *workers)))
     roaming = strong.copy()
     roaming[home.unit[home.odds.max(1) >= AT_HOME]] = False
-    unit, neighbour = family.neighbours.pairs(np.arange(len(node)))
-
-    def visiting(number: int) -> Trials:
-        chain = chains[number]
-        near = np.isin(node, node[unit[np.isin(neighbour, chain.unit)]])
-        track = family.track(chain)
-        units = np.flatnonzero(((roaming & family.correlated(track)) | near) & ~np.isin(node, node[chain.unit]))
-        trials = _try(family, units, number, chain, track)
-        return trials.take(np.isin(node[units], node[units[near[units] | (trials.odds.max(1) > 0)]]))
-
-    return Trials.stacked([home, *ordered_map(visiting, range(len(chains)), threads)])
+    visiting = partial(_visiting, family, roaming, family.neighbours.pairs(np.arange(len(family.units))))
+    return Trials.stacked([home, *ordered_tasks(visiting, enumerate(chains), *workers)])
 
 
 def label_evidence(trials: Trials, node: Array, nodes: int) -> LabelEvidence:

@@ -102,7 +102,7 @@ class InheritanceSolver(Solver):
 
     def _place(self, problem: Problem, study: Study) -> tuple[Phasing, dict[str, Table]]:
         graph, family, chains, ploidy = study.graph, study.family, study.chains, problem.ploidy
-        trials = placement.try_units(family, chains, study.strong, problem.threads)
+        trials = placement.try_units(family, chains, study.strong, problem)
         misjoins = []
         if self.options.misjoins:
             misjoins = find_misjoins(family, trials, study.strong, study.counts, study.depth, chains, study.tracks)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from graphphase._log import log, progress
-from graphphase._threads import ordered_map
+from graphphase._tasks import ordered_tasks
 from graphphase.errors import EvidenceError
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Strings, Table
@@ -29,6 +30,10 @@ MIN_OFFSPRING = 8
 STRONG = 5.0  # nats of information that a unit needs to be part of a chain
 CALLED = 2.0  # nats in favour of the dosage that flow has called
 USUAL_MAP_CM = 1000.0  # of a genome; it only scales the graph's prior
+
+
+def _mended(family: Family, chain: Chain) -> list[Chain]:
+    return repair.split(family, repair.tidied(family, chain))
 
 
 @dataclass
@@ -122,18 +127,15 @@ class Study:
         neighbours = find_neighbours(graph, units, self.strong, USUAL_MAP_CM / haploid_bases(graph, ploidy))
         self.family = Family(model, units, copies, others, neighbours)
 
-    def _mended(self, chain: Chain) -> list[Chain]:
-        return repair.split(self.family, repair.tidied(self.family, chain))
-
     def _build(self, min_chromosome: float) -> None:
         """Grow chains, or go on from those that a fit with more samples gave."""
-        family, threads, wanted = self.family, self.problem.threads, self.problem.chromosomes
+        family, workers, wanted = self.family, (self.problem.threads, self.problem.executor), self.problem.chromosomes
         chains = [chain.take(self.strong[chain.unit]) for chain in self.chains]
         chains = [chain for chain in chains if len(chain)]
         log.info("linking %s stretches of nodes in %d offspring", f"{self.strong.sum():,}", family.offspring)
-        with progress("Growing chromosomes", self.strong.sum()) as advance:
+        with progress("growing chromosomes", self.strong.sum()) as advance:
             chains += grow_chains(Grower.beside(family, self.strong, chains), advance)
-        chains = [part for parts in ordered_map(self._mended, chains, threads) for part in parts]
+        chains = [part for parts in ordered_tasks(partial(_mended, family), chains, *workers) for part in parts]
         groups = repair.merged(family, chains, wanted)
         chains = repair.distinct(family, groups)
         bases = np.array([self.graph.lengths[np.unique(family.units.node[chain.unit])].sum() for chain in chains])
@@ -143,7 +145,7 @@ class Study:
         chains = [chains[number] for number in kept]
         grower = Grower.beside(family, self.strong, chains)
         chains = [grower.grow(chain) for chain in chains]
-        self.chains = list(ordered_map(lambda chain: repair.finished(family, chain), chains, threads))
+        self.chains = list(ordered_tasks(partial(repair.finished, family), chains, *workers))
         self.tracks = [family.track(chain) for chain in self.chains]
 
     def _leave_out_unsound(self) -> bool:

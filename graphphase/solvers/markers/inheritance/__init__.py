@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from graphphase._log import progress
-from graphphase._threads import ordered_map
+from graphphase._tasks import ordered_tasks
 from graphphase.errors import EvidenceError
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.marker_graph import MarkerGraph
@@ -40,22 +41,26 @@ def _segregating(graph: MarkerGraph) -> Array:
     return wanted
 
 
+def _grown(seed: int, contig: int, learner: Learner) -> Learner:
+    learner.grow(np.random.default_rng([seed, contig]))
+    return learner
+
+
+def _finished(seed: int, grown: int, task: tuple[int, Learner]) -> Chromosome:
+    contig, learner = task
+    return (learner if contig == grown else _grown(seed, contig, learner)).finish()
+
+
 def _learn(family: Family, markers: dict[int, Array], problem: Problem) -> tuple[Family, dict[int, Chromosome]]:
     """The noise is measured on the contig with the most markers."""
-
-    def grown(contig: int) -> Learner:
-        learner = Learner(family, markers[contig])
-        learner.grow(np.random.default_rng([problem.seed, contig]))
-        return learner
-
-    first = grown(largest := max(markers, key=lambda contig: len(markers[contig])))
+    largest = max(markers, key=lambda contig: len(markers[contig]))
+    first = _grown(problem.seed, largest, Learner(family, markers[largest]))
     family = Family(family.graph, family.progeny, first.best_noise())
     first.use(family)
+    tasks = ((contig, first if contig == largest else Learner(family, nodes)) for contig, nodes in markers.items())
     found = {}
     with progress("following the gametes", len(markers)) as advance:
-        done = ordered_map(
-            lambda contig: (first if contig == largest else grown(contig)).finish(), markers, problem.threads
-        )
+        done = ordered_tasks(partial(_finished, problem.seed, largest), tasks, problem.threads, problem.executor)
         for contig, chromosome in zip(markers, done, strict=True):
             found[contig] = chromosome
             advance(1)

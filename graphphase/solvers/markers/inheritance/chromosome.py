@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Family:
         self.models: list[Meiosis] = [meiosis(ploidy, len(graph.ploidies) == 1) for ploidy in graph.ploidies]
         self.sides = side_of(self.models[0]), side_of(self.models[1] if len(self.models) > 1 else None)
         self.reading = reading_of(graph, noise)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A `Learner` that is sent to a worker has taken its markers, and the graph is a whole genome's."""
+        return {name: value for name, value in vars(self).items() if name != "graph"}
 
     def position(self, nodes: Array) -> Array:
         return self.graph.variants["position"][self.graph.nodes["site"][nodes]]

@@ -1,0 +1,159 @@
+"""A potato-sized graph with sequence through `graphphase phase`: time, memory and disk per stage. Needs Linux.
+
+python benchmarks/full_size.py FOLDER [--offspring 30] [--depth 0.5] [--scale 1]
+
+The graph and the other parent's gzipped reads are kept in FOLDER (12 GB), and the run writes 14 GB more. The offspring
+are simulated as they are read, through named pipes, so wall time includes waiting for them; CPU time is graphphase's
+alone. One offspring is also written as gzipped FASTQ and counted alone, which is what a cluster job does.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+from _kmers import GRAPHPHASE, measure
+
+from graphphase.formats.gfa import write_gfa
+from graphphase.formats.output import atomic_write
+from graphphase.formats.store import load
+from graphphase.simulate.cross import simulate_cross
+from graphphase.simulate.design import Design
+from graphphase.simulate.reads import fastq_records
+from graphphase.simulate.score import score_phasing
+from graphphase.workflows.demo import written_phasing
+
+# Each stage ends with the first message that holds these words.
+STAGES = {
+    "read the graph": " nodes, ",
+    "dosage": "finding markers",
+    "markers": "counting ",
+    "count": "phasing ",
+    "solve": "writing ",
+    "write": "report.html",
+}
+TICK = 0.1  # seconds between looks at the process
+
+
+def design_of(args):
+    faults = {"missing_links": 100, "false_links": 30, "tips": 300}
+    return Design(
+        chromosomes=12, length=round(92.3e6 * args.scale), shortest=0.7, stretch=200_000, overlap=10_000, repeats=0.3,
+        **{name: round(count * args.scale) for name, count in faults.items()},
+        offspring=args.offspring, depth=args.depth, other_depth=6.0, seed=1,
+    )  # fmt: skip
+
+
+def write_reads(path, batches, error_rate):
+    """Mates go in one file."""
+    with atomic_write(path) as out:
+        for pair in batches:
+            for reads in pair:
+                out.write(fastq_records(reads, 1, error_rate))
+
+
+def make_files(cross, case):
+    rate = cross.design.error_rate
+    for name, write in {
+        "graph.gfa": lambda path: write_gfa(cross.graph, path),
+        "other.fq.gz": lambda path: write_reads(path, cross.other_parent_reads(), rate),
+        "one.fq.gz": lambda path: write_reads(path, cross.reads(0), rate),
+    }.items():
+        if not (case / name).exists():
+            print(f"simulating {name}", file=sys.stderr, flush=True)
+            write(case / name)
+
+
+def stream_offspring(cross, folder):
+    """A pipe per offspring in `folder`, filled in order."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    pipes = [folder / f"{name}.fq" for name in cross.truth.samples["name"]]
+    for pipe in pipes:
+        os.mkfifo(pipe)
+
+    def fill():
+        for sample, pipe in enumerate(pipes):
+            write_reads(pipe, cross.reads(sample), cross.design.error_rate)
+
+    threading.Thread(target=fill, daemon=True).start()
+    return pipes
+
+
+def usage(pid):
+    """CPU seconds so far and resident bytes now."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), int(fields[21]) * os.sysconf("SC_PAGESIZE")
+
+
+def size_of(path):
+    return sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
+
+
+def watch(command, out):
+    """Print the cost of each stage as it ends."""
+    child = subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True)
+    peaks, over = [0], threading.Event()
+
+    def look():
+        while not over.wait(TICK):
+            peaks[-1] = max(peaks[-1], usage(child.pid)[1])
+
+    (watcher := threading.Thread(target=look)).start()
+    stages, before = list(STAGES.items()), (time.perf_counter(), 0.0, 0)
+    print("stage\twall s\tCPU s\tpeak GB\twritten GB")
+    for line in child.stderr:
+        print(line, end="", file=sys.stderr)
+        if stages and stages[0][1] in line:
+            cpu, resident = usage(child.pid)
+            now = time.perf_counter(), cpu, size_of(out)
+            wall, cpu, disk = np.subtract(now, before)
+            peak = max(peaks[-1], resident)
+            print(f"{stages.pop(0)[0]}\t{wall:.0f}\t{cpu:.0f}\t{peak / 1e9:.1f}\t{disk / 1e9:.2f}", flush=True)
+            before = now
+            peaks.append(0)
+    over.set()
+    watcher.join()
+    if child.wait() or stages:
+        sys.exit("the run failed, or a stage was not seen")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--offspring", type=int, default=30)
+    parser.add_argument("--depth", type=float, default=0.5, help="per haplotype")
+    parser.add_argument("--scale", type=float, default=1.0, help="of the genome's size")
+    parser.add_argument("--files-only", action="store_true", help="stop before the run")
+    args = parser.parse_args()
+    case = args.folder / f"full-size.{args.scale:g}.{args.depth:g}"
+    cross = simulate_cross(design_of(args))
+    make_files(cross, case)
+    if args.files_only:
+        return
+    shutil.rmtree(out := case / "out", ignore_errors=True)
+    pipes = stream_offspring(cross, case / "offspring")
+    flags = ["--ploidy", 4, "--other-parent", case / "other.fq.gz", "--offspring", *pipes]
+    watch([*GRAPHPHASE, "phase", case / "graph.gfa", "-o", out, *flags], out)
+
+    bases, index = load(out / "counts").samples["bases"].sum(), load(out / "markers")
+    print(f"{len(cross.graph):,} nodes, {cross.graph.lengths.sum():,} bases, {len(index):,} markers")
+    print(
+        f"{args.offspring} offspring, {bases / 1e9:.1f} Gb;",
+        score_phasing(cross, written_phasing(out / "nodes.tsv", cross.graph)),
+    )
+    shutil.rmtree(one := case / "one", ignore_errors=True)
+    cost = measure(*GRAPHPHASE, "count", out / "markers", case / "one.fq.gz", "-o", one, "-q")
+    bases = load(one).samples["bases"].sum()
+    print(
+        f"one gzipped sample of {bases / 1e9:.2f} Gb: {cost.cpu:.0f} CPU s, {cost.wall:.0f} s, {cost.peak / 1e9:.1f} GB"
+    )
+
+
+if __name__ == "__main__":
+    main()
