@@ -49,14 +49,13 @@ class Source:
         return offsets_of(sizes)
 
     def probe(self, size: int, compressed: bool) -> tuple[Probe, Array]:
-        """A probe for the `size` candidates, and which of them occur once in the whole graph.
+        """A probe for the `size` candidates, and which of them occur once in the whole graph; it may miss others.
 
         Two k-mers that the table cannot tell apart both count as repeated, so none is wrongly called unique.
         """
         if size > MOST_KEYS:
             raise GraphphaseError(f"the graph has {size:,} k-mers to index, over {MOST_KEYS:,}", "use a larger k")
         table = empty_table(size)
-        sieve = empty_sieve(0 if self.strides is None else size)
         unique = np.ones(size, bool)
         first = 0
         for _, keys, _ in self.batches():
@@ -66,16 +65,23 @@ class Source:
             again = stored != own
             unique[own[again]] = unique[stored[again]] = False
             first += len(keys)
-            if sieve.size:
-                add_to_sieve(sieve, keys)
         if self.strides is None:
             return Probe(self.selector, table, size, compressed), unique
         # Other copies of an extra candidate need not be candidates themselves.
-        probe = Probe(replace(self.selector, wanted=NONE, sieve=sieve), table, size, compressed)
+        probe = Probe(self._sifting(unique), table, size, compressed)
         copies = np.zeros(size, np.uint16)
         for _, keys, _ in self.graph.scan(probe.selector, self.threads):
             add_hits(copies, probe.numbers(keys))
-        return probe, unique & (copies == 1)
+        unique &= copies == 1
+        return replace(probe, selector=self._sifting(unique)), unique
+
+    def _sifting(self, wanted: Array) -> Selector:
+        """Chooses these candidates. Repeats would be most of the look-ups, and would push the sieve out of the cache."""
+        sieve, first = empty_sieve(int(wanted.sum())), 0
+        for _, keys, _ in self.batches() if sieve.size else ():
+            add_to_sieve(sieve, keys[wanted[first : first + len(keys)]])
+            first += len(keys)
+        return replace(self.selector, wanted=NONE, sieve=sieve)
 
 
 def strides_within(sizes: Array, budget: int, longest: int) -> Array:
