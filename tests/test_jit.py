@@ -1,6 +1,8 @@
 """The cache is tested in new processes, on a small package that holds a copy of `_jit.py`."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -72,3 +74,20 @@ def test_a_kernel_that_does_not_allocate_takes_rows_but_makes_no_array(monkeypat
     assert _jit.kernel(allocates=False)(lambda rows: last(rows[1]))(np.arange(6).reshape(2, 3)) == 5
     with pytest.raises(Exception, match="NRT"):
         _jit.kernel(allocates=False)(lambda size: np.empty(size).size)(3)
+
+
+def test_kernels_that_cannot_allocate_call_no_array_function():
+    """numba builds such a function with the settings of its first caller, so whether it compiles would depend on
+    which other kernels came from the cache."""
+    scalar = re.compile(r".*\.fill|math\.\w+|np\.(u?int\d+|float\d+|isnan|isfinite|log|log1p|exp|sqrt)")
+    kernels, found = 0, []
+    for path in _jit.PACKAGE.rglob("*.py"):
+        for function in ast.walk(ast.parse(path.read_text())):
+            if re.search(
+                "inlined|allocates=False", " ".join(map(ast.unparse, getattr(function, "decorator_list", [])))
+            ):
+                kernels += 1
+                calls = [call.func for call in ast.walk(function) if isinstance(call, ast.Call)]
+                names = [ast.unparse(call) for call in calls if isinstance(call, ast.Attribute)]
+                found += [f"{path.name}: {function.name}: {name}" for name in names if not scalar.fullmatch(name)]
+    assert kernels > 20 and found == []

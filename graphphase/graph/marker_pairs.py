@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 NO_MARKER, SIMPLEX_NULLIPLEX, SIMPLEX_SIMPLEX, DUPLEX_NULLIPLEX = range(4)
 COPIES = ((0, 0), (1, 0), (1, 1), (2, 0))  # of each type, in the parent and in the other
+TESTED_MARKERS = 2000
 WINDOW = 1500  # markers
 READ_ERROR = 0.01
 STRAY = 1e-3  # the least likelihood of an offspring's dosage against its best: double reduction, a mixed-up sample
@@ -133,6 +134,16 @@ def _score(held: Array, terms: Array, anchor: Array, other: Array, score: Array)
                 above *= same[child] + same_slope[child] * chance[child]
                 below *= apart[child] + apart_slope[child] * chance[child]
             score[edge] += math.log(above / below)
+
+
+def linkage_score(graph: MarkerGraph, nodes: Array) -> float:
+    """By how many standard deviations near markers correlate more than those of unrelated loci would."""
+    likelihoods = _progeny_likelihoods(graph, nodes[max(0, len(nodes) - TESTED_MARKERS) // 2 :][:TESTED_MARKERS])
+    dosage = likelihoods @ np.arange(likelihoods.shape[2]) / likelihoods.sum(2)
+    dosage -= dosage.mean(1, keepdims=True)
+    dosage /= np.maximum(np.linalg.norm(dosage, axis=1, keepdims=True), 1e-9)
+    near = np.concatenate([(dosage[lag:] * dosage[:-lag]).sum(1) for lag in range(1, 9)])
+    return float(((dosage.shape[1] - 1) * near**2 - 1).sum() / np.sqrt(2 * max(1, len(near))))
 
 
 def score_pairs(graph: MarkerGraph, parent: int, markers: Table, window: int, start: int, stop: int) -> Table:

@@ -289,3 +289,15 @@ def test_real_rose_and_potato_depths(shared_data, tmp_path):
     names = {"parents": ["Parent_A", "Parent_B"], "samples": "Parent_A", "progeny": f"{potato}.progeny.vcf.gz"}
     counts |= gp.progeny_files(f"{potato}.parents.vcf", tmp_path / "potato.vcf", **names)
     assert min(own["phased"] / own["heterozygous"] for own in counts.values()) > 0.65
+
+
+def test_a_contig_whose_markers_are_not_linked_stays_unphased(case, tmp_path, capsys):
+    lines, rng = case[1].read_text().splitlines(), np.random.default_rng(1)
+    rows = [line.split("\t") for line in lines if not line.startswith("#")]
+    noise = ["\t".join(["noise", *row[1:11], *rng.permutation(row[11:])]) for row in rows]
+    (tmp_path / "in.vcf").write_text("\n".join([*lines, *noise, ""]))
+    assert run(tmp_path / "in.vcf", "--parents", "A", "B", "-o", tmp_path / "out.vcf") == 0
+    assert "markers on noise are not inherited together" in capsys.readouterr().err
+    written = [line.split("\t") for line in (tmp_path / "out.vcf").read_text().splitlines() if line[0] != "#"]
+    phased = np.array(["|" in row[9] for row in written])
+    assert phased[: len(rows)].mean() > 0.5 and phased[len(rows) :].mean() < 0.02

@@ -17,6 +17,7 @@ from graphphase.graph.marker_pairs import (
     SIMPLEX_NULLIPLEX,
     WINDOW,
     find_markers,
+    linkage_score,
     parent_dosages,
     placed_contigs,
     score_pairs,
@@ -28,6 +29,9 @@ from graphphase.solvers.base import Solver
 from graphphase.solvers.markers.cosegregation.clustering import Edges, cluster_alleles
 from graphphase.solvers.markers.cosegregation.scheduling import assign_machines, heaviest_intervals
 
+LEAST_LINKAGE = (
+    3.0  # standard deviations. In a diploid, pairs of unlinked markers would pass for one phase or the other
+)
 PART = 4000  # markers that are clustered at once
 REMEDY = "use the solver inheritance"
 
@@ -72,6 +76,7 @@ def _phase_markers(
     haplotype, cuts = _haplotypes(marker, cluster_alleles(copies, edges_to, window, PART), ploidy, window)
     held = np.zeros((len(markers), ploidy), bool)
     held[marker[haplotype >= 0], haplotype[haplotype >= 0]] = True
+    held &= linkage_score(graph, markers["node"]) >= LEAST_LINKAGE
     opening = np.append(0, cuts)[np.searchsorted(cuts, np.arange(len(markers)), "right")]
     site, values = graph.nodes["site"][markers["node"]], np.where(held, allele, 1 - allele)
     return Table({"site": site, "values": values, "block": markers["node"][opening]}).take(held.sum(1) == copies)

@@ -19,10 +19,12 @@ from graphphase.solvers.base import Solver
 from graphphase.solvers.markers.inheritance.chromosome import Chromosome, Family, Learner
 from graphphase.solvers.markers.inheritance.genome import Genome
 from graphphase.solvers.markers.inheritance.likelihood import Noise
+from graphphase.solvers.markers.inheritance.placement import stray_share
 from graphphase.solvers.markers.inheritance.samples import check_parents, check_progeny
 
 MIN_PROGENY = 8
 MIN_TAGS = 20  # a contig with fewer has no gametes of its own: its markers are looked for elsewhere
+MOST_STRAYS = 0.5
 PLOIDIES = (2, 4, 6, 8)
 
 
@@ -67,6 +69,23 @@ def _learn(family: Family, markers: dict[int, Array], problem: Problem) -> tuple
     return family, found
 
 
+def _linked(graph: MarkerGraph, chromosomes: dict[int, Chromosome], warnings: list[str]) -> dict[int, Chromosome]:
+    """Without the contigs whose gametes suit only a minority of their markers, as some always would by chance."""
+    names = graph.tables["contigs"]["name"]
+    lost = [contig for contig, one in chromosomes.items() if stray_share(one.placed.gain) > MOST_STRAYS]
+    problem = f"most neighbouring markers on {_some([names[contig] for contig in lost])} are not inherited together"
+    hint = "check the markers' positions, and that the samples are in one order in every row"
+    if len(lost) == len(chromosomes):
+        raise EvidenceError(problem, hint)
+    if lost:
+        warnings.append(f"{problem}, so they are looked for elsewhere; {hint}")
+    return {contig: one for contig, one in chromosomes.items() if contig not in lost}
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+
+
 class InheritanceSolver(Solver):
     """Follows each offspring's gametes along the chromosome, then places variants of any dosage in both parents."""
 
@@ -97,6 +116,7 @@ class InheritanceSolver(Solver):
         }
         warnings = check_parents(graph, np.arange(len(graph))) if self.options.check_samples else []
         family, chromosomes = _learn(Family(graph, np.arange(len(graph.samples)), Noise()), markers, problem)
+        chromosomes = _linked(graph, chromosomes, warnings)
         samples = check_progeny(family, list(chromosomes.values()))
         sound = np.flatnonzero(np.array(samples["status"].tolist()) == "ok")
         if self.options.check_samples and len(sound) < len(samples):
@@ -107,8 +127,10 @@ class InheritanceSolver(Solver):
                 for name, status in zip(graph.samples, samples["status"], strict=True)
                 if status != "ok"
             ]
-            warnings.append(f"left out {len(left)} of the progeny: {', '.join(left[:10])}{', ...' * (len(left) > 10)}")
-            family, chromosomes = _learn(Family(graph, sound, family.noise), markers, problem)
+            warnings.append(f"left out {len(left)} of the progeny: {_some(left)}")
+            family, chromosomes = _learn(
+                Family(graph, sound, family.noise), {c: markers[c] for c in chromosomes}, problem
+            )
         genome = Genome(family, chromosomes)
         with progress("placing variants", len(graph)) as advance:
             calls = genome.call(contigs, problem.threads, advance)

@@ -64,8 +64,16 @@ def blank(sides: tuple[Side, Side], count: int, progeny: int = 0) -> Placed:
     )
 
 
-def stray_chance(gain: Array) -> Array:
-    return 1 / (1 + (1 - STRAYS) / STRAYS * np.exp(np.minimum(gain, 100)))
+def stray_chance(gain: Array, share: float = STRAYS) -> Array:
+    return 1 / (1 + (1 - share) / share * np.exp(np.minimum(gain, 100)))
+
+
+def stray_share(gain: Array) -> float:
+    """The likeliest share of strays among markers with these gains."""
+    share = STRAYS
+    for _ in range(20):
+        share = float(np.clip(stray_chance(gain, share).mean(), STRAYS, 1 - STRAYS))
+    return share
 
 
 @kernel(allocates=False, fastmath=True)
@@ -134,7 +142,10 @@ def _score(
     beliefs: tuple[Array, Array], placed: Placed, i: int, work: Work,
 ) -> None:  # fmt: skip
     """Weighs every pair of masks that has likely dosages."""
-    (first, second), scores, top, best, unlinked = sides, work.scores, screen.unlinked[i].max(), -np.inf, 0.0
+    (first, second), scores, top, best, unlinked = sides, work.scores, -np.inf, -np.inf, 0.0
+    for a in range(screen.unlinked.shape[1]):
+        for b in range(screen.unlinked.shape[2]):
+            top = max(top, screen.unlinked[i, a, b])
     scores.fill(-np.inf)
     for a in range(first.ploidy + 1):
         for b in range(second.ploidy + 1):
