@@ -13,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="COUNTS", help="folder to write; NAME.tsv gets totals per node as text"
     )
+    parser.add_argument("--allow-empty", action="store_true", help="only warn if no sample has usable reads")
     add_reference(parser)
     add_scheduler(parser)
 

@@ -62,6 +62,7 @@ def stored_counts(
     samples: Sequence[Sample],
     output: Path,
     *,
+    allow_empty: bool = False,
     unwanted: Collection[str] = (),
     reference: PathLike | None = None,
     threads: int | None = None,
@@ -102,7 +103,7 @@ def stored_counts(
             if kept := sum(source in done for source in sources):
                 log.warning("%d of %d samples are counted and kept; the same command resumes", kept, len(samples))
             raise
-        counts = collect_counts(index, samples, [done[source] for source in sources])
+        counts = collect_counts(index, samples, [done[source] for source in sources], allow_empty)
         counts = replace(counts, samples=counts.samples.with_columns(made_from=sources))
         if output.name.endswith(_TEXT_SUFFIXES):
             write_counts(counts, output)
@@ -142,6 +143,7 @@ def run_count(
     output: PathLike,
     *,
     sample: str | None = None,
+    allow_empty: bool = False,
     reference: PathLike | None = None,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -149,8 +151,9 @@ def run_count(
     """Count the index at `index_path` in a folder, files or a sheet; with `sample`, in that sample alone."""
     protect_inputs([output], [index_path, *samples, *([reference] if reference else [])])
     index = load(index_path, kind=MarkerIndex.kind)
+    found = find_samples(samples, name=sample)
     counts = stored_counts(
-        index, find_samples(samples, name=sample), Path(output), reference=reference, threads=threads, executor=executor
+        index, found, Path(output), allow_empty=allow_empty, reference=reference, threads=threads, executor=executor
     )
     log.info("%s: %s hits in %s bases", output, f"{counts.hits.sum():,}", f"{counts.samples['bases'].sum():,}")
     return counts

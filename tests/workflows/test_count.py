@@ -108,3 +108,11 @@ def test_no_input_or_strange_file_is_overwritten(tmp_path, reads, output):
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     assert main(["count", "index", "reads", "-o", output]) == 1
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+
+def test_a_job_with_an_empty_sample_fails_unless_that_is_allowed(reads, capsys):
+    (reads / "empty.fq").write_text("")
+    assert main(["markers", "g.gfa", "-o", "index"]) == 0
+    words = ["count", "index", "reads", "--sample", "empty", "-o", "counts"]
+    assert main(words) == 1 and main([*words, "--allow-empty"]) == 0
+    assert "warning: sample 'empty' is empty" in capsys.readouterr().err and not read_counts("counts").hits.any()

@@ -9,6 +9,7 @@ import pytest
 from graphphase.cli.main import main
 from graphphase.formats.counts import read_counts, write_counts
 from graphphase.simulate import Design
+from graphphase.workflows import halves
 from graphphase.workflows.phase import phase_files
 from graphphase.workflows.simulate import COUNTS_TEXT, GRAPH, simulate_files
 from graphphase.workflows.validate import validate_files
@@ -192,3 +193,11 @@ def test_contacts_are_plotted_and_a_swapped_stretch_is_listed(tmp_path):
     assert summary["auc"] > 0.8 and "Chart: Support by distance" in page and "Chart: Cis against trans" in page
     assert "s#1#chr1:9001-10000" in page and "s#1#chr1:9001-10000" in (tmp_path / "v" / "disputed.tsv").read_text()
     assert validate(tmp_path, tmp_path / "a.fa")["auc"] is None and not (tmp_path / "v" / "disputed.tsv").exists()
+
+
+def test_halves_use_the_windows_of_counts_that_lie_elsewhere(folder, tmp_path):
+    simulate_files(tmp_path / "in", Design(sequence=False, window=2_000, offspring=30))
+    write_counts(counts := read_counts(tmp_path / "in" / "counts"), folder / "counts.tsv")
+    (folder / "samples.tsv").write_text("sample\tstatus\n" + "".join(f"{name}\tok\n" for name in counts.sample_names))
+    found = halves._used_counts(folder, [str(tmp_path / "in" / "counts")])
+    assert len(found.windows) == len(counts.windows) > len(halves._used_counts(folder, []).windows)

@@ -116,7 +116,9 @@ def is_foreign(index: MarkerIndex, hits: float, bases: int) -> bool:
     return bool(hits <= LEAST_HIT_RATE * bases * len(index) / index.nodes["length"].sum())
 
 
-def _check_samples(index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts]) -> None:
+def _check_samples(
+    index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts], allow_empty: bool
+) -> None:
     problems = []
     for sample, (_, bases, hits) in zip(samples, counted, strict=True):
         total = int(hits.sum(dtype=np.int64))
@@ -127,16 +129,18 @@ def _check_samples(index: MarkerIndex, samples: Sequence[Sample], counted: Seque
                 f"sample {sample.name!r} has {total:,} marker hits in {bases:,} bases: "
                 f"its reads are of another species, or shorter than k = {index.k}"
             )
-    if len(problems) == len(samples):
+    if len(problems) == len(samples) and not allow_empty:
         others = f" (none of the {len(samples)} samples has usable reads)" if len(samples) > 1 else ""
         raise EvidenceError(problems[0] + others, "check that these are the reads of this graph's relatives")
     for problem in problems:
         log.warning("%s", problem)
 
 
-def collect_counts(index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts]) -> Counts:
+def collect_counts(
+    index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts], allow_empty: bool = False
+) -> Counts:
     """Put samples' counts side by side, and name the samples that are empty or of another species."""
-    _check_samples(index, samples, counted)
+    _check_samples(index, samples, counted, allow_empty)
     table = {
         "name": Strings.of(sample.name for sample in samples),
         "reads": np.array([one.reads for one in counted], np.int64),
