@@ -140,7 +140,7 @@ def _find_header(
     """The index in `head` and the separator of the line that names the most columns, and all required ones."""
     best, found = (0, False, False), None
     for index, (_, line) in enumerate(head):
-        for separator in _SEPARATORS:
+        for separator in _SEPARATORS if line.strip(_BLANK) else ():
             try:
                 cells = _split(line.lstrip("# "), separator)
             except csv.Error:

@@ -14,7 +14,7 @@ from graphphase.graph.variants import ABSENT, MISSING, allele_counts
 
 COLON, COMMA, DASH, DOT, PIPE, SLASH, ZERO = b":,-.|/0"
 DOUBTFUL = 10  # PQ
-MAX_CALL_ALLELES = 256  # of one GT; pools are called at such ploidies
+MAX_CALL_ALLELES = 1000  # of one GT; pools are called at such ploidies
 _MOST_CELLS = 1 << 29  # every list of a batch is padded to the longest
 _LARGEST = 2**31 - 1
 _HASHED = 1 << 62  # marks a phase set whose name is not a number
@@ -108,7 +108,7 @@ def _lists(records: Records, key: str, samples: Array, width: int) -> tuple[Arra
         if longest <= width:
             shape = len(records), len(samples)
             return values[:, : max(1, longest)].reshape(*shape, max(1, longest)), pipes.reshape(shape)
-        most = MAX_CALL_ALLELES if key == "GT" else max(_MOST_CELLS // len(starts), width)
+        most = min(max(_MOST_CELLS // len(starts), width), MAX_CALL_ALLELES if key == "GT" else _MOST_CELLS)
         if longest > most:
             row, column = divmod(int(np.argmax(ends - starts)), len(samples))
             problem = f"{key} of sample {records.header.samples[samples[column]]!r} has {longest:,} entries"

@@ -24,6 +24,7 @@ from graphphase.formats.vcf_writer import header_text, vcf_output
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Table
 from graphphase.graph.problem import CUT_SENSITIVITY, Problem
+from graphphase.graph.read_depth import TOO_DEEP, thinned
 from graphphase.graph.reads import ReadGraph
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
@@ -50,7 +51,9 @@ def _solve(
 ) -> _Solved:
     """`task` is a window's contig and variants, and a group of samples."""
     graph, tally = source.graph(*task)
-    phasings, warnings = solve_reads(replace(template, graph=graph), solver) if graph.item_count else ({}, [])
+    used = thinned(graph)
+    tally[TOO_DEEP] += len(graph) - len(used)
+    phasings, warnings = solve_reads(replace(template, graph=used), solver) if graph.item_count else ({}, [])
     return _Solved(graph if keep_graph else None, phasings, tally + Counter(reads=len(graph)), warnings)
 
 

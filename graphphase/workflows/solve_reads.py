@@ -13,6 +13,7 @@ from graphphase.errors import EvidenceError, check_type
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import CUT_SENSITIVITY, MAX_PLOIDY, Problem
+from graphphase.graph.read_depth import TOO_DEEP, thinned
 from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants import ABSENT, MISSING, is_called, is_heterozygous, padded, ploidies
@@ -104,8 +105,10 @@ def phase_reads(
     check_type(graph, ReadGraph, "read_alleles")
     if pedigree is not None:
         check_type(pedigree, Pedigree, "read_pedigree")
+    if len(used := thinned(graph)) < len(graph):
+        log.info("left out %d %s", len(graph) - len(used), TOO_DEEP)
     problem = Problem(
-        graph, 2, seed=seed, pedigree=pedigree, distrust_genotypes=distrust_genotypes, cut_sensitivity=cut_sensitivity
+        used, 2, seed=seed, pedigree=pedigree, distrust_genotypes=distrust_genotypes, cut_sensitivity=cut_sensitivity
     )
     plugin = solver if isinstance(solver, Solver) else make_solver("reads", solver, options)
     parts, warnings = solve_reads(problem, plugin)
