@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 import os
 import re
 import shutil
@@ -19,7 +20,8 @@ import numpy as np
 
 from graphphase._version import __version__
 from graphphase.errors import FormatError, GraphphaseError
-from graphphase.formats.output import PathLike, temporary_name
+from graphphase.formats.output import PathLike, temporary_name, write_npy
+from graphphase.formats.store_checks import check_content
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Column, Ragged, Strings, Table
 from graphphase.graph.kinds import class_of
@@ -31,6 +33,11 @@ META = "meta.json"
 MAP_BYTES = 1 << 20  # smaller arrays are read, since every map holds a file open
 _SIDE = "tables."  # sets a graph's side tables apart from its nodes and edges
 _AGAIN = "copy it again, or make it anew"
+_NPY_HEADER = re.compile(
+    rb"\{'descr': '[<>|][biuf](?P<width>1|2|4|8|16)', 'fortran_order': (False|True), "
+    rb"'shape': \((?P<shape>(0|[1-9]\d{0,12}),( (0|[1-9]\d{0,12}),?)*)\), \} *\n"
+)
+_MOST_ROWS = 1 << 32  # of a table without columns, which no file vouches for
 
 
 class StoreTooNewError(FormatError):
@@ -73,7 +80,8 @@ def _write(stored: Any, folder: Path) -> None:
     def write_array(label: str, array: Array) -> str:
         # The number keeps names apart that differ only in case or in characters that a file name cannot have.
         name = f"{len(files):02d}.{re.sub(r'[^A-Za-z0-9_.]', '_', label)[:100]}.npy"
-        np.save(folder / name, array, allow_pickle=False)
+        with (folder / name).open("wb") as stream:
+            write_npy(stream, array)
         files[name] = (folder / name).stat().st_size
         return name
 
@@ -149,7 +157,7 @@ def _read_meta(folder: Path) -> dict[str, Any]:
         raise FormatError(folder, f"not a graphphase store: it has no {META}", hint) from None
     except OSError as error:
         raise FormatError(folder, f"{META} cannot be read ({error.strerror})", "check its rights") from None
-    except ValueError:
+    except (ValueError, RecursionError):
         raise StoreDamagedError(folder, f"{META} is cut short or damaged", _AGAIN) from None
     if not isinstance(meta, dict) or meta.get("format") != FORMAT:
         raise FormatError(folder, f"not a graphphase store: its {META} is another program's", hint)
@@ -165,6 +173,17 @@ def _read_meta(folder: Path) -> dict[str, Any]:
     return meta
 
 
+def _fits_its_header(file: Path, size: int) -> bool:
+    """numpy would allocate whatever the header asks for, and evaluates its text."""
+    with file.open("rb") as stream:
+        start = stream.read(10)
+        header = stream.read(int.from_bytes(start[8:], "little"))
+    if not start.startswith(b"\x93NUMPY\x01\x00") or not (found := _NPY_HEADER.fullmatch(header)):
+        return False
+    shape = [int(length) for length in re.findall(rb"\d+", found["shape"])]
+    return math.prod(shape) * int(found["width"]) == size - len(start) - len(header)
+
+
 def _read_array(folder: Path, name: str, size: int) -> Array:
     file = folder / Path(name).name
     if not file.is_file():
@@ -172,7 +191,10 @@ def _read_array(folder: Path, name: str, size: int) -> Array:
     if (found := file.stat().st_size) != size:
         fault = "cut short" if found < size else "damaged"
         raise StoreDamagedError(folder, f"the store is {fault}: {name} has {found} bytes, not {size}", _AGAIN)
-    return np.load(file, mmap_mode="r" if size >= MAP_BYTES else None, allow_pickle=False)
+    if not _fits_its_header(file, size):
+        raise StoreDamagedError(folder, f"the store is damaged: {name} is not the array that it should be", _AGAIN)
+    array = np.load(file, mmap_mode="r" if size >= MAP_BYTES else None, allow_pickle=False)
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
 def _read_table(folder: Path, table: dict[str, Any], files: dict[str, int]) -> Table:
@@ -183,8 +205,12 @@ def _read_table(folder: Path, table: dict[str, Any], files: dict[str, int]) -> T
             columns[name] = values
         else:
             offsets = _read_array(folder, column["offsets"], files[column["offsets"]])
+            if offsets.dtype.kind != "i" or (column["type"] == "strings" and (values.dtype, values.ndim) != ("u1", 1)):
+                raise ValueError(f"column {name!r} is of the wrong type")
             columns[name] = {"strings": Strings, "ragged": Ragged}[column["type"]](values, offsets)
-    return Table(columns, table["rows"])
+    if type(rows := table["rows"]) is not int or not (columns or 0 <= rows <= _MOST_ROWS):
+        raise ValueError("a table states no number of rows")
+    return Table(columns, rows)
 
 
 def load(path: PathLike, *, kind: str | None = None) -> Any:
@@ -198,12 +224,15 @@ def load(path: PathLike, *, kind: str | None = None) -> Any:
         raise StoreTooNewError(folder, f"this release knows no store of kind {meta['kind']!r}", "upgrade graphphase")
     try:
         tables = {name: _read_table(folder, table, meta["files"]) for name, table in meta["tables"].items()}
+        side = {name.removeprefix(_SIDE): table for name, table in tables.items() if name.startswith(_SIDE)}
+        check_content(meta["kind"], side | tables, meta["attributes"])
         if issubclass(cls, Graph):
-            side = {name.removeprefix(_SIDE): table for name, table in tables.items() if name.startswith(_SIDE)}
             return cls(tables["nodes"], tables["edges"], side, meta["attributes"])
         known = {field.name for field in dataclasses.fields(cls)}
         return cls(**{name: table for name, table in tables.items() if name in known}, attributes=meta["attributes"])
-    except (KeyError, TypeError, ValueError, AttributeError, EOFError) as error:
-        raise StoreDamagedError(folder, f"the store is damaged ({error!r})", _AGAIN) from None
+    except KeyError as error:
+        raise StoreDamagedError(folder, f"the store is damaged: it lacks {error}", _AGAIN) from None
+    except (IndexError, TypeError, ValueError, AttributeError, EOFError) as error:
+        raise StoreDamagedError(folder, f"the store is damaged: {error}", _AGAIN) from None
     except OSError as error:
         raise FormatError(folder, f"the store cannot be read ({error.strerror})", "check its rights") from None

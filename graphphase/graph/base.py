@@ -35,11 +35,12 @@ class Graph:
         self._validate()
 
     def _validate(self) -> None:
+        count = self.strands * len(self)
         for name in ("source", "target"):
             if name not in self._edges:
                 raise ValueError(f"edges need a {name!r} column")
             ends = np.asarray(self._edges[name])
-            if ends.size and (ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= self.strands * len(self)):
+            if ends.size and not (ends.ndim == 1 and ends.dtype.kind in "iu" and 0 <= ends.min() <= ends.max() < count):
                 raise ValueError(f"an edge's {name} is not a vertex of this graph")
             self._edges = self._edges.with_columns(**{name: ends.astype(np.int64, copy=False)})
 

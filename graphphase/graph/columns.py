@@ -41,7 +41,7 @@ class Ragged:
         self.values = frozen(values)
         self.offsets = frozen(offsets, np.int64)
         ends = self.offsets
-        if ends.ndim != 1 or not ends.size or ends[0] or ends[-1] != len(self.values) or (np.diff(ends) < 0).any():
+        if ends.ndim != 1 or not ends.size or ends[0] or ends[-1] != len(self.values) or (ends[1:] < ends[:-1]).any():
             raise ValueError("offsets must rise from 0 to the number of values")
 
     @classmethod

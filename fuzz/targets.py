@@ -1,0 +1,207 @@
+"""Each target gives any bytes to a reader and uses what comes back. Only a `GraphphaseError` may escape."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fuzz import seeds, stores
+from graphphase.errors import GraphphaseError
+from graphphase.evidence.alleles.detect import Feed, Filters, detect_alleles
+from graphphase.formats import bam, intervals, vcf_calls
+from graphphase.formats.ancestry import read_populations
+from graphphase.formats.bam_index import BamIndex
+from graphphase.formats.bgzf import BlockWriter
+from graphphase.formats.contacts import read_contacts
+from graphphase.formats.counts import read_counts
+from graphphase.formats.dosages import DosageTable
+from graphphase.formats.edits import read_edits
+from graphphase.formats.fragments import fragment_text, read_fragments
+from graphphase.formats.gaf import read_walks
+from graphphase.formats.genetic_map import read_genetic_map
+from graphphase.formats.gfa import read_gfa
+from graphphase.formats.gfa1 import gfa1_text, parse_gfa1
+from graphphase.formats.gfa_scan import Breaches
+from graphphase.formats.haplotag_list import read_haplotag_list
+from graphphase.formats.layout import read_layout
+from graphphase.formats.parental import read_parental_counts
+from graphphase.formats.pedigree import read_pedigree
+from graphphase.formats.read_lists import laid_out_reads
+from graphphase.formats.read_records import text_reads
+from graphphase.formats.reads import read_batches
+from graphphase.formats.reads_aligned import BamParser
+from graphphase.formats.reference import fasta_records
+from graphphase.formats.source import open_input
+from graphphase.formats.transmitted import read_transmitted
+from graphphase.formats.vcf import open_vcf
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Table
+from graphphase.graph.variants import is_snv, split_alleles
+
+SMALL = 37  # bytes in a block, so that borders fall everywhere
+
+
+@cache
+def _graph() -> AssemblyGraph:
+    return parse_gfa1([seeds.GFA], "seed", True, Breaches())
+
+
+def _packed(data: bytes) -> bytes:
+    with BlockWriter(stream := io.BytesIO()) as writer:
+        writer.write(data)
+    return stream.getvalue()
+
+
+def gfa(path: Path) -> None:
+    graph = read_gfa(path)
+    graph.own_lengths()
+    laid_out_reads(graph)
+    again = parse_gfa1([b"".join(gfa1_text(graph))], path, True, Breaches())
+    assert np.array_equal(again.lengths, graph.lengths) and len(again.edges) == len(graph.edges)
+
+
+def reads(path: Path) -> None:
+    with suppress(GraphphaseError):
+        list(fasta_records(path))
+    with suppress(GraphphaseError), open_input(path) as stream:
+        list(text_reads(stream, path))
+    if not path.read_bytes().startswith((b"CRAM", b"@HD", b"@SQ", b"@RG", b"@PG")):  # those are for htslib
+        list(read_batches(path, size=SMALL))
+
+
+def _dosages(path: Path) -> None:
+    table = DosageTable(path)
+    table.write_vcf(io.BytesIO(), table.ploidies(table.samples[:1]) * len(table.samples))
+
+
+def _in_output(name: str) -> Callable[[Path], object]:
+    def read(path: Path) -> object:
+        for other, text in (seeds.OUTPUT | {name: path.read_bytes()}).items():
+            path.with_name(other).write_bytes(text)
+        return read_layout(path.parent)
+
+    return read
+
+
+TABLE_READERS: list[Callable[[Path], object]] = [
+    read_counts,
+    read_parental_counts,
+    lambda path: read_edits(path, _graph()),
+    lambda path: read_pedigree(path).families(),
+    lambda path: read_genetic_map(path).at("1", np.arange(3)),
+    _dosages,
+    read_populations,
+    intervals.read_genes,
+    intervals.read_lengths,
+    lambda path: read_haplotag_list(path, True).haplotypes_of(["r1"]),
+    read_transmitted,
+    _in_output("nodes.tsv"),
+    _in_output("scaffolds.agp"),
+]
+
+
+def tables(path: Path) -> None:
+    """The first byte chooses the reader."""
+    data = path.read_bytes()
+    path.write_bytes(data[1:])
+    TABLE_READERS[sum(data[:1]) % len(TABLE_READERS)](path)
+
+
+def fragments(path: Path) -> None:
+    table = read_fragments(path)
+    path.write_bytes(fragment_text(table).tobytes())
+    assert read_fragments(path) == table
+
+
+def vcf(path: Path) -> None:
+    with open_vcf(path, 4 * SMALL) as reader:
+        assert all(length >= 0 for length in reader.header.contigs.values())
+        samples = np.arange(len(reader.header.samples))
+        for records in reader:
+            is_snv(records.alleles())
+            split_alleles(records.alleles())
+            if len(samples):
+                vcf_calls.is_doubtful(records, samples)
+                vcf_calls.read_calls(records, samples)
+                vcf_calls.read_integers(records, "AD", samples)
+
+
+class _Aligned(NamedTuple):
+    """Stands in for a file of alignments and for its reference."""
+
+    batches: list[bam.Alignments]
+
+    def fetch(self, _: str, start: int, end: int, *groups: bool) -> list[bam.Alignments] | Array:
+        if not groups:
+            return np.frombuffer(seeds.GENOME[start:end], np.uint8)
+        kept = [(b, (b.columns[:, bam.START] < end) & (b.columns[:, bam.END] > start)) for b in self.batches]
+        return [bam.Alignments(batch.data, batch.columns[rows]) for batch, rows in kept]
+
+
+def bam_records(path: Path) -> None:
+    """The bytes are BAM before compression. Alleles are then called from the CIGAR and by realignment."""
+    data = path.read_bytes()
+    with suppress(GraphphaseError):
+        parser = BamParser(path)
+        for at in range(0, len(data), SMALL):
+            parser.feed(data[at : at + SMALL])
+        parser.finish()
+    try:
+        source = _Aligned(list(bam.read_alignments(io.BytesIO(_packed(data)), 0, True)))
+    except ValueError as error:  # how this layer reports damage
+        raise GraphphaseError(str(error)) from error
+    variants = Table(seeds.variants())
+    for reference in (None, source):
+        detect_alleles([Feed(source, {None: 0})], "c", variants, np.full((len(variants), 1), 3), reference, Filters())
+
+
+def bam_index(path: Path) -> None:
+    index, file = BamIndex(path), path.with_name("reads.bam")
+    file.write_bytes(_packed(seeds.bam_records()[0]))
+    if index.fits(file):
+        with suppress(ValueError), file.open("rb") as stream:
+            list(bam.read_alignments(stream, index.offset(0, 20), True))
+
+
+def contacts(path: Path) -> None:
+    graph = _graph()
+    for found in read_contacts(path, graph.names.tolist(), graph.lengths, 4 * SMALL):
+        assert ((found.position >= 0) & (found.position < graph.lengths[found.sequence])).all()
+
+
+def gaf(path: Path) -> None:
+    for walks in read_walks(path, _graph(), 4 * SMALL):
+        assert ((walks.values >= 0) & (walks.values < len(_graph()))).all()
+
+
+class Target(NamedTuple):
+    read: Callable[[Path], None]
+    seeds: Callable[[], list[bytes]]
+
+    def accepts(self, data: bytes, folder: Path) -> bool:
+        (folder / "input").write_bytes(data)
+        try:
+            self.read(folder / "input")
+        except GraphphaseError:
+            return False
+        return True
+
+
+TARGETS = {
+    "gfa": Target(gfa, seeds.gfa),
+    "reads": Target(reads, seeds.reads),
+    "tables": Target(tables, seeds.tables),
+    "fragments": Target(fragments, seeds.fragments),
+    "vcf": Target(vcf, seeds.vcf),
+    "bam": Target(bam_records, seeds.bam_records),
+    "bam_index": Target(bam_index, seeds.bam_indexes),
+    "contacts": Target(contacts, seeds.contacts),
+    "gaf": Target(gaf, seeds.gaf),
+    "store": Target(stores.altered_store, stores.seeds),
+}

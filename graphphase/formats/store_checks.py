@@ -1,0 +1,174 @@
+"""What the columns and attributes of a loaded store must be. Kernels index with these values unchecked.
+
+Sequence, hits and the hash table are not scanned, as no value of theirs can lead out of an array.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphphase.graph.columns import Array, Column, Ragged, Strings, Table
+from graphphase.graph.marker_graph import MAX_READS
+from graphphase.graph.markers import SLOTS
+from graphphase.graph.problem import MAX_PLOIDY
+from graphphase.graph.variants import ABSENT
+
+_MOST_BASES = 1 << 40
+_MOST_COUNT = 2**32 - 1
+_MOST_ALLELE = 2**15 - 1
+_SAMPLED_BUCKETS = 256
+_ROWS_AT_ONCE = 1 << 14
+
+
+class _Rule(NamedTuple):
+    kinds: str  # numpy's letters for the type of the values
+    low: int | None = None
+    high: int | str | None = None  # included; or the table of which the values are rows
+    axes: int = 1
+    form: type = np.ndarray
+    needed: bool = False  # where the class of the store does not ask for it
+
+
+_TEXT, _FLAG, _NUMBER = _Rule("u", form=Strings), _Rule("b"), _Rule("iuf")
+_NEEDED_TEXT, _BASES = _TEXT._replace(needed=True), _Rule("iuf", 0, _MOST_BASES)
+_COUNT, _TOTAL = _Rule("iu", 0, _MOST_COUNT), _Rule("iuf", 0)
+_GENOTYPE = _Rule("i", ABSENT, _MOST_ALLELE, axes=3)
+_VERTEX = _Rule("iu", 0, "vertices", needed=True)
+_NODES = {"name": _TEXT, "length": _BASES}
+_WINDOWS = {
+    "node": _Rule("iu", 0, "nodes"),
+    "start": _BASES,
+    "end": _BASES,
+    "markers": _COUNT,
+    "shared": _FLAG,
+    "hits": _Rule("iuf", axes=2),
+    "lacking": _Rule("iu", axes=2),
+    "other_hits": _TOTAL,
+    "kmers": _COUNT,
+    "lost": _COUNT,
+}
+_SAMPLES = {"name": _NEEDED_TEXT, "reads": _TOTAL, "bases": _TOTAL, "depth": _NUMBER}
+_RULES: dict[str, dict[str, dict[str, _Rule]]] = {
+    "counts": {"nodes": _NODES, "windows": _WINDOWS, "samples": _SAMPLES},
+    "marker_index": {"nodes": _NODES, "windows": _WINDOWS},
+    "assembly_graph": {
+        "nodes": _NODES | {"sequence": _TEXT, "tags": _TEXT, "depth": _NUMBER, "dosage": _Rule("iuf", -1)},
+        "edges": {"overlap": _NUMBER, "distance": _NUMBER, "jump": _FLAG}
+        | dict.fromkeys(("tags", "verbatim", "mirror"), _TEXT),
+        "paths": {"steps": _VERTEX._replace(form=Ragged), "jumps": _Rule("b", form=Ragged, needed=True)}
+        | dict.fromkeys(("name", "walk", "rest"), _NEEDED_TEXT),
+        "layout": {
+            "node": _Rule("iu", 0, "nodes", needed=True),
+            "record": _Rule("iu", 0, 255, needed=True),
+            "fields": _NEEDED_TEXT,
+        },
+        "gfa_lines": {"text": _NEEDED_TEXT},
+        "cuts": {"source": _VERTEX, "target": _VERTEX},
+        "windows": _WINDOWS,
+        "samples": _SAMPLES,
+    },
+    "read_graph": {
+        "nodes": {
+            "name": _TEXT,
+            "sample": _Rule("iu", 0, "samples"),
+            "site": _Rule("iu", 0, "variants", form=Ragged),
+            "allele": _Rule("iu", 0, 127, form=Ragged),
+            "quality": _Rule("iu", 0, 255, form=Ragged),
+        },
+        "variants": {
+            "position": _BASES,
+            "genotype": _GENOTYPE,
+            "alleles": _TEXT,
+            "phase_set": _Rule("i", -1, axes=2),
+            "guessed": _Rule("b", axes=2),
+            "cm": _NUMBER,
+        },
+        "samples": _SAMPLES,
+    },
+    "marker_graph": {
+        "nodes": {"site": _Rule("iu", 0, "variants"), "allele": _Rule("iu", 0, _MOST_ALLELE), "tag": _Rule("iu", 0)}
+        | dict.fromkeys(("reads", "likelihoods", "parent_reads", "parent_likelihoods"), _Rule("u", axes=3)),
+        "variants": {"contig": _Rule("iu", 0, "contigs"), "position": _BASES, "genotype": _GENOTYPE},
+        "contigs": {"name": _TEXT, "placed": _FLAG},
+        "parents": {"name": _TEXT, "ploidy": _Rule("iu", 1, MAX_PLOIDY), "wanted": _FLAG},
+        "samples": _SAMPLES,
+    },
+    "pedigree": {"nodes": {"name": _TEXT}, "edges": {"role": _Rule("iu", 0, 1)}},
+}
+_ATTRIBUTES: dict[str, Any] = {
+    "k": int,
+    "spacing": int,
+    "compressed": bool,
+    "other_parent": bool,
+    "other_depth": int | float,
+    "checksum": str,
+}
+
+
+def _check_column(label: str, column: Column, rule: _Rule, rows: Mapping[str, int]) -> None:
+    if not len(column):  # an empty list has no type
+        return
+    values = column.values if isinstance(column, Ragged) else column
+    if type(column) is not rule.form or values.ndim != rule.axes or values.dtype.kind not in rule.kinds:
+        raise ValueError(f"{label} is of the wrong type or shape")
+    if rule.low is not None and values.size:
+        high = rows.get(rule.high, 0) - 1 if isinstance(rule.high, str) else rule.high or 2**63 - 1
+        for value in (values.min().item(), values.max().item()):
+            if not rule.low <= value <= high:
+                raise ValueError(f"{label} holds {value}, which is out of range")
+
+
+def _check_reads(name: str, reads: Array) -> None:
+    """Likelihoods are looked up by the reads with an allele and by all reads."""
+    for start in range(0, len(reads), _ROWS_AT_ONCE):
+        own, total = np.moveaxis(reads[start : start + _ROWS_AT_ONCE], 2, 0)
+        if ((own > total) | (total > MAX_READS)).any():
+            raise ValueError(f"nodes.{name} holds depths that are out of range")
+
+
+def _check_together(kind: str, tables: Mapping[str, Table]) -> None:
+    paths, variants = tables.get("paths"), tables.get("variants")
+    if kind == "assembly_graph" and paths and not np.array_equal(paths["steps"].offsets, paths["jumps"].offsets):
+        raise ValueError("the paths' steps and jumps differ in number")
+    if kind == "read_graph" and variants:
+        shape = variants["genotype"].shape
+        if not shape[2] or any(variants[n].shape != shape[:2] for n in ("phase_set", "guessed") if n in variants):
+            raise ValueError("the variants' columns are not of the same samples")
+    if kind == "marker_graph" and variants:
+        _, parents, width = variants["genotype"].shape
+        if parents != len(tables["parents"]) or width < tables["parents"]["ploidy"].max(initial=1):
+            raise ValueError("the genotypes do not fit the parents")
+    for name in ("reads", "parent_reads") if kind == "marker_graph" else ():
+        if name in tables["nodes"]:
+            _check_reads(name, tables["nodes"][name])
+    if kind == "marker_index":
+        # A look-up goes on until a bucket has room, so a table that is overwritten would take forever.
+        slots = tables["buckets"]["slots"]
+        last = slots[:: 1 + len(slots) // _SAMPLED_BUCKETS, SLOTS - 1]
+        if len(last) >= 32 and np.count_nonzero(last) > 0.75 * len(last):
+            raise ValueError("the hash table is overwritten")
+        if not tables["nodes"]["length"].any() or not tables["windows"]["markers"].any():
+            raise ValueError("the index has no bases or no markers")
+        if (np.diff(tables["windows"]["node"].astype(np.int64)) < 0).any():
+            raise ValueError("the windows are not sorted by node")
+
+
+def check_content(kind: str, tables: Mapping[str, Table], attributes: Any) -> None:
+    """A `ValueError` names the first fault. A side table goes by its bare name."""
+    if not isinstance(attributes, dict):
+        raise ValueError("the attributes are no mapping")
+    for name, expected in _ATTRIBUTES.items() if kind in ("counts", "marker_index") else ():
+        if name in attributes and not isinstance(attributes[name], expected):
+            raise ValueError(f"the attribute {name!r} is of the wrong type")
+    rows = {name: len(table) for name, table in tables.items()}
+    rows["vertices"] = 2 * rows.get("nodes", 0)
+    for name, rules in _RULES.get(kind, {}).items():
+        for column, rule in rules.items() if name in tables else ():
+            if column in tables[name]:
+                _check_column(f"{name}.{column}", tables[name][column], rule, rows)
+            elif rule.needed and len(tables[name]):
+                raise ValueError(f"{name}.{column} is missing")
+    _check_together(kind, tables)
