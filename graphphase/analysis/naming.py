@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import count, groupby
 from typing import NamedTuple
 
+from graphphase.analysis.genotypes import Called
 from graphphase.analysis.synteny import MAX_INDEL, Block
 from graphphase.formats.haplotig_fasta import SpooledAssembly
 
@@ -18,6 +19,11 @@ class Scaffold(NamedTuple):
     contig: int  # of the reference, or -1
     turned: bool
     pieces: list[int]  # in the new order
+
+
+class Segment(NamedTuple):
+    called: Called  # on the haplotig as it is written
+    scaffold: Scaffold
 
 
 class Inversion(NamedTuple):
@@ -53,6 +59,19 @@ def name_scaffolds(
             pieces = scaffolds[unit[0], haplotype]
             named.append(Scaffold(unit[0], name, haplotype, contig, turned, pieces[::-1] if turned else pieces))
     return sorted(named, key=lambda s: (s.contig < 0, s.contig, len(s.new), s.new, s.haplotype))
+
+
+def as_written(assembly: SpooledAssembly, scaffolds: Sequence[Scaffold], called: Sequence[Called]) -> list[Segment]:
+    """The called stretches on the haplotigs as they are written."""
+    home, found = {piece: scaffold for scaffold in scaffolds for piece in scaffold.pieces}, []
+    for own in called:
+        if home[own.piece].turned:
+            length = assembly.pieces[own.piece].length
+            own = own._replace(
+                query_start=length - own.query_end, query_end=length - own.query_start, reverse=not own.reverse
+            )
+        found.append(Segment(own, home[own.piece]))
+    return found
 
 
 def find_inversions(blocks: Sequence[Block], scaffolds: Sequence[Scaffold]) -> list[Inversion]:

@@ -25,8 +25,8 @@ def n50(lengths: ArrayLike) -> int:
     return int(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]) if ordered.size else 0
 
 
-def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "numba", "scipy")}
+def versions(*further: str) -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "scipy", *further)}
     return {"graphphase": __version__, "python": platform.python_version(), **libraries}
 
 

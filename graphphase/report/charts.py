@@ -5,10 +5,7 @@ No name from the user is drawn here: names appear only in the page, where they a
 
 from __future__ import annotations
 
-import base64
-import io
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,59 +16,16 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
 from graphphase.graph.result import Phasing
 from graphphase.graph.topology import MAX_QUALITY
-from graphphase.report.colours import UNKNOWN, mask_colour
+from graphphase.report.colours import ALERT, MAIN, MUTED, SECOND, UNKNOWN, mask_colour
+from graphphase.report.figures import Key
 from graphphase.report.units import base_unit, percent, round_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Key = dict[str, str]  # a colour per label
 
-MAIN, SECOND, ALERT, MUTED = "#27496D", "#8FB3D1", "#C2352B", "#5B6672"
 DEPTH_BINS = 160
 MAX_DOTS = 1500
-STYLE: dict[str, Any] = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "graphphase",  # or the ids are random
-    "text.parse_math": False,
-    "font.size": 12,
-    "font.sans-serif": ["DejaVu Sans"],
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.spines.left": False,
-    "axes.edgecolor": "#9AA4AE",
-    "axes.grid": True,
-    "axes.grid.axis": "y",
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#E6EAEE",
-    "ytick.major.size": 0,
-    "xtick.color": "#9AA4AE",
-    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), MUTED),
-}
-
-
-@dataclass(frozen=True)
-class Chart:
-    source: str
-    key: Key
-
-
-def data_url(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
-
-
-def chart(draw: Callable[..., Key], *data: Any) -> Chart:
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    with style.context(["default", STYLE]):  # the user's matplotlibrc has no say
-        figure = Figure(figsize=(5.2, 3.2))
-        key = draw(figure.add_axes((0.15, 0.175, 0.82, 0.79)), *data)
-        text = io.StringIO()
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = text.getvalue().replace("'DejaVu Sans'", "system-ui")
-    return Chart(data_url("image/svg+xml", svg[svg.index("<svg") :].encode()), key)
 
 
 def _whole_ticks(axis: Any) -> None:

@@ -1,4 +1,4 @@
-"""One colour per haplotype, everywhere."""
+"""One colour per haplotype, everywhere, and those of the charts."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ HAPLOTYPES = (
 )
 SHARED = "#303030"
 UNKNOWN = "#CCCCCC"
+MAIN, SECOND, ALERT, MUTED = "#27496D", "#8FB3D1", "#C2352B", "#5B6672"
 
 
 def mask_colour(mask: int) -> str:

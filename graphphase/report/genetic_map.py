@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
-from typing import BinaryIO
-
 import numpy as np
 
+from graphphase.formats.output import PathLike
 from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.result import Result
-from graphphase.report.charts import ALERT, MAIN, STYLE
+from graphphase.report.colours import ALERT, MAIN
+from graphphase.report.figures import png_figure
 from graphphase.report.units import base_unit
 
 MOST_PANELS, ACROSS = 48, 4
 
 
-def plot_map(graph: MarkerGraph, result: Result, stream: BinaryIO) -> None:
+def plot_map(graph: MarkerGraph, result: Result, path: PathLike) -> None:
     """A PNG with a panel for each of the longest contigs. Markers that lie elsewhere on their contig are crosses."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     loci, items, variants = result.tables["loci"], result.phasing.items, graph.variants
     contigs, sizes = np.unique(loci["contig"], return_counts=True)
     contigs = np.sort(contigs[np.argsort(-sizes, kind="stable")[:MOST_PANELS]])
     across, down = min(ACROSS, len(contigs)), -(-len(contigs) // ACROSS)
     size, unit = base_unit(int(loci["end"].max()))
-    with style.context(["default", STYLE | {"font.size": 10}]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a name may have letters that the font lacks
-        figure = Figure(figsize=(max(6, 3 * across), max(4, 2.4 * down)), layout="constrained")
+    with png_figure(path, (max(6, 3 * across), max(4, 2.4 * down)), dpi=110, font_size=10) as figure:
         for number, contig in enumerate(contigs.tolist(), 1):
             axes, own = figure.add_subplot(down, across, number), loci["contig"] == contig
             axes.plot((loci["start"] + loci["end"])[own] / 2 / size, loci["cm"][own], ".-", color=MAIN, markersize=3)
@@ -40,4 +34,3 @@ def plot_map(graph: MarkerGraph, result: Result, stream: BinaryIO) -> None:
             )
         figure.supxlabel(f"Position, {unit}. Crosses are markers that link elsewhere than their position", fontsize=10)
         figure.supylabel("cM", fontsize=10)
-        figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})

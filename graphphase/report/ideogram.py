@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from graphphase.analysis.confirmed import ORIGINS
 from graphphase.analysis.differences import is_structural
+from graphphase.formats.output import PathLike
 from graphphase.graph.columns import Array, Table
-from graphphase.report.charts import ALERT, MUTED, STYLE
-from graphphase.report.colours import mask_colour
+from graphphase.report.colours import ALERT, MUTED, mask_colour
+from graphphase.report.figures import png_figure
 from graphphase.report.units import base_unit, size
 
 MOST_CONTIGS, PIXELS, BINS = 60, 1000, 250
@@ -59,19 +59,14 @@ def _key(regions: Table, bin_size: int, most: int) -> list[Any]:
     ]
 
 
-def plot_ideogram(names: Sequence[str], lengths: Array, regions: Table, differences: Table, stream: BinaryIO) -> None:
+def plot_ideogram(names: Sequence[str], lengths: Array, regions: Table, differences: Table, path: PathLike) -> None:
     """A PNG of the longest contigs, in the assembly's order."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     shown, longest = np.sort(np.argsort(-lengths, kind="stable")[:MOST_CONTIGS]).tolist(), int(lengths.max())
     (scale, unit), bin_size = base_unit(longest), max(1, int(float(f"{longest / BINS:.1g}")))
     structural, start = is_structural(differences), differences["start"]
     counts = [np.bincount(start[(differences["contig"] == contig) & ~structural] // bin_size) for contig in shown]
     most = max(int(count.max(initial=0)) for count in counts)
-    with style.context(["default", STYLE | {"font.size": 9, "axes.grid": False}]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a name may have letters that the font lacks
-        figure = Figure(figsize=(10, 1.6 + 0.42 * len(shown)), layout="constrained")
+    with png_figure(path, (10, 1.6 + 0.42 * len(shown)), dpi=120, font_size=9, grid=False) as figure:
         axes = figure.add_subplot()
         for row, (contig, count) in enumerate(zip(shown, counts, strict=True)):
             length, bins = int(lengths[contig]), np.flatnonzero(count)
@@ -85,4 +80,3 @@ def plot_ideogram(names: Sequence[str], lengths: Array, regions: Table, differen
         rest = f"; the {len(shown)} longest of {len(names):,} contigs" if len(shown) < len(names) else ""
         axes.set(xlim=(0, 1.01 * longest / scale), ylim=(len(shown) - 0.3, -0.6), xlabel=f"Position, {unit}{rest}")
         figure.legend(handles=_key(regions, bin_size, most), loc="outside upper center", ncols=3, frameon=False)
-        figure.savefig(stream, format="png", dpi=120, metadata={"Software": None})

@@ -1,17 +1,16 @@
-"""`report.html`: one file that needs no network and runs no script."""
+"""The `report.html` of `phase` and `family`."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from pathlib import PurePath
 from typing import Any
 
-from graphphase.formats.output import PathLike, atomic_write
-from graphphase.graph.labels import chromosome_name
+from graphphase.formats.output import PathLike
 from graphphase.graph.result import Result
 from graphphase.haplotigs.paths import Haplotigs
-from graphphase.report import colours, panels, units
+from graphphase.report import panels
 from graphphase.report.sections import Sections
+from graphphase.report.templates import write_page
 
 # In the order in which people need them.
 FILE_GUIDE = {
@@ -56,26 +55,18 @@ STATUS_GUIDE = {
 }
 
 
-def render_report(result: Result, haplotigs: Haplotigs, summary: Mapping[str, Any], files: Collection[str]) -> str:
-    """`summary` is what `summary.json` holds, and `files` names what lies beside the report."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    loader = PackageLoader(__package__, ".")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters.update(size=units.size, percent=units.percent, plain=units.plain, counted=units.counted)
-    pages.filters.update(chromosome=chromosome_name, file_name=lambda path: PurePath(path).name)
-    pages.globals.update(colours=colours, panels=panels, ploidy=result.phasing.ploidy, statuses=STATUS_GUIDE)
-    return pages.get_template("page.html").render(
-        sections=Sections(haplotigs.graph, result, haplotigs),
-        summary=summary,
-        sample=result.sample,
-        files={name: text for name, text in FILE_GUIDE.items() if name in files},
-    )
-
-
 def write_report(
     path: PathLike, result: Result, haplotigs: Haplotigs, summary: Mapping[str, Any], files: Collection[str]
 ) -> None:
-    page = render_report(result, haplotigs, summary, files)
-    with atomic_write(path) as stream:
-        stream.write(page.encode(errors="replace"))  # a file's name need not be valid Unicode
+    """`summary` is what `summary.json` holds, and `files` names what lies beside the report."""
+    write_page(
+        path,
+        "page.html",
+        summary=summary,
+        files={name: text for name, text in FILE_GUIDE.items() if name in files},
+        sections=Sections(haplotigs.graph, result, haplotigs),
+        sample=result.sample,
+        ploidy=result.phasing.ploidy,
+        panels=panels,
+        statuses=STATUS_GUIDE,
+    )

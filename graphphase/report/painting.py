@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from graphphase.formats.output import atomic_write
 from graphphase.graph.columns import Table
-from graphphase.report.charts import STYLE
 from graphphase.report.colours import HAPLOTYPES
+from graphphase.report.figures import png_figure
 from graphphase.report.units import base_unit
 
 MOST_HAPLOTYPES, MOST_CONTIGS = 60, 30
@@ -19,17 +17,14 @@ MOST_HAPLOTYPES, MOST_CONTIGS = 60, 30
 
 def write_painting(path: Path, tracts: dict[str, Table], haplotypes: Sequence[str], populations: Sequence[str]) -> None:
     """Rows are the first haplotypes, and columns the longest contigs. Doubtful tracts are pale."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
     spans = {name: int(table["end"].max() - table["start"].min()) for name, table in tracts.items()}
     shown = [name for name in tracts if name in sorted(spans, key=spans.__getitem__)[-MOST_CONTIGS:]]
     names, colours = haplotypes[:MOST_HAPLOTYPES], np.resize(HAPLOTYPES, len(populations))
     scale, unit = base_unit(max(spans.values()))
-    with style.context(["default", STYLE | {"font.size": 8, "axes.grid": False}]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a name may have letters that the font lacks
-        figure = Figure(figsize=(9 + 0.3 * len(shown), 1.5 + 0.14 * len(names)), layout="constrained")
+    size = 9 + 0.3 * len(shown), 1.5 + 0.14 * len(names)
+    with png_figure(path, size, dpi=120, font_size=8, grid=False) as figure:
         panels = figure.subplots(1, len(shown), sharey=True, squeeze=False, width_ratios=[spans[n] for n in shown])[0]
         for axes, contig in zip(panels, shown, strict=True):
             for row in range(len(names)):
@@ -52,5 +47,3 @@ def write_painting(path: Path, tracts: dict[str, Table], haplotypes: Sequence[st
         figure.legend(
             key, [f" {name[:20]}" for name in populations], loc="outside upper center", ncols=8, frameon=False
         )
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format="png", dpi=120, metadata={"Software": None})

@@ -16,8 +16,8 @@ from graphphase.analysis.linkage import evenly
 from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.result import Phasing
 from graphphase.haplotigs.paths import Haplotig, Haplotigs
-from graphphase.report.charts import data_url
 from graphphase.report.colours import HAPLOTYPES
+from graphphase.report.figures import data_url
 from graphphase.report.units import base_unit, round_ticks
 
 WIDTH = 1000  # of a track, in its own units

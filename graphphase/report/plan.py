@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
 from graphphase.graph.columns import Array, Table
-from graphphase.report.charts import ALERT, MUTED, STYLE
+from graphphase.report.colours import ALERT, MUTED
+from graphphase.report.figures import png_figure
 from graphphase.report.units import percent, size
 from graphphase.solvers.assembly.inheritance.solver import ENOUGH_OFFSPRING
 
@@ -67,14 +68,12 @@ def plan_text(plan: Plan) -> str:
 
 def draw_plan(plan: Plan, path: PathLike) -> None:
     """Two panels, since the designs that are worth having differ by less than the first can show."""
-    from matplotlib import colormaps, style
-    from matplotlib.figure import Figure
+    from matplotlib import colormaps
 
     designs, ceiling = plan.designs, 100 * plan.ceiling
     depths, phased = np.unique(designs["depth"]), 100 * designs["phased"]
     colours: Array = colormaps["viridis"](np.linspace(0.85, 0.05, len(depths)))
-    with style.context(["default", STYLE]):
-        figure = Figure(figsize=(11, 4.8), layout="constrained")
+    with png_figure(path, (11, 4.8), dpi=130) as figure:
         whole, top = figure.subplots(1, 2)
         for axes, name in ((whole, "offspring"), (top, "gigabases")):
             for depth, colour in zip(depths, colours, strict=True):
@@ -97,5 +96,3 @@ def draw_plan(plan: Plan, path: PathLike) -> None:
             *whole.get_legend_handles_labels(), title="Depth per haplotype", loc="outside right center", frameon=False
         )
         figure.suptitle("No design comes near the ceiling" if best is None else plan.describe(best))
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format="png", dpi=130, metadata={"Software": None})

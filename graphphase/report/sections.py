@@ -22,12 +22,12 @@ from graphphase.graph.flags import Flag
 from graphphase.graph.result import Result
 from graphphase.haplotigs.paths import Haplotigs
 from graphphase.report import charts, panels
-from graphphase.report.charts import Chart, chart
+from graphphase.report.figures import Chart, chart
 from graphphase.report.panels import Axis
+from graphphase.report.templates import MAX_ROWS, Listing
 
 LONGEST_UNPLACED = 10
 MAX_DRAWN = 150  # chromosomes, largest first; a fragmented graph can give thousands
-MAX_ROWS = 200  # of a table whose whole is in a file
 PARENTAL = {0: "unplaced", 3: "both", 1: "1, paternal", 2: "2, maternal"}
 # The label of each rate, and the least height of its axis.
 RATES = {"double_reduction": ("Double reduction", 0.17), "preferential_pairing": ("Preferential pairing", 1.0)}
@@ -41,23 +41,6 @@ def _drawn(table: Table) -> Table:
 
 
 @dataclass(frozen=True)
-class Listing:
-    """The first rows of a table."""
-
-    header: list[str]
-    numeric: list[bool]
-    rows: list[tuple[Any, ...]]
-    total: int
-
-    @classmethod
-    def of(cls, table: Table, graph: AssemblyGraph) -> Listing:
-        columns = readable(table.take(np.arange(min(len(table), MAX_ROWS))), graph)
-        cells = [column if isinstance(column, list) else column.tolist() for column in columns.values()]
-        numeric = [isinstance(column, np.ndarray) for column in columns.values()]
-        return cls(list(columns), numeric, list(zip(*cells, strict=True)), len(table))
-
-
-@dataclass(frozen=True)
 class Sections:
     graph: AssemblyGraph
     result: Result
@@ -67,6 +50,9 @@ class Sections:
         """A plugin may give a table of the same name other columns."""
         table = self.result.tables.get(name)
         return table if table is not None and all(column in table for column in columns) else None
+
+    def _listing(self, table: Table) -> Listing:
+        return Listing.of(readable(table.take(np.arange(min(len(table), MAX_ROWS))), self.graph), len(table))
 
     @cached_property
     def _positions(self) -> Table:
@@ -130,7 +116,7 @@ class Sections:
         longest |= {"depth": graph.depth[nodes].round(1), "markers": graph.nodes.get("markers", 0)[nodes]}
         return {
             "reasons": sorted((row for row in reasons if row["nodes"]), key=lambda row: -row["bases"]),
-            "longest": Listing.of(Table(longest), graph),
+            "longest": self._listing(Table(longest)),
             "off_path": amount((reason < 0) & ~np.isin(np.arange(len(graph)), self._positions["node"])),
             **amount(reason >= 0),
         }
@@ -197,7 +183,7 @@ class Sections:
             "chart": chart(charts.sample_depths, depth[known], used[known]) if known.any() else None,
             "median": float(np.median(depth[known & used])) if (known & used).any() else None,
             "statuses": Counter(status for status in table["status"] if status != "ok"),
-            "left_out": Listing.of(Table({name: table[name] for name in columns}).take(~used), self.graph),
+            "left_out": self._listing(Table({name: table[name] for name in columns}).take(~used)),
         }
 
     def findings(self) -> Mapping[str, Listing]:
@@ -205,4 +191,4 @@ class Sections:
         flagged = np.flatnonzero(node_flags(self.graph, self.result.phasing) & Flag.MISJOIN)
         if tables["misjoins"] is None and flagged.size:
             tables["misjoins"] = Table({"node": flagged, "length": self.graph.lengths[flagged]})
-        return {name: Listing.of(table, self.graph) for name, table in tables.items() if table is not None}
+        return {name: self._listing(table) for name, table in tables.items() if table is not None}

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import io
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-from graphphase.analysis.genotypes import Called
 from graphphase.analysis.map_conflicts import Conflict, Marker
-from graphphase.analysis.naming import Scaffold
+from graphphase.analysis.naming import Segment
 from graphphase.formats.haplotig_fasta import Piece
 from graphphase.formats.output import atomic_write
 from graphphase.haplotigs.paths import MIN_GAP
 from graphphase.report import colours, units
-from graphphase.report.charts import ALERT, MAIN, MUTED, STYLE, data_url
-from graphphase.report.sections import MAX_ROWS, Listing
+from graphphase.report.colours import ALERT, MAIN, MUTED
+from graphphase.report.figures import data_url, png_figure
+from graphphase.report.templates import Listing, write_page
 
 MOST_PANELS, COLUMNS = 30, 3
 RIBBONS = {"Aligned": "#B9C9D9", "Inverted": ALERT, "Aligned to another contig": "#303030"}
@@ -38,13 +37,6 @@ FILE_GUIDE = {
     "summary.json": "The figures, parameters and warnings of this run, for scripts.",
 }
 
-Rows = list[dict[str, Any]]
-
-
-class Segment(NamedTuple):
-    called: Called  # on the haplotig as it is written
-    scaffold: Scaffold
-
 
 def _tick(scale: float, place: float, _: int) -> str:
     return f"{place / scale:g}"
@@ -53,14 +45,9 @@ def _tick(scale: float, place: float, _: int) -> str:
 @contextmanager
 def _panels(contigs: Mapping[str, int], shown: list[int], height: float, png: io.BytesIO) -> Iterator[dict[int, Any]]:
     """Axes per contig."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     columns, names = min(COLUMNS, len(shown)), list(contigs)
     rows = -(-len(shown) // columns)
-    with style.context(["default", STYLE | {"font.size": 9, "axes.grid": False}]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a name may have letters that the font lacks
-        figure = Figure(figsize=(11, 0.4 + height * rows), layout="constrained")
+    with png_figure(png, (11, 0.4 + height * rows), dpi=130, font_size=9, grid=False) as figure:
         panels = {contig: figure.add_subplot(rows, columns, at) for at, contig in enumerate(shown, 1)}
         for contig, axes in panels.items():
             scale, unit = units.base_unit(contigs[names[contig]])
@@ -69,7 +56,6 @@ def _panels(contigs: Mapping[str, int], shown: list[int], height: float, png: io
             axes.locator_params("x", nbins=6)
             axes.xaxis.set_major_formatter(partial(_tick, scale))
         yield panels
-        figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
 
 
 def _draw_synteny(
@@ -118,16 +104,10 @@ def _draw_map(panels: dict[int, Any], markers: Sequence[Marker], conflicts: Sequ
         axes.grid(axis="y")
 
 
-def _listing(rows: Rows) -> Listing:
-    first = rows[0] if rows else {}
-    numeric = [type(cell) in (int, float) for cell in first.values()]
-    return Listing(list(first), numeric, [tuple(row.values()) for row in rows[:MAX_ROWS]], len(rows))
-
-
 def write_variants_report(
     out: Path,
     summary: Mapping[str, Any],
-    tables: Mapping[str, Rows],
+    tables: Mapping[str, Mapping[str, Any]],
     contigs: Mapping[str, int],
     pieces: Sequence[Piece],
     segments: Sequence[Segment],
@@ -135,8 +115,6 @@ def write_variants_report(
     conflicts: Sequence[Conflict],
 ) -> None:
     """`synteny.png` and `report.html`."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
     lengths, ploidy = list(contigs.values()), len(summary["haplotypes"])
     used = sorted({segment.called.contig for segment in segments}, key=lambda contig: (-lengths[contig], contig))
     shown, synteny, genetic = sorted(used[:MOST_PANELS]), io.BytesIO(), io.BytesIO()
@@ -147,18 +125,14 @@ def write_variants_report(
             _draw_map(panels, markers, conflicts)
     with atomic_write(out / "synteny.png") as stream:
         stream.write(synteny.getvalue())
-    loader = PackageLoader(__package__, ".")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters.update(size=units.size, percent=units.percent, plain=units.plain, counted=units.counted)
-    pages.filters.update(file_name=lambda path: PurePath(path).name)
-    pages.globals.update(colours=colours)
-    page = pages.get_template("variants.html").render(
+    haplotypes = {name: [row[name] for row in summary["haplotypes"]] for name in summary["haplotypes"][0]}
+    write_page(
+        out / "report.html",
+        "variants.html",
         summary=summary,
-        tables={name: _listing(rows) for name, rows in {**tables, "haplotypes": summary["haplotypes"]}.items()},
+        tables={name: Listing.of(columns) for name, columns in {**tables, "haplotypes": haplotypes}.items()},
         synteny=data_url("image/png", synteny.getvalue()),
         map=markers and data_url("image/png", genetic.getvalue()),
         hidden=len(used) - len(shown),
         files={name: text for name, text in FILE_GUIDE.items() if name == "summary.json" or (out / name).exists()},
     )
-    with atomic_write(out / "report.html") as stream:
-        stream.write(page.encode(errors="replace"))

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graphphase.analysis.topologies import Census, Row
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
 from graphphase.models.trees import Clade
-from graphphase.report.charts import ALERT, MAIN, MUTED, SECOND, STYLE
+from graphphase.report.colours import ALERT, MAIN, MUTED, SECOND
+from graphphase.report.figures import png_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,11 +62,7 @@ def _draw_splits(axes: Axes, rows: Sequence[Row], key: str, label: str) -> None:
 
 
 def draw_trees(census: Census, summary: Mapping[str, Any], path: PathLike) -> None:
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    with style.context(["default", STYLE]):
-        figure = Figure(figsize=(11, 7.5), layout="constrained")
+    with png_figure(path, (11, 7.5), dpi=110) as figure:
         grid = figure.add_gridspec(2, 1)
         top, bottom = map(figure.add_subfigure, (grid[0], grid[1]))
         shown = summary["topologies"][:MOST_SHOWN]
@@ -78,5 +75,3 @@ def draw_trees(census: Census, summary: Mapping[str, Any], path: PathLike) -> No
         bottom.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
         title = f"{summary['verdict'].capitalize()}: {summary['reason']}"
         figure.suptitle(f"{fill(title, 110)}\nThe commonest topologies; trees in all: {census.trees:,}", fontsize=12)
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})

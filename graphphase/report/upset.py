@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from graphphase.formats.output import atomic_write
 from graphphase.graph.columns import Array, Table
-from graphphase.report.charts import MAIN, SECOND, STYLE
-from graphphase.report.colours import UNKNOWN
+from graphphase.report.colours import MAIN, SECOND, UNKNOWN
+from graphphase.report.figures import png_figure
 from graphphase.report.units import base_unit
 
 MOST_SETS = 24
@@ -18,17 +16,12 @@ MOST_SETS = 24
 
 def write_upset(path: Path, carried: Table, lengths: Array) -> None:
     """`carried` has a column for each member, and a row for each node."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     names = list(carried.columns)
     sets, which = np.unique(np.column_stack([carried[name] for name in names]), axis=0, return_inverse=True)
     bases, nodes = np.bincount(which.ravel(), lengths), np.bincount(which.ravel())
     order = [at for at in np.argsort(-bases, kind="stable") if sets[at].any()][:MOST_SETS]
     (scale, unit), places = base_unit(bases[order].max(initial=1)), np.arange(len(order))
-    with style.context(["default", STYLE | {"font.size": 10}]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a name may have letters that the font lacks
-        figure = Figure(figsize=(max(5, 2 + 0.45 * len(order)), 4.5 + 0.3 * len(names)), layout="constrained")
+    with png_figure(path, (max(5, 2 + 0.45 * len(order)), 4.5 + 0.3 * len(names)), dpi=120, font_size=10) as figure:
         top, middle, grid = figure.subplots(3, sharex=True, height_ratios=(2.5, 1.5, 0.3 * len(names)))
         top.bar(places, bases[order] / scale, color=MAIN)
         middle.bar(places, nodes[order], color=SECOND)
@@ -44,5 +37,3 @@ def write_upset(path: Path, carried: Table, lengths: Array) -> None:
             ylim=(len(names) - 0.5, -0.5),
         )
         grid.spines["bottom"].set_visible(False)
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format="png", dpi=120, metadata={"Software": None})

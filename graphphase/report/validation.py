@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from itertools import cycle, islice
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
 from graphphase.graph.columns import Array
 from graphphase.report import colours, units
-from graphphase.report.charts import ALERT, MAIN, MAX_DOTS, MUTED, Key, chart
-from graphphase.report.sections import MAX_ROWS, Listing
+from graphphase.report.charts import MAX_DOTS
+from graphphase.report.colours import ALERT, MAIN, MUTED
+from graphphase.report.figures import Key, chart
+from graphphase.report.templates import Listing, write_page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,12 +108,6 @@ def roc_curve(axes: Axes, table: Columns) -> Key:
     return {"this phasing": MAIN, "chance": colours.UNKNOWN}
 
 
-def _listing(columns: Columns) -> Listing:
-    cells = [[c.item() if isinstance(c, np.generic) else c for c in islice(one, MAX_ROWS)] for one in columns.values()]
-    numeric = [not any(isinstance(cell, str) for cell in column) for column in cells]
-    return Listing(list(columns), numeric, list(zip(*cells, strict=True)), len(next(iter(columns.values()))))
-
-
 def write_validation(
     path: PathLike,
     title: str,
@@ -122,8 +118,6 @@ def write_validation(
     files: Collection[str],
 ) -> None:
     """`lengths` is per haplotype, `tables` is by file name, and `contacts` has the support by distance and the ROC."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
     charts = {"ng": chart(ng_curves, lengths, summary["genome_size"])} if lengths else {}
     if "spectrum.tsv" in tables:
         charts["spectrum"] = chart(copy_spectrum, tables["spectrum.tsv"], summary["kmers"]["least_solid_count"])
@@ -131,17 +125,12 @@ def write_validation(
         charts["decay"] = chart(contact_decay, contacts[0])
     if contacts and summary["auc"] is not None:
         charts["roc"] = chart(roc_curve, contacts[1])
-    loader = PackageLoader(__package__, ".")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    pages.filters.update(size=units.size, percent=units.percent, plain=units.plain, counted=units.counted)
-    page = pages.get_template("validation.html").render(
+    write_page(
+        path,
+        "validation.html",
         title=title,
         summary=summary,
         charts=charts,
-        colours=colours,
-        missing=units.MISSING,
-        listings={name: _listing(tables[name]) for name in ("discordant.tsv", "disputed.tsv") if name in tables},
+        listings={name: Listing.of(tables[name]) for name in ("discordant.tsv", "disputed.tsv") if name in tables},
         files={name: text for name, text in FILE_GUIDE.items() if name in files},
     )
-    with atomic_write(path) as stream:
-        stream.write(page.encode(errors="replace"))

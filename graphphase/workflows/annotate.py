@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,16 @@ import numpy as np
 
 from graphphase._log import collect_warnings, log, progress
 from graphphase._threads import ordered_map
-from graphphase._version import __version__
 from graphphase.analysis.confirmed import ORIGINS, confirmed_regions, foreign_share
 from graphphase.analysis.differences import is_snv, is_structural, without_repeats
 from graphphase.analysis.placements import Placement, all_differences, break_ties, place, settle
+from graphphase.analysis.summary import versions
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.aligner import Target, windows
 from graphphase.formats.difference_vcf import Info, write_differences
 from graphphase.formats.gfa import read_gfa
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
+from graphphase.formats.rows import row_writer
 from graphphase.formats.transmitted import read_transmitted
 from graphphase.formats.unitigs import read_unitigs
 from graphphase.graph.columns import Ragged, Table, offsets_of
@@ -131,8 +131,8 @@ def _write(out: Path, target: Target, nodes: Table, regions: Table, differences:
     for count, name in BEDS.items():
         own = regions.take(regions["transmissions"] == count)
         rows = zip(*(own[column].tolist() for column in ("contig", "start", "end", "origin")), strict=True)
-        with atomic_write(out / name) as stream:
-            stream.writelines(f"{target.names[c]}\t{a}\t{b}\t{ORIGINS[o]}\n".encode() for c, a, b, o in rows)
+        with row_writer(out / name) as write:
+            write((target.names[contig], start, end, ORIGINS[origin]) for contig, start, end, origin in rows)
     source = nodes.take(differences["query"])
     info = {
         "NODE": Info("String", "A node that has ALT", source["name"]),
@@ -140,8 +140,7 @@ def _write(out: Path, target: Target, nodes: Table, regions: Table, differences:
         "TRANSMISSIONS": Info("Integer", "Meioses that it passed through", source["transmissions"].tolist()),
     }
     write_differences(out / VCF, dict(zip(target.names, target.lengths.tolist(), strict=True)), differences, info)
-    with atomic_write(out / IDEOGRAM) as stream:
-        plot_ideogram(target.names, target.lengths, regions, differences, stream)
+    plot_ideogram(target.names, target.lengths, regions, differences, out / IDEOGRAM)
 
 
 def annotate_files(
@@ -173,7 +172,7 @@ def annotate_files(
                 "assembly": assemblies,
                 "sequences": sequences and os.fspath(sequences),
             },
-            "versions": {"graphphase": __version__, "mappy": version("mappy")},
+            "versions": versions("mappy"),
             "warnings": warnings,
         }
         (out / SUMMARY).unlink(missing_ok=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase._version import __version__
 from graphphase.analysis.gametes import Gametes
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
 from graphphase.formats.table import write_table
 from graphphase.formats.vcf import ID, open_vcf
 from graphphase.formats.vcf_calls import PIPE
@@ -88,6 +88,5 @@ def write_tables(
         "solver": dict(result.figures),
         "warnings": list(result.warnings),
     }
-    with atomic_write(out / "map.png") as stream:
-        plot_map(graph, result, stream)
+    plot_map(graph, result, out / "map.png")
     write_summary(out, summary)
