@@ -55,8 +55,8 @@ _EXPORTS = {
     "progeny_files": "workflows.progeny",
     "haplotag_files": "workflows.haplotag",
     "split_files": "workflows.split",
-    "phasing_stats": "workflows.stats",
-    "compare_phasings": "workflows.compare",
+    "stats_files": "workflows.stats",
+    "compare_files": "workflows.compare",
     "consensus_files": "workflows.consensus",
 }
 

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import argparse
 
+from graphphase.cli import arguments
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="FAMILY_FOLDER", help="what `graphphase family` wrote")
-    parser.add_argument(
-        "assembly", nargs="+", metavar="ASSEMBLY", help="the child's: one diploid FASTA, or one per haplotype"
-    )
-    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="folder to write")
-    parser.add_argument(
-        "--sequences", metavar="FASTA", help="the real unitigs by node name, if the graph is compressed or has no bases"
-    )
+    add = parser.add_argument
+    add("folder", metavar="FOLDER", help="what `graphphase family` wrote")
+    add("assembly", nargs="+", metavar="FASTA", help="the child's assembly: one diploid file, or one per haplotype")
+    arguments.add_out(parser)
+    arguments.add_sequences(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.annotate import annotate_files
 
-    annotate_files(args.folder, args.assembly, args.output, sequences=args.sequences, threads=args.threads)
+    annotate_files(**arguments.keywords(args))

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import add_seed
+from graphphase.cli import arguments
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--out", default="graphphase-demo", metavar="OUT", help="default: %(default)s")
-    add_seed(parser)
+    arguments.add_out(parser, "--out", default="graphphase-demo")
+    arguments.add_seed(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.demo import describe_demo, run_demo
 
-    score = run_demo(args.out, seed=args.seed, threads=args.threads)
+    score = run_demo(**arguments.keywords(args))
     if not args.quiet:
         print(describe_demo(args.out, score, seed=args.seed))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import logging
 import os
 import signal
@@ -11,38 +12,54 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from typing import NoReturn
 
 from graphphase._log import log
 from graphphase._version import __version__
 from graphphase.cli.arguments import positive_int
 from graphphase.errors import GraphphaseError, UsageError
 
-# Each is a module of this package with `configure(parser)` and `run(args)`, loaded only when chosen.
-COMMANDS = {
-    "phase": "phase an assembly graph with the reads of offspring",
-    "ancestry": "paint haplotypes with the populations of a reference panel",
-    "tree": "build a tree of each phased block's haplotypes, and count the topologies",
-    "family": "assemble a child from its family's pooled graph, or its own, and trace transmissions",
-    "reads": "phase variants with aligned reads, at any ploidy",
-    "progeny": "phase parents, and their progeny, from allele depths or dosages",
-    "haplotag": "tag aligned reads with their haplotype",
-    "split": "write the reads of each haplotype to a file of its own",
-    "stats": "describe the blocks of a phased VCF",
-    "compare": "compare phasings with each other, or with long reads",
-    "consensus": "spell each haplotype and block of a phased VCF as FASTA",
-    "annotate": "mark the regions of a child's assembly that transmissions confirm",
-    "validate": "check an assembly: sizes, k-mer QV and completeness, contacts, halves of the offspring",
-    "variants": "call phased variants from haplotigs, and name their chromosomes after a reference",
-    "scaffold": "join the contigs of a collapsed assembly by read pairs that match phased haplotypes",
-    "purge": "set aside the redundant contigs of a collapsed assembly",
-    "markers": "find the k-mers that mark each node (a step of phase)",
-    "count": "count markers in samples (a step of phase)",
-    "dosage": "call how many haplotypes hold each node",
-    "plan": "predict the share of a graph that offspring would phase, by number and depth",
-    "demo": "simulate a small tetraploid cross and phase it",
-    "simulate": "write a simulated cross: graph, reads and truth",
-    "solvers": "list the installed solvers and their options",
+# Each command is a module of this package with `configure(parser)` and `run(args)`, loaded only when chosen.
+JOBS = {
+    "phase an assembly graph": {
+        "phase": "phase a graph with the reads of offspring",
+        "family": "assemble a diploid child with the reads of its family",
+        "plan": "predict how many offspring a graph needs, and how deep",
+    },
+    "run a step of `phase` alone": {
+        "dosage": "call how many haplotypes hold each node",
+        "markers": "find the k-mers that mark each node",
+        "count": "count markers in samples",
+    },
+    "use a phased assembly": {
+        "validate": "check an assembly: sizes, QV, completeness, phase",
+        "variants": "call phased variants, and name chromosomes after a reference",
+        "annotate": "mark the regions of a child that transmissions confirm",
+    },
+    "phase variants": {
+        "reads": "phase variants with aligned reads, at any ploidy",
+        "progeny": "phase parents and progeny from allele depths or dosages",
+    },
+    "use phased variants": {
+        "stats": "describe the blocks of a phased VCF",
+        "compare": "compare phasings with each other, or with long reads",
+        "haplotag": "tag aligned reads with their haplotype",
+        "split": "write the reads of each haplotype to a file of its own",
+        "consensus": "spell each haplotype and block as FASTA",
+        "ancestry": "paint haplotypes with the populations of a reference panel",
+        "tree": "build a tree of each block's haplotypes, and count topologies",
+    },
+    "improve a collapsed assembly": {
+        "purge": "set aside redundant contigs",
+        "scaffold": "join contigs by read pairs that match phased haplotypes",
+    },
+    "try it out": {
+        "demo": "simulate a small tetraploid cross and phase it",
+        "simulate": "write a simulated cross: graph, reads and truth",
+        "solvers": "list the installed solvers and their options",
+    },
 }
+COMMANDS = {name: summary for commands in JOBS.values() for name, summary in commands.items()}
 
 
 class _Stderr(logging.Handler):
@@ -51,26 +68,66 @@ class _Stderr(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
-    """That of the chosen command, or of the program if there is no such command."""
+def _program_parser() -> argparse.ArgumentParser:
+    """For words that start with no command: it prints the help, the version or an error, and exits."""
+    sections = [
+        "\n".join([f"{job}:", *(f"  {name:11}{summary}" for name, summary in commands.items())])
+        for job, commands in JOBS.items()
+    ]
     parser = argparse.ArgumentParser(
-        prog="graphphase", description="Separate a genome's haplotypes, at any ploidy, on graphs.", allow_abbrev=False
+        prog="graphphase",
+        usage="%(prog)s COMMAND ...",
+        description="\n\n".join(["Separate a genome's haplotypes, at any ploidy, on graphs.", *sections]),
+        epilog="Start with `graphphase demo`. `graphphase COMMAND --help` lists a command's flags.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"graphphase {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    chosen_parser = parser
-    for name, summary in COMMANDS.items():
-        # No abbreviations: a later flag would make one ambiguous and break the scripts that use it.
-        description = f"{summary[0].upper()}{summary[1:]}."
-        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-        if name == chosen:
-            module = import_module(f"graphphase.cli.{name}")
-            module.configure(command)
-            command.add_argument("-t", "--threads", type=positive_int, metavar="N", help="default: every usable core")
-            command.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
-            command.set_defaults(run=module.run, command=name)
-            chosen_parser = command
-    return chosen_parser
+    return parser
+
+
+def _refuse(words: list[str]) -> NoReturn:
+    parser = _program_parser()
+    if not words:
+        parser.exit(2, parser.format_help())
+    parser.parse_known_args(words[:1])
+    if words[0].startswith("-"):
+        parser.error(f"the command comes before {words[0]}; `graphphase --help` lists the commands")
+    near = difflib.get_close_matches(words[0], COMMANDS, n=1)
+    hint = f"did you mean {near[0]!r}?" if near else "`graphphase --help` lists them"
+    parser.error(f"there is no command {words[0]!r}; {hint}")
+
+
+def _usage(parser: argparse.ArgumentParser) -> str:
+    """Only what is required, and files first: after a flag that takes a list, they would join that list."""
+    files, flags = [], []
+    for action in parser._actions:
+        if not action.option_strings:
+            files.append(f"{action.metavar}{'...' if action.nargs else ''}")
+        elif action.required:
+            flag = "-o" if "-o" in action.option_strings else action.option_strings[-1]
+            flags.append(f"{flag} {action.metavar}")
+    return " ".join(["%(prog)s", *files, *flags, "[options]"])
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    module, summary = import_module(f"graphphase.cli.{name}"), COMMANDS[name]
+    # No abbreviations: a later flag would make one ambiguous and break the scripts that use it.
+    parser = argparse.ArgumentParser(
+        prog=f"graphphase {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+    )
+    module.configure(parser)
+    parser.add_argument("-t", "--threads", type=positive_int, metavar="N", help="default: every usable core")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no progress, only warnings and errors")
+    parser.set_defaults(run=module.run, command=name)
+    parser.usage = _usage(parser)
+    return parser
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    if not words or words[0] not in COMMANDS:
+        _refuse(words)
+    return command_parser(words[0]).parse_intermixed_args(words[1:])
 
 
 @contextmanager
@@ -118,9 +175,7 @@ def _run(args: argparse.Namespace) -> tuple[int, str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
-    parser = _parser(chosen := words[0] if words else None)
-    args = parser.parse_intermixed_args(words[1:]) if chosen in COMMANDS else parser.parse_args(words)
+    args = parse(list(sys.argv[1:] if argv is None else argv))
     # Our own pool does the threading; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     handler, level = _Stderr(), log.level

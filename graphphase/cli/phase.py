@@ -4,55 +4,39 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import (
-    add_curation,
-    add_graph,
-    add_ploidy,
-    add_scheduler,
-    add_seed,
-    add_solver_options,
-    keywords,
-    positive_int,
-)
-from graphphase.cli.markers import add_reference
+from graphphase.cli import arguments
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_graph(parser)
-    add_ploidy(parser)
-    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="folder to write")
+    arguments.add_graph(parser)
+    arguments.add_ploidy(parser)
+    arguments.add_out(parser)
     parser.add_argument("--sample", default="parent", metavar="NAME", help="names the sequences; default: parent")
+    arguments.add_depth_reads(parser, "the parent's reads")
+    arguments.add_reference(parser)
 
     evidence = parser.add_argument_group("evidence: reads of the offspring, or their counts")
-    many = {"nargs": "+", "action": "extend", "default": []}
-    for flag, metavar, text in (
-        ("--offspring", "FOLDER|FILES|SHEET", "the offspring's reads"),
-        ("--other-parent", "READS", "reads of the other parent, if it was sequenced"),
-        ("--counts", "COUNTS", "the output of `count`, or OUT/counts of an earlier run"),
-        ("--reads", "PARENT_READS", "the parent's reads or their alignments, if the graph's depths are poor"),
-        ("--exclude-samples", "NAME", "offspring to leave out"),
-    ):
-        evidence.add_argument(flag, metavar=metavar, help=text, **many)  # type: ignore[arg-type]
+    arguments.add_list(evidence, "--offspring", arguments.SAMPLES, "the offspring's reads")
+    arguments.add_other_parent(evidence)
+    arguments.add_list(evidence, "--counts", "COUNTS", "what `count` wrote, or OUT/counts of an earlier run")
     evidence.add_argument("--selfed", action="store_true", help="the offspring come from selfing the parent")
-    evidence.add_argument("-k", type=positive_int, metavar="K", help="length of the markers, as in `markers`")
-    add_reference(parser)
+    arguments.add_exclude_samples(evidence)
+    arguments.add_k(evidence)
 
     further = parser.add_argument_group("further evidence, for the nodes that the offspring leave open")
-    for flag, metavar, text in (
-        ("--contacts", "FILE", "Hi-C or Pore-C as pairs, BAM or PAF; add the earlier OUT if aligned to its haplotigs"),
-        ("--alignments", "GAF", "ultra-long reads aligned to the graph"),
-    ):
-        further.add_argument(flag, metavar=metavar, help=text, **many)  # type: ignore[arg-type]
+    text = "Hi-C or Pore-C as .pairs, BAM or PAF; add the earlier OUT if aligned to its haplotigs"
+    arguments.add_list(further, "--contacts", "FILE", text)
+    arguments.add_list(further, "--alignments", "GAF", "ultra-long reads aligned to the graph")
 
-    parser.add_argument("--solver", default="inheritance", metavar="S", help="default: inheritance; see `solvers`")
-    parser.add_argument("--chromosomes", type=positive_int, metavar="N", help="their number, as a hint")
-    add_solver_options(parser)
-    add_curation(parser)
-    add_seed(parser)
-    add_scheduler(parser)
+    solving = parser.add_argument_group("solving")
+    arguments.add_solver(solving, "inheritance")
+    arguments.add_chromosome_count(solving)
+    arguments.add_curation(solving)
+    arguments.add_seed(solving)
+    arguments.add_scheduler(solving)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.phase import phase_files
 
-    phase_files(out=args.output, **keywords(args, "output"))
+    phase_files(**arguments.keywords(args))

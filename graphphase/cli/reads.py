@@ -4,55 +4,48 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import (
-    add_scheduler,
-    add_seed,
-    add_solver_options,
-    input_path,
-    keywords,
-    positive_int,
-    whole_number,
-)
+from graphphase.cli import arguments
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "vcf", type=input_path, metavar="VCF", help="variants with genotypes: VCF, gzipped or not, or BCF"
-    )
-    parser.add_argument("reads", nargs="*", metavar="BAM", help="BAM, CRAM or SAM files, or fragment files")
-    parser.add_argument("-o", "--output", metavar="VCF", help="may end in .gz or .bcf; default: standard output")
-    parser.add_argument("--tag", type=str.upper, choices=("PS", "HP"), default="PS", help="for the phase; default: PS")
-    parser.add_argument("--output-fragments", metavar="FILE", help="also write each read's alleles")
+    add = parser.add_argument
+    arguments.add_vcf(parser, "variants with genotypes")
+    add("reads", nargs="*", metavar="BAM", help="aligned reads: BAM, CRAM or SAM; or fragment files")
+    arguments.add_vcf_output(parser)
+    add("--tag", type=str.upper, choices=("PS", "HP"), default="PS", help="the field for the phase; default: PS")
+    add("--output-fragments", metavar="FILE", help="also write each read's alleles")
 
-    add = parser.add_argument_group("variants").add_argument
-    add("--sample", dest="samples", action="append", metavar="NAME", help="repeatable; default: all that have reads")
-    add("--chromosome", dest="chromosomes", action="append", metavar="NAME", help="repeatable; default: all")
-    add("-p", "--ploidy", type=positive_int, metavar="P", help="phase only this ploidy; default: each genotype's own")
-    add("--only-snvs", action="store_true", help="leave other variants unphased")
+    variants = parser.add_argument_group("variants")
+    add = variants.add_argument
+    arguments.add_samples(variants, "all that have reads")
+    arguments.add_chromosome(variants)
+    arguments.add_ploidy(variants, "phase only this ploidy; default: each genotype's own", required=False)
+    arguments.add_only_snvs(variants)
     add("--distrust-genotypes", action="store_true", help="correct genotypes and dosages from the phased reads")
     add("--use-prephasing", action="store_true", help="keep and extend the phase that the VCF has")
 
-    add = parser.add_argument_group("reads").add_argument
-    add("-r", "--reference", metavar="FASTA", help="to realign reads around each variant, and to decode CRAM")
-    add("--no-reference", dest="realign", action="store_false", help="take alleles from the CIGAR")
-    add("--mapq", "--mapping-quality", type=whole_number, default=20, metavar="Q", help="the lowest used; default: 20")
-    add("--ignore-read-groups", action="store_true", help="every read belongs to the one sample")
-    add(
+    reads = parser.add_argument_group("reads")
+    arguments.add_realignment(reads)
+    reads.add_argument("--no-reference", dest="realign", action="store_false", help="take alleles from the CIGAR")
+    arguments.add_mapq(reads)
+    arguments.add_ignore_read_groups(reads)
+    reads.add_argument(
         "--supplementary-distance",
-        type=whole_number,
+        type=arguments.whole_number,
         default=100_000,
         metavar="BASES",
         help="join a read's parts up to this far apart; 0 uses primary alignments alone; default: 100000",
     )
 
-    add = parser.add_argument_group("families").add_argument
-    add("--ped", metavar="PED", help="phase diploid relatives together; children are written paternal first")
-    add("--genmap", metavar="MAP", help="genetic map")
-    add("--recombrate", type=float, default=1.26, metavar="RATE", help="cM/Mb where there is no map; default: 1.26")
+    families = parser.add_argument_group("families")
+    add = families.add_argument
+    add("--ped", metavar="PED", help="the pedigree, to phase diploid relatives together")
+    arguments.add_genetic_map(families, rate=1.26)
     add("--recombination-list", metavar="FILE", help="write the crossovers")
 
-    parser.add_argument("--solver", default="auto", metavar="S", help="see `graphphase solvers`; default: auto")
-    parser.add_argument(
+    solving = parser.add_argument_group("solving")
+    arguments.add_solver(solving, "auto")
+    solving.add_argument(
         "-B",
         "--block-cut-sensitivity",
         dest="cut_sensitivity",
@@ -61,12 +54,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=4,
         help="0 gives the longest blocks and 5 the safest; default: 4",
     )
-    add_solver_options(parser)
-    add_seed(parser)
-    add_scheduler(parser)
+    arguments.add_seed(solving)
+    arguments.add_scheduler(solving)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.reads import reads_files
 
-    reads_files(**keywords(args))
+    reads_files(**arguments.keywords(args))

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from graphphase.cli.arguments import add_seed
+from graphphase.cli import arguments
 from graphphase.simulate.design import Design
 
 
@@ -18,10 +18,9 @@ def whole_number(text: str) -> int:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s -o OUT [--counts-only] [--seed N] [SETTING...]"
-    parser.add_argument("-o", "--out", required=True, metavar="OUT", help="folder to write")
+    arguments.add_out(parser, "--out")
     parser.add_argument("--counts-only", action="store_true", help="draw marker counts instead of reads; much faster")
-    add_seed(parser)
+    arguments.add_seed(parser)
     groups: dict[str, Any] = {}
     for item in fields(Design):
         title, text, flag = item.metadata["group"], item.metadata["help"], item.name.replace("_", "-")
@@ -36,7 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
             add(f"--{flag}", action="store_true", help=text)
         else:
             kind, metavar = (float, "X") if item.type == "float" else (whole_number, "N")
-            add(f"--{flag}", type=kind, default=item.default, metavar=metavar, help=f"{text} (default: %(default)s)")
+            flags = ("-p", "--ploidy") if flag == "ploidy" else (f"--{flag}",)
+            add(*flags, type=kind, default=item.default, metavar=metavar, help=f"{text}; default: %(default)s")
 
 
 def run(args: argparse.Namespace) -> None:

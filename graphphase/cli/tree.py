@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from graphphase.cli.arguments import positive_int
-from graphphase.cli.phased import add_chromosome, add_only_snvs, add_sample, add_vcf, options, print_columns
+from graphphase.cli import arguments
+from graphphase.cli.columns import print_columns
 
 _SHOWN = {
     "root split": "split",
@@ -18,32 +18,23 @@ _SHOWN = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_vcf(parser)
-    parser.add_argument("-o", "--out", required=True, metavar="FOLDER", help="for the trees, tables and plot")
-    add_sample(parser)
-    add_chromosome(parser)
-    add_only_snvs(parser)
-    parser.add_argument(
-        "--outgroup",
-        dest="outgroups",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="another sample of the VCF, phased or not, or REF for the reference; may be repeated",
-    )
-    parser.add_argument(
-        "--window", type=positive_int, metavar="BP", help="cut longer blocks; default: into about 100 variants each"
-    )
-    parser.add_argument(
-        "--min-variants", type=positive_int, default=20, metavar="N", help="the fewest for a tree; default: 20"
-    )
+    add = parser.add_argument
+    arguments.add_vcf(parser)
+    arguments.add_out(parser)
+    arguments.add_sample(parser)
+    arguments.add_chromosome(parser)
+    arguments.add_only_snvs(parser)
+    text = "another sample of the VCF, phased or not, or REF for the reference; may be repeated"
+    add("--outgroup", dest="outgroups", action="append", default=[], metavar="NAME", help=text)
+    add("--window", type=arguments.bases, metavar="BASES", help="cut longer blocks; default: about 100 variants each")
+    text = "the fewest for a tree; default: 20"
+    add("--min-variants", type=arguments.positive_int, default=20, metavar="N", help=text)
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.tree import tree_files
 
-    names = "sample chromosomes only_snvs outgroups window min_variants"
-    summary = tree_files(args.vcf, args.out, **options(args, names))
+    summary = tree_files(**arguments.keywords(args, "threads"))
     if not args.quiet:
         rows = [{key: "." if value is None else value for key, value in row.items()} for row in summary["splits"]]
         print_columns(args, rows, _SHOWN)

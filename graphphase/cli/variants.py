@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import argparse
 
+from graphphase.cli import arguments
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "assembly", metavar="FOLDER|FASTA", help="what `phase` or `family` wrote, or haplotigs named by haplotype"
     )
-    parser.add_argument("-r", "--reference", metavar="FASTA", help="one haplotype's worth; default: haplotype 1")
-    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="folder to write")
+    arguments.add_out(parser)
+    arguments.add_reference(parser, "what to call variants on, with each chromosome once; default: haplotype 1")
 
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.variants import variants_files
 
-    variants_files(args.assembly, args.output, reference=args.reference, threads=args.threads)
+    variants_files(**arguments.keywords(args))

@@ -89,25 +89,25 @@ def ancestry_files(
     *,
     panel: PathLike,
     populations: PathLike,
-    genetic_map: PathLike | None = None,
+    genmap: PathLike | None = None,
     recombrate: float = 1.0,
-    exclude: PathLike | None = None,
+    exclude_regions: PathLike | None = None,
     samples: str | Sequence[str] | None = None,
     bootstrap: int = 0,
     seed: int = 0,
     threads: int | None = None,
 ) -> dict[str, Any]:
-    """What `graphphase ancestry` does; `genetic_map` is `--map`. Returns the summary."""
+    """What `graphphase ancestry` does. Returns the summary."""
     from graphphase.report.painting import write_painting
 
     if not 0 < recombrate < 1e6 or not 0 <= bootstrap <= 1000:
         raise UsageError("--recombrate or --bootstrap is out of range", "give cM/Mb above 0, and at most 1000 rounds")
-    with output_folder(out, "ancestry", FILES, [targets, panel, populations, genetic_map, exclude]) as folder:
+    with output_folder(out, "ancestry", FILES, [targets, panel, populations, genmap, exclude_regions]) as folder:
         labels, distances = (
             read_populations(populations),
-            read_genetic_map(genetic_map) if genetic_map is not None else None,
+            read_genetic_map(genmap) if genmap is not None else None,
         )
-        regions = read_genes(exclude, may_be_empty=True) if exclude is not None else {}
+        regions = read_genes(exclude_regions, may_be_empty=True) if exclude_regions is not None else {}
         excluded = {contig_key(name): np.array([span[:2] for span in spans]).T for name, spans in regions.items()}
         with collect_warnings() as warnings, ExitStack() as stack:
             reader, own = (
@@ -115,7 +115,7 @@ def ancestry_files(
                 Targets(targets, as_list(samples)),
             )
             if excluded and excluded.keys().isdisjoint(own.contigs):
-                log.warning("%s names no contig of the targets, only %s", exclude, listing(list(regions)))
+                log.warning("%s names no contig of the targets, only %s", exclude_regions, listing(list(regions)))
             names, owner = reader.populations, np.nonzero(own.held)[0]
             haplotypes = [
                 f"{own.samples[sample]}.{number}" for sample, number in zip(*np.nonzero(own.held), strict=True)

@@ -121,7 +121,7 @@ def _against_reads(file: PhasedVcf, name: str, fitter: Fitter, write: RowWriter)
     return {"dataset_name": name, **figures, "match_rate": matches / (matches + mismatches) if overlaps else math.nan}
 
 
-def compare_phasings(
+def compare_files(
     vcfs: Sequence[PathLike],
     *,
     sample: str | None = None,

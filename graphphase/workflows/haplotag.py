@@ -89,7 +89,7 @@ def _retag(record: Any, haplotype: int, phase_set: int, margin: int) -> None:
 
 def haplotag_files(
     vcf: PathLike,
-    alignments: PathLike,
+    reads: PathLike,
     output: PathLike,
     *,
     reference: PathLike | None = None,
@@ -103,20 +103,20 @@ def haplotag_files(
 ) -> dict[str, int]:
     """Returns how many records were written with each haplotype: `H1`, `H2`, ... and `none`."""
     samples, regions = as_list(samples), as_list(regions)
-    check_outputs([output, output_haplotag_list], [vcf, alignments, reference])
+    check_outputs([output, output_haplotag_list], [vcf, reads, reference])
     check_formats([output], True, reference is not None)
     if output_haplotag_list is not None and os.fspath(output) == os.fspath(output_haplotag_list) != os.devnull:
         raise UsageError("the alignments and the list cannot both go to one stream", "name a file with -o")
-    if os.path.exists(alignments) and not (os.path.isfile(alignments) or os.path.isdir(alignments)):
-        raise FormatError(alignments, "the alignments are read twice, so they cannot be piped", "write them to a file")
-    if alignment_format(alignments) is None:
-        raise FormatError(alignments, "this is not BAM, CRAM or SAM", "give the VCF first, then the aligned reads")
+    if os.path.exists(reads) and not (os.path.isfile(reads) or os.path.isdir(reads)):
+        raise FormatError(reads, "the alignments are read twice, so they cannot be piped", "write them to a file")
+    if alignment_format(reads) is None:
+        raise FormatError(reads, "this is not BAM, CRAM or SAM", "give the VCF first, then the aligned reads")
     with ExitStack() as stack:
         reader = stack.enter_context(open_vcf(vcf))
         wanted = list(dict.fromkeys(samples or reader.header.samples)) or [pick_sample(reader.header, None)]
         reader.header.columns_of(wanted)
         genome = stack.enter_context(open_reference(reference)) if reference is not None else None
-        fasta, sources = genome.fasta if genome else None, open_alignments([alignments], genome, stack)
+        fasta, sources = genome.fasta if genome else None, open_alignments([reads], genome, stack)
         if not (pooled := are_pooled(sources, wanted, ignore_read_groups)):
             if samples and (absent := [name for name in wanted if name not in samples_in(sources)]):
                 log.warning("no read group has the sample %s", listing(absent))
@@ -132,11 +132,11 @@ def haplotag_files(
         tags = _Tags(found, *(stack.enter_context(TemporaryFile(prefix="graphphase-")) for _ in range(2)))
 
         write_list = stack.enter_context(row_writer(output_haplotag_list, COLUMNS))
-        header = header_for(alignments, fasta, "haplotag")
+        header = header_for(reads, fasta, "haplotag")
         write = stack.enter_context(alignment_writer(output, header, fasta, thread_count(threads)))
         advance = stack.enter_context(progress("writing tags", tags.count))
         repeats, counts = bam.SECONDARY | bam.SUPPLEMENTARY, Counter[int]()
-        for records in batches(aligned_reads(alignments, fasta, spans)):
+        for records in batches(aligned_reads(reads, fasta, spans)):
             chosen = tags.of(records, feeds[0].samples, bam.SECONDARY if tag_supplementary else repeats)
             values = chosen[["haplotype", "phase_set", "margin"]].tolist()
             for record, value in zip(records, values, strict=True):

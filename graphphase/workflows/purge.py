@@ -60,7 +60,7 @@ def _row(contigs: Contigs, row: int, cover: Cover) -> tuple[object, ...]:
 
 def purge_files(
     assembly: PathLike,
-    output: PathLike,
+    out: PathLike,
     *,
     vcf: PathLike | None = None,
     min_identity: float = 0.85,
@@ -76,7 +76,7 @@ def purge_files(
             raise UsageError(f"{flag} is {value:g}", f"give a share from {lowest} to 1, such as 0.85")
     files = (*FILES, SUMMARY)
     with (
-        output_folder(output, "purge", files, [assembly, vcf]) as folder,
+        output_folder(out, "purge", files, [assembly, vcf]) as folder,
         collect_warnings() as warnings,
         open_contigs(assembly) as contigs,
     ):

@@ -83,7 +83,7 @@ def scaffold_files(
     assembly: PathLike,
     vcf: PathLike,
     reads: PathLike | Sequence[PathLike],
-    output: PathLike,
+    out: PathLike,
     *,
     min_links: int = 5,
     mapq: int = 20,
@@ -92,7 +92,7 @@ def scaffold_files(
     threads: int | None = None,
 ) -> dict[str, Any]:
     """What `graphphase scaffold` does. Returns what `summary.json` holds."""
-    paths, folder = [reads] if isinstance(reads, str | os.PathLike) else list(reads), Path(output)
+    paths, folder = [reads] if isinstance(reads, str | os.PathLike) else list(reads), Path(out)
     if min_links < 1 or not paths:
         raise UsageError("a join needs at least one link", "give aligned pairs, and --min-links of 1 or more")
     for path in (assembly, vcf):

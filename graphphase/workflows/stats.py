@@ -34,7 +34,7 @@ def _check_genes(genes: Mapping[str, list[Gene]], phased: PhasedVcf, chosen: boo
         log.info("left out %d genes on contigs that have no variants", left)
 
 
-def phasing_stats(
+def stats_files(
     vcf: PathLike,
     *,
     sample: str | None = None,

@@ -119,7 +119,7 @@ def _measure(
 
 
 def validate_files(
-    source: PathLike,
+    assembly: PathLike,
     out: PathLike,
     *,
     reads: Paths = (),
@@ -130,7 +130,7 @@ def validate_files(
     threads: int | None = None,
 ) -> dict[str, Any]:
     """What `graphphase validate` does; each argument is the flag of the same name. Returns the summary."""
-    source, out, k, files = Path(source), Path(out), check_k(k), read_files(as_list(reads))
+    source, out, k, files = Path(assembly), Path(out), check_k(k), read_files(as_list(reads))
     if genome_size is not None and genome_size < 1:
         raise UsageError(f"the genome size is {genome_size}", "give the bases of one haplotype")
     run = _read_run(source)
@@ -153,7 +153,7 @@ def validate_files(
 
         headline = {name: quality.figures[name] if quality else None for name in ("qv", "completeness")}
         headline |= {"auc": check.figures["auc"] if check else None, "agreement": halves.figures["agreement"]}
-        inputs = {"source": str(source), "reads": as_list(reads), "contacts": as_list(contacts)}
+        inputs = {"assembly": str(source), "reads": as_list(reads), "contacts": as_list(contacts)}
         summary = {"command": "validate", **headline, **figures, "halves": halves.figures}
         summary |= {"kmers": quality.figures if quality else None, "contacts": check.figures if check else None}
         summary["parameters"] = {

@@ -103,7 +103,7 @@ def test_a_new_phase_set_starts_afresh(tmp_path):
 def test_a_map_and_excluded_regions(tmp_path):
     (tmp_path / "map").write_text("1 . 0 0\n1 . 60 30000000\n")
     (tmp_path / "bed").write_text(f"1\t0\t{100 * SPACING}\n1\t5\t{50 * SPACING}\n")
-    assert main([*words(tmp_path), "--map", str(tmp_path / "map"), "--exclude", str(tmp_path / "bed")]) == 0
+    assert main([*words(tmp_path), "--map", str(tmp_path / "map"), "--exclude-regions", str(tmp_path / "bed")]) == 0
     assert (painted(tmp_path) == TRUTH[:, 100:]).mean() > 0.99
     assert (tmp_path / "out" / "ancestry.msp.tsv").read_text().splitlines()[2].split("\t")[1:4:2] == [
         "2020000",
@@ -138,7 +138,7 @@ def test_labels_of_other_samples_are_named(tmp_path, capsys):
 
 def test_flares_own_input(shared_data, tmp_path):
     data = shared_data / "ancestry" / "flare"
-    files = {"panel": "flare.ref.vcf.gz", "populations": "flare.ref.panel", "genetic_map": "flare.chr1.map"}
+    files = {"panel": "flare.ref.vcf.gz", "populations": "flare.ref.panel", "genmap": "flare.chr1.map"}
     summary = gp.ancestry_files(data / "flare.gt.vcf.gz", tmp_path, **{key: data / name for key, name in files.items()})
     assert summary["sites"] == 2000 and [one["haplotypes"] for one in summary["populations"].values()] == [200] * 3
 
@@ -190,7 +190,7 @@ def test_haplotypes_without_a_known_allele_stay_unknown(tmp_path, capsys):
     ],
 )
 def test_what_is_left_out_or_doubtful_is_named(tmp_path, capsys, name, change, status, message):
-    command, path = [*words(tmp_path), "--exclude", str(tmp_path / "bed")], tmp_path / name
+    command, path = [*words(tmp_path), "--exclude-regions", str(tmp_path / "bed")], tmp_path / name
     (tmp_path / "bed").write_text("chr1\t0\t1\n")
     path.write_text(change(path.read_text()))
     assert main(command) == status and message in capsys.readouterr().err

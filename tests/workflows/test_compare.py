@@ -4,7 +4,7 @@ import pytest
 
 from graphphase.cli.main import main
 from graphphase.errors import EvidenceError, UsageError
-from graphphase.workflows.compare import compare_phasings
+from graphphase.workflows.compare import compare_files
 from tests.aligned import random_genome, read, snp, write_case
 from tests.phased import phased_vcf, rows_of
 
@@ -16,7 +16,7 @@ def diploid(path, alleles, contig="a", **options):
 def test_a_flip_and_a_switch_are_told_apart(tmp_path):
     files = diploid(tmp_path / "a.vcf", "00000000"), diploid(tmp_path / "b.vcf", "01000011")
     outputs = {name: tmp_path / name for name in ("tsv_pairwise", "switch_error_bed", "longest_block_tsv")}
-    [row] = compare_phasings(files, names=["x", "y"], q_block=2, **outputs)["pairwise"]
+    [row] = compare_files(files, names=["x", "y"], q_block=2, **outputs)["pairwise"]
     assert (row["all_switches"], row["all_switchflips"], row["blockwise_hamming"]) == (3, "1/1", 3)
     assert (row["all_switch_rate"], row["all_switchflip_rate"], row["qblock_hamming_rate"]) == (3 / 7, 2 / 7, 1 / 8)
     assert rows_of(outputs["tsv_pairwise"]) == [list(map(str, row.values()))]
@@ -47,7 +47,7 @@ def test_only_shared_variants_in_shared_blocks_count(tmp_path):
         "5 0/0/0/1",
         "6 0|1:4",
     ]
-    rows = compare_phasings([phased_vcf(tmp_path / "a.vcf", first), phased_vcf(tmp_path / "b.vcf", second)])["pairwise"]
+    rows = compare_files([phased_vcf(tmp_path / "a.vcf", first), phased_vcf(tmp_path / "b.vcf", second)])["pairwise"]
     names = ["chromosome", "covered_variants", "blockwise_diff_genotypes", "blockwise_hamming", "all_switches"]
     assert [[row[name] for name in names] for row in rows] == [
         ["a", 2, 1, 0.25, 0],
@@ -60,7 +60,7 @@ def test_high_ploidy_keeps_every_figure_but_switches(tmp_path, caplog):
     calls = ["|".join("1" if at == carrier else "0" for at in range(12)) for carrier in (0, 1)]
     first = phased_vcf(tmp_path / "a.vcf", [f"1 {calls[0]}", f"2 {calls[0]}"])
     second = phased_vcf(tmp_path / "b.vcf", [f"1 {calls[0]}", f"2 {calls[1]}"])
-    [row] = compare_phasings([first, second])["pairwise"]
+    [row] = compare_files([first, second])["pairwise"]
     assert row["blockwise_hamming"] == 2 / 12
     assert math.isnan(row["all_switches"])
     assert "infeasible above ploidy 8" in caplog.text
@@ -81,7 +81,7 @@ def test_reads_are_matched_with_the_best_haplotype_of_each_block(tmp_path):
     calls = ["0|1|1:1", "0|1|0:1", "0|1|0:1", "0|0|1:2", "0|1|0:2", "0|0|1:3"]
     reads = [read(genome, variants, alleles) for alleles in ([1, 0, 0, 1, 0, 0], [0, 1, 1, 1, 1, 1])]
     vcf, bam, fasta = write_case(tmp_path, genome, variants, calls, reads, "GT:PS")
-    [row] = compare_phasings([vcf], reads=[bam], reference=fasta, tsv_reads=tmp_path / "tsv")["reads"]
+    [row] = compare_files([vcf], reads=[bam], reference=fasta, tsv_reads=tmp_path / "tsv")["reads"]
     assert (row["overlaps"], row["matches"], row["mismatches"], row["match_rate"]) == (4, 8, 2, 0.8)
     assert [" ".join(row[3:]) for row in rows_of(tmp_path / "tsv")] == ["1 1 1", "2 0 1", "2 1 1", "3 0 1"]
 
@@ -90,7 +90,7 @@ def test_mistakes_are_named(tmp_path):
     first, other = diploid(tmp_path / "a.vcf", "00"), diploid(tmp_path / "b.vcf", "00", "chrA")
     two = phased_vcf(tmp_path / "two.vcf", ["1 0|1 0|1"], "s t")
     with pytest.raises(EvidenceError, match="share no chromosome"):
-        compare_phasings([first, other])
+        compare_files([first, other])
     for files, options, message in [
         ([first], {}, "no pair"),
         ([first, first], {"ploidy": 4}, "ploidy 2, not 4"),
@@ -98,10 +98,10 @@ def test_mistakes_are_named(tmp_path):
         ([two, two], {}, "any of 's', 't'"),
     ]:
         with pytest.raises(UsageError, match=message):
-            compare_phasings(files, **options)
+            compare_files(files, **options)
 
 
 def test_a_tetraploid_gives_whatshaps_figures(shared_data):
     files = [shared_data / f"reads/whatshap/phased.poly{number}.vcf" for number in (1, 2)]
-    row = compare_phasings(files, sample="sample1")["pairwise"][1]
+    row = compare_files(files, sample="sample1")["pairwise"][1]
     assert [row[f"all_{name}"] for name in ("assessed_pairs", "switches", "switchflips")] == [6, 1, "0.0/0.5"]

@@ -5,7 +5,7 @@ import pytest
 from graphphase.cli.main import main
 from graphphase.errors import EvidenceError, FormatError, GraphphaseError
 from graphphase.formats import phased
-from graphphase.workflows.stats import phasing_stats
+from graphphase.workflows.stats import stats_files
 from tests.phased import phased_vcf, rows_of
 
 NESTED = [
@@ -20,14 +20,14 @@ def picked(row, names):
 
 def test_nested_blocks_count_no_base_twice(tmp_path):
     vcf = phased_vcf(tmp_path / "a.vcf", NESTED, lengths={"a": 600})
-    [row] = phasing_stats(vcf, block_list=tmp_path / "blocks", gtf=tmp_path / "gtf")
+    [row] = stats_files(vcf, block_list=tmp_path / "blocks", gtf=tmp_path / "gtf")
     assert picked(row, "variants heterozygous_variants phased unphased singletons blocks") == [10, 8, 6, 1, 1, 2]
     assert picked(row, "heterozygous_snvs phased_snvs phased_fraction variant_per_block_max") == [7, 5, 0.75, 4]
     assert picked(row, "bp_per_block_min bp_per_block_median bp_per_block_sum block_n50") == [50, 100, 350, 100]
     blocks = [" ".join(row[2:]) for row in rows_of(tmp_path / "blocks")]
     assert blocks == ["3 300 350 2", "7 100 700 4", "9 900 900 1"]
     assert [f"{row[3]}-{row[4]}" for row in rows_of(tmp_path / "gtf")] == ["100-200", "300-350", "500-700", "900-900"]
-    assert phasing_stats(vcf, only_snvs=True)[0]["phased"] == 5
+    assert stats_files(vcf, only_snvs=True)[0]["phased"] == 5
 
 
 @pytest.mark.parametrize(
@@ -40,14 +40,14 @@ def test_nested_blocks_count_no_base_twice(tmp_path):
 )
 def test_phase_is_read_however_it_is_given(tmp_path, keys, calls):
     vcf = phased_vcf(tmp_path / "a.vcf", [f"10 {calls[0]}", f"30 {calls[1]}"], keys=keys)
-    assert picked(phasing_stats(vcf)[0], "blocks bp_per_block_sum") == [1, 20]
+    assert picked(stats_files(vcf)[0], "blocks bp_per_block_sum") == [1, 20]
 
 
 def test_scattered_contigs_and_mixed_ploidies_are_gathered(tmp_path, monkeypatch):
     monkeypatch.setattr(phased, "IN_MEMORY_BYTES", 100)
     records = ["90 0|1:1", "b:5 0|1:1", "b:9 0|1:1", "20 0|0|1|1:1", "30 0|1|1|1:1", "50 1|0:1"]
     vcf = phased_vcf(tmp_path / "a.vcf", records)
-    rows = phasing_stats(vcf)
+    rows = stats_files(vcf)
     assert [picked(row, "chromosome blocks bp_per_block_sum") for row in rows] == [
         ["a", 2, 50],
         ["b", 1, 4],
@@ -55,13 +55,13 @@ def test_scattered_contigs_and_mixed_ploidies_are_gathered(tmp_path, monkeypatch
     ]
     assert math.isnan(rows[2]["block_n50"])
     (tmp_path / "lengths").write_text("a\t90\nb\t10\n")
-    assert [row["block_n50"] for row in phasing_stats(vcf, chr_lengths=tmp_path / "lengths")] == [10, 0, 10]
+    assert [row["block_n50"] for row in stats_files(vcf, chr_lengths=tmp_path / "lengths")] == [10, 0, 10]
 
 
 def test_genes_are_judged_by_their_own_variants(tmp_path):
     records = ["10 0|0|1|1:1", "20 0|0|0|1:1", "30 0|1|1|1:2", "40 0/0/0/1", "50 1/1/1/1"]
     (tmp_path / "genes").write_text("a\t9\t20\tw\na\t9\t30\tx\na\t10\t40\ty\na\t39\t60\tz\na\t40\t60\n")
-    phasing_stats(phased_vcf(tmp_path / "a.vcf", records), genes=tmp_path / "genes", gene_list=tmp_path / "out")
+    stats_files(phased_vcf(tmp_path / "a.vcf", records), genes=tmp_path / "genes", gene_list=tmp_path / "out")
     assert [" ".join(row[2:]) for row in rows_of(tmp_path / "out")] == [
         "w 10 20 2 2 1 2 phased 3",
         "x 10 30 3 2 1 2 partial .",
@@ -84,14 +84,14 @@ def test_mistakes_are_named(tmp_path):
     vcf = phased_vcf(tmp_path / "a.vcf", NESTED)
     (tmp_path / "genes").write_text("chrA\t1\t5\n")
     with pytest.raises(FormatError, match="no chromosome 'z'"):
-        phasing_stats(vcf, chromosomes=["z"])
+        stats_files(vcf, chromosomes=["z"])
     with pytest.raises(EvidenceError, match="genes are on 'chrA'"):
-        phasing_stats(vcf, genes=tmp_path / "genes", gene_list=tmp_path / "out")
+        stats_files(vcf, genes=tmp_path / "genes", gene_list=tmp_path / "out")
     with pytest.raises(GraphphaseError, match="overwrite the input"):
-        phasing_stats(vcf, tsv=vcf)
-    assert phasing_stats(phased_vcf(tmp_path / "empty.vcf", []))[0]["variants"] == 0
+        stats_files(vcf, tsv=vcf)
+    assert stats_files(phased_vcf(tmp_path / "empty.vcf", []))[0]["variants"] == 0
 
 
 def test_overlapping_blocks_give_whatshaps_figures(shared_data):
-    [row] = phasing_stats(shared_data / "reads/whatshap/phased_overlapping.vcf")
+    [row] = stats_files(shared_data / "reads/whatshap/phased_overlapping.vcf")
     assert picked(row, "phased blocks bp_per_block_median bp_per_block_sum block_n50") == [13, 3, 175, 660, 150]
