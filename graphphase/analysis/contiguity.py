@@ -14,7 +14,7 @@ from graphphase.graph.columns import Array
 UNPLACED, ALL = "unplaced", "all"
 # Ours and other PanSN names, hifiasm's, Verkko's, and names such as chr1_2 and chr1_hap2.
 _HAPLOTYPE = re.compile(
-    r"[^#]+#(\d+)#|h(\d+)tg\d|(mat|pat)-|chr\d+_(\d)$|(?:.*[_.-])?hap(?:lotype)?_?(\d+)(?:$|[_.-])", re.I
+    r"[^#]+#([^#]+)#|h(\d+)tg\d|(mat|pat)-|chr\d+_(\d)$|(?:.*[_.-])?hap(?:lotype)?_?(\d+)(?:$|[_.-])", re.I
 )
 
 

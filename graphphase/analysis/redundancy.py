@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from graphphase.analysis.contiguity import ALL, UNPLACED, haplotype_labels
 from graphphase.evidence.containment import Hit
 
 MOST_OVERLAP = 100  # bases that consecutive pieces of a cover may share
 REPEAT_PLACES = 3  # a contig that is covered in so many places is a repeat; two may be the ends of neighbours
-_HAPLOTYPE = re.compile(r"([^#]+#[^#]+)#|(h\d+)tg\d|(haplotype\d+|mat|pat)-\d")  # PanSN, hifiasm, Verkko
 
 
 class Cover(NamedTuple):
@@ -29,9 +28,8 @@ def comparable_groups(names: Sequence[str]) -> tuple[list[list[int]], bool]:
     If it is, a contig that names no haplotype could be any, and is in no set.
     """
     groups = defaultdict(list)
-    for row, name in enumerate(names):
-        label = found[found.lastindex or 0] if (found := _HAPLOTYPE.match(name)) else ""
-        groups["" if label.endswith("#0") else label].append(row)
+    for row, label in enumerate(haplotype_labels(names)):
+        groups["" if label in (UNPLACED, ALL) or label.rpartition("#")[2] == "0" else label].append(row)
     phased = len(groups) > 1
     return [rows for label, rows in groups.items() if label or not phased], phased
 

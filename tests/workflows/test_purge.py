@@ -73,8 +73,19 @@ def test_repeats_in_other_contigs_are_not_redundant(tmp_path):
     assert not purge(tmp_path, hosts | {"mosaic": "".join(parts[1:]), "repeat": parts[0]})
 
 
-@pytest.mark.parametrize("names", [("s#1#a", "s#2#a", "s#2#b"), ("h1tg000001l", "h2tg000001l", "h2tg000002l")])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "s#1#a s#2#a s#2#b",
+        "s#mat#a s#pat#a s#pat#b",
+        "h1tg000001l h2tg000001l h2tg000002l",
+        "chr1_1 chr1_2 chr2_2",
+        "chr1_hap1 chr1_hap2 ctg7_hap2",
+        "hap1_a hap2_a hap2_b",
+    ],
+)
 def test_haplotypes_never_replace_each_other(tmp_path, names):
+    names = names.split()
     contigs = dict(zip(names, (LONG, LONG[:9000], LONG[:3000]), strict=True)) | {"u1": LONG[:900], "u2": LONG[:800]}
     assert {name: row[0] for name, row in purge(tmp_path, contigs).items()} == {names[2]: names[1]}
 
