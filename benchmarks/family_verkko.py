@@ -17,7 +17,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from graphphase.analysis.summary import n50
+from graphphase.analysis.contiguity import n50
 from graphphase.workflows.family import family_files
 
 LONG = 500_000

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from graphphase.analysis.contiguity import ng50
 from graphphase.formats.intervals import Gene
 from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.variants import ABSENT, is_snv
@@ -45,12 +46,6 @@ def disjoint_lengths(positions: Ragged) -> Array:
         if b - a > 1:
             lengths.append(values[b - 1] - start)
     return np.array(lengths, np.int64)
-
-
-def ng50(lengths: Array, genome: int) -> int:
-    """The length at which blocks, longest first, cover half of `genome`; 0 if they never do."""
-    ordered = np.sort(lengths)[::-1]
-    return int(np.append(ordered, 0)[np.searchsorted(ordered.cumsum(), genome / 2)])
 
 
 def _spread(name: str, values: Array) -> dict[str, float]:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from graphphase.analysis.summary import n50
 from graphphase.graph.columns import Array
 
 UNPLACED, ALL = "unplaced", "all"
@@ -36,11 +36,14 @@ def contig_lengths(letters: Array) -> Array:
     return np.diff(np.flatnonzero(np.diff((letters | 0x20) != ord("n"), prepend=False, append=False)))[::2]
 
 
-def ng50(lengths: Array, genome_size: int) -> int | None:
-    """None if the sequences do not reach half of the genome."""
+def ng50(lengths: ArrayLike, genome_size: int) -> int:
+    """The length at which sequences, longest first, cover half of the genome; 0 if they never do."""
     ordered = np.sort(lengths)[::-1]
-    at = np.searchsorted(ordered.cumsum(), genome_size / 2)
-    return int(ordered[at]) if at < len(ordered) else None
+    return int(np.append(ordered, 0)[np.searchsorted(ordered.cumsum(), genome_size / 2)])
+
+
+def n50(lengths: ArrayLike) -> int:
+    return ng50(lengths, np.sum(lengths))
 
 
 def sizes(lengths: Array, contigs: Array | None, genome_size: int | None) -> dict[str, Any]:
@@ -52,7 +55,7 @@ def sizes(lengths: Array, contigs: Array | None, genome_size: int | None) -> dic
         "gap_bases": None if contigs is None else bases - int(contigs.sum()),
         "longest": int(lengths.max(initial=0)),
         "n50": n50(lengths),
-        "ng50": ng50(lengths, genome_size) if genome_size else None,
+        "ng50": (ng50(lengths, genome_size) or None) if genome_size else None,
         "aun": round(squares / max(1, bases)),
         "aung": round(squares / genome_size) if genome_size else None,
         "contig_n50": None if contigs is None else n50(contigs),

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphphase.analysis.contiguity import n50
 from graphphase.analysis.inserts import SPREADS, Inserts, learn_inserts
-from graphphase.analysis.summary import n50
 from graphphase.evidence.pair_links import MAX_INSERT, Library, orientations
 from graphphase.graph.assembly import flip
 from graphphase.graph.columns import Array

@@ -2,32 +2,17 @@
 
 from __future__ import annotations
 
-import platform
 from collections import Counter
 from dataclasses import replace
-from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from graphphase._version import __version__
+from graphphase.analysis.contiguity import n50
 from graphphase.analysis.tables import node_flags
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.flags import Flag, flag_names
 from graphphase.graph.labels import chromosome_name
 from graphphase.graph.result import Result
 from graphphase.haplotigs.paths import Haplotigs
-
-
-def n50(lengths: ArrayLike) -> int:
-    ordered = np.sort(lengths)[::-1]
-    return int(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]) if ordered.size else 0
-
-
-def versions(*further: str) -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "numba", "scipy", *further)}
-    return {"graphphase": __version__, "python": platform.python_version(), **libraries}
 
 
 def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dict[str, Any]:

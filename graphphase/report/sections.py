@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from graphphase.analysis.contiguity import n50
 from graphphase.analysis.linkage import MIN_SAMPLES, measure_linkage
 from graphphase.analysis.positions import scaffold_positions
-from graphphase.analysis.summary import n50
 from graphphase.analysis.tables import node_flags, placed_indirectly, readable
 from graphphase.analysis.unplaced import REASONS, unplaced_reasons
 from graphphase.graph.assembly import AssemblyGraph

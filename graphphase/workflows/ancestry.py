@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log, progress
-from graphphase._version import __version__
 from graphphase.analysis.ancestry import PERCENT, fit_rates, painted, panel_of, resampled
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.panel import PanelReader, Targets
@@ -22,7 +21,7 @@ from graphphase.formats.table import write_table
 from graphphase.formats.vcf import listing, open_vcf
 from graphphase.graph.columns import Array, Table
 from graphphase.models.li_stephens import Rates
-from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
+from graphphase.workflows.folder import SUMMARY, output_folder, versions, write_summary
 from graphphase.workflows.inputs import as_list
 
 FILES = ("ancestry.msp.tsv", "ancestry.vcf.gz", "tracts.bed", "global.tsv", "painting.png", SUMMARY)
@@ -160,7 +159,7 @@ def ancestry_files(
                     "no phased genotype at a shared site: %s",
                     listing([own.samples[at] for at in np.flatnonzero(~known)]),
                 )
-            summary: dict[str, Any] = {"version": __version__, "command": "ancestry", **_report(own, reader)}
+            summary: dict[str, Any] = {"versions": versions(), "command": "ancestry", **_report(own, reader)}
             (folder / SUMMARY).unlink(missing_ok=True)
         shares = bases / np.maximum(bases.sum(2, keepdims=True), 1)
         overall = shares[0].sum(0) / max(1, known.sum())

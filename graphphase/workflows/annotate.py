@@ -14,7 +14,6 @@ from graphphase._threads import ordered_map
 from graphphase.analysis.confirmed import ORIGINS, confirmed_regions, foreign_share
 from graphphase.analysis.differences import is_snv, is_structural, without_repeats
 from graphphase.analysis.placements import Placement, all_differences, break_ties, place, settle
-from graphphase.analysis.summary import versions
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.aligner import Target, windows
 from graphphase.formats.difference_vcf import Info, write_differences
@@ -26,7 +25,7 @@ from graphphase.formats.unitigs import read_unitigs
 from graphphase.graph.columns import Ragged, Table, offsets_of
 from graphphase.report.ideogram import plot_ideogram
 from graphphase.workflows.compressed import is_compressed_graph
-from graphphase.workflows.folder import SUMMARY, output_folder, read_summary, scratch_folder, write_summary
+from graphphase.workflows.folder import SUMMARY, output_folder, read_summary, scratch_folder, versions, write_summary
 from graphphase.workflows.inputs import Paths, as_list
 
 BEDS = {1: "one_transmission.bed", 2: "two_transmissions.bed"}

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import json
 import os
+import platform
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from graphphase._version import __version__
 from graphphase.errors import GraphphaseError
 from graphphase.formats.locks import locked
 from graphphase.formats.output import PathLike, check_outputs, write_json
@@ -28,6 +31,12 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return summary if isinstance(summary, dict) else {}
+
+
+def versions(*further: str) -> dict[str, str]:
+    """For a summary: ours, and those of the libraries that a result may depend on."""
+    libraries = {name: version(name) for name in ("numpy", "numba", "scipy", *further)}
+    return {"graphphase": __version__, "python": platform.python_version(), **libraries}
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from graphphase._log import log
-from graphphase.analysis.summary import summarise, versions
+from graphphase.analysis.summary import summarise
 from graphphase.analysis.tables import node_table, readable, scaffold_table
 from graphphase.errors import check_type
 from graphphase.formats.agp import Component, write_agp
@@ -29,7 +29,7 @@ from graphphase.report.bandage import bandage_table, phased_graph
 from graphphase.report.page import write_report
 from graphphase.workflows import hand_over
 from graphphase.workflows.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
-from graphphase.workflows.folder import SUMMARY, output_folder
+from graphphase.workflows.folder import SUMMARY, output_folder, versions
 
 COUNTS = "counts.tsv"
 SOLVER_TABLES = {

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from graphphase._version import __version__
 from graphphase.analysis.gametes import Gametes
 from graphphase.formats.output import PathLike
 from graphphase.formats.table import write_table
@@ -18,7 +17,7 @@ from graphphase.formats.vcf_writer import spell_lists
 from graphphase.graph.columns import Array, Table, concatenate
 from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.result import Result
-from graphphase.workflows.folder import SUMMARY, write_summary
+from graphphase.workflows.folder import SUMMARY, versions, write_summary
 
 FILES = ("markers.tsv", "map.tsv", "map.png", "haplotypes.tsv", "crossovers.tsv", "samples.tsv", SUMMARY)
 
@@ -79,7 +78,7 @@ def write_tables(
     write_table(out / "crossovers.tsv", crossovers)
     summary = {
         "command": "progeny",
-        "version": __version__,
+        "versions": versions(),
         "parents": counts,
         "progeny": len(progeny),
         "map_cm": dict(zip(contigs, places["cm"].round(1).tolist(), strict=True)),  # a contig's last locus stays

@@ -5,15 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from graphphase._log import collect_warnings, log, progress
 from graphphase._threads import ordered_map
+from graphphase.analysis.contiguity import n50
 from graphphase.analysis.redundancy import REPEAT_PLACES, Cover, comparable_groups, find_covers
-from graphphase.analysis.summary import n50, versions
 from graphphase.errors import UsageError
 from graphphase.evidence.containment import CODES, UNKNOWN, SelfAligner
 from graphphase.formats.contigs import Contigs, open_contigs, variant_places
@@ -21,7 +20,7 @@ from graphphase.formats.fasta import write_records
 from graphphase.formats.output import PathLike
 from graphphase.formats.rows import row_writer
 from graphphase.graph.columns import Array
-from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
+from graphphase.workflows.folder import SUMMARY, output_folder, scratch_folder, versions, write_summary
 
 FILES = PURGED, REMOVED, TABLE = "purged.fa", "removed.fa", "removed.tsv"
 COLUMNS = "contig", "length", "covered_by", "start", "end", "strand", "identity", "coverage"
@@ -37,12 +36,12 @@ def _mask(vcf: PathLike | None, contigs: Contigs) -> Array:
 
 
 def _covered(
-    contigs: Contigs, rows: list[int], mask: Array, least: tuple[float, float], threads: int | None
+    contigs: Contigs, rows: list[int], mask: Array, least: tuple[float, float], folder: Path, threads: int | None
 ) -> Iterator[tuple[int, list[Cover]]]:
     """Each contig but the longest, from long to short, with the places in earlier ones that cover it."""
     rows = sorted(rows, key=lambda row: -contigs.lengths[row])
-    with TemporaryDirectory(prefix="graphphase-") as scratch:
-        aligner = SelfAligner(contigs, rows, mask, Path(scratch), threads)
+    with scratch_folder(folder) as scratch:
+        aligner = SelfAligner(contigs, rows, mask, scratch, threads)
 
     def covers(row: int) -> tuple[int, list[Cover]]:
         return row, find_covers(aligner.hits(row), int((CODES[contigs[row]] != UNKNOWN).sum()), *least)
@@ -85,7 +84,7 @@ def purge_files(
             log.warning("%s is phased, so only contigs of one haplotype are compared", os.fspath(assembly))
         removed, repeats = dict[int, Cover](), 0
         for rows in (rows for rows in groups if len(rows) > 1):
-            for row, covers in _covered(contigs, rows, mask, (min_identity, min_coverage), threads):
+            for row, covers in _covered(contigs, rows, mask, (min_identity, min_coverage), folder, threads):
                 standing = [cover for cover in covers if cover.target not in removed]
                 if len(standing) >= REPEAT_PLACES:
                     repeats += 1

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log, progress
+from graphphase.analysis.contiguity import n50
 from graphphase.analysis.scaffolding import collapsed_repeats, scaffold, too_short, without_contigs
-from graphphase.analysis.summary import n50, versions
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.alleles.detect import Feed, Filters
 from graphphase.evidence.pair_links import Library, PairCollector
@@ -23,7 +23,7 @@ from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, pick_sample, read_phased
 from graphphase.formats.reference import Reference, open_reference
 from graphphase.formats.vcf import open_vcf
-from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
+from graphphase.workflows.folder import SUMMARY, output_folder, versions, write_summary
 from graphphase.workflows.read_fits import Fitter
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments
 from graphphase.workflows.scaffold_outputs import FILES, write_scaffolds

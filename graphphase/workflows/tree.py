@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log, progress
-from graphphase._version import __version__
 from graphphase.analysis.block_trees import BlockTree, block_trees
 from graphphase.analysis.topologies import Census, Row, split_of
 from graphphase.errors import EvidenceError, UsageError
@@ -22,7 +21,7 @@ from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf import open_vcf
 from graphphase.models.trees import newick
 from graphphase.report.trees import draw_trees
-from graphphase.workflows.folder import SUMMARY, output_folder, write_summary
+from graphphase.workflows.folder import SUMMARY, output_folder, versions, write_summary
 from graphphase.workflows.inputs import as_list
 
 REFERENCE = "REF"
@@ -148,7 +147,7 @@ def tree_files(
             (out / SUMMARY).unlink(missing_ok=True)
             summary: dict[str, Any] = {
                 "command": "tree",
-                "version": __version__,
+                "versions": versions(),
                 "sample": sample,
                 **_summary(census, outgroups, tally),
             }

@@ -15,7 +15,6 @@ import numpy as np
 from graphphase._log import collect_warnings, log
 from graphphase.analysis.contiguity import UNPLACED, contig_lengths, haplotype_labels, sizes
 from graphphase.analysis.kmer_quality import KmerQuality, kmer_quality
-from graphphase.analysis.summary import versions
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.kmers.census import take_census
 from graphphase.evidence.kmers.find import check_k
@@ -26,7 +25,7 @@ from graphphase.formats.samples import read_files
 from graphphase.formats.table import read_table, write_table
 from graphphase.graph.columns import Array, Strings, offsets_of
 from graphphase.report.validation import spectrum_table, write_validation
-from graphphase.workflows.folder import PHASING, SUMMARY, output_folder, read_summary, write_summary
+from graphphase.workflows.folder import PHASING, SUMMARY, output_folder, read_summary, versions, write_summary
 from graphphase.workflows.halves import compare_halves
 from graphphase.workflows.inputs import Paths, as_list
 

@@ -13,7 +13,6 @@ from graphphase._log import collect_warnings, log, progress
 from graphphase._threads import ordered_map
 from graphphase.analysis.map_conflicts import Conflict, Marker, find_conflicts, locate
 from graphphase.analysis.naming import Scaffold, as_written, name_scaffolds
-from graphphase.analysis.summary import versions
 from graphphase.analysis.synteny import Block, align_window, chain, one_to_one
 from graphphase.errors import EvidenceError, FormatError
 from graphphase.evidence.aligner import Target, windows
@@ -24,7 +23,7 @@ from graphphase.formats.output import PathLike
 from graphphase.formats.table import write_table
 from graphphase.graph.columns import Array, Strings
 from graphphase.report.synteny import write_variants_report
-from graphphase.workflows.folder import output_folder, read_summary, scratch_folder, write_summary
+from graphphase.workflows.folder import output_folder, read_summary, scratch_folder, versions, write_summary
 from graphphase.workflows.renamed import PhasedFolder, own_reference, piece_names, write_sequences
 from graphphase.workflows.variants_outputs import (
     FILES,
