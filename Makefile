@@ -1,15 +1,16 @@
-# Every target sets up what it needs in $(VENV). ARGS goes to pytest or to the benchmarks.
+# Every target sets up what it needs in $(VENV). ARGS goes to pytest, the benchmarks or the fuzzer.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: help demo test lint bench wheel clean
+.PHONY: help demo test lint bench fuzz wheel clean
 
 help:
 	@echo "make demo    phase a small simulated tetraploid, into demo/"
 	@echo "make test    run the tests"
 	@echo "make lint    check style, types and the direction of imports"
-	@echo "make bench   run the benchmarks"
+	@echo "make bench   run the benchmarks, with their peers"
+	@echo "make fuzz    fuzz the parsers"
 	@echo "make wheel   build a wheel, into dist/"
 	@echo "make clean   remove all of the above, and $(VENV)"
 
@@ -25,8 +26,11 @@ lint: $(VENV)/.installed-dev
 	"$(BIN)/mypy" graphphase
 	"$(BIN)/lint-imports"
 
-bench: $(VENV)/.installed
-	"$(BIN)/python" benchmarks/run.py $(ARGS)
+bench: $(VENV)/.installed-bench
+	PATH="$$(cd "$(BIN)" && pwd):$$PATH" "$(BIN)/python" benchmarks/run.py $(ARGS)
+
+fuzz: $(VENV)/.installed-fuzz
+	"$(BIN)/python" -m fuzz $(ARGS)
 
 # A build folder left by an earlier run would put deleted modules in the wheel.
 wheel: $(VENV)/.installed-dev

@@ -1,4 +1,4 @@
-"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take about two hours and 20 GB.
+"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take about three hours and 50 GB.
 
 python benchmarks/run.py [NAME ...] [--folder FOLDER]
 """
@@ -17,29 +17,36 @@ VERKKO = SHARED / "data" / "gfa" / "verkko_hg002_trio"
 
 
 def benchmarks(folder):
-    """Per name: whether it needs the material beside the checkout, and its script with arguments."""
+    """Per name: the programs that it needs, with `shared` for the material beside the checkout; and its command."""
     verkko = [VERKKO / "hg002.noseq.gfa", VERKKO / "hg002.colors.tsv"]
     return {
-        "accuracy": (True, ["accuracy.py", folder]),
-        "correlation": (True, ["accuracy.py", folder, "potato-193", "cross-193", "--solver", "correlation"]),
-        "offspring": (True, ["offspring_curve.py", folder]),
-        "speed": (True, ["solver_speed.py", folder]),
-        "family": (True, ["family_verkko.py", *verkko, "--chromosomes", VERKKO / "hg002.colors_coverage_chr.csv"]),
-        "count": (False, ["count_kmers.py", folder, *([] if shutil.which("kmc") else ["--no-kmc"])]),
-        "markers": (False, ["find_markers.py", folder]),
-        "k": (False, ["choose_k.py", folder]),
-        "gfa": (False, ["load_gfa.py", folder]),
-        "reads": (True, ["reads.py", folder]),
-        "progeny": (True, ["progeny.py", folder]),
-        "pedigree": (True, ["pedigree.py", folder]),
-        "validate": (False, ["validate.py", folder]),
-        "contacts": (True, ["contacts.py", folder]),
-        "scaffold": (False, ["scaffold.py", folder]),
-        "variants": (True, ["variants.py", folder]),
-        "ancestry": (True, ["ancestry.py", folder]),
-        "tree": (False, ["tree.py", folder]),
-        "reads-scaling": (True, ["reads.py", folder, "--scaling"]),
+        "accuracy": ("shared", ["accuracy.py", folder]),
+        "correlation": ("shared", ["accuracy.py", folder, "potato-193", "cross-193", "--solver", "correlation"]),
+        "offspring": ("shared", ["offspring_curve.py", folder]),
+        "speed": ("shared", ["solver_speed.py", folder]),
+        "family": ("shared", ["family_verkko.py", *verkko, "--chromosomes", VERKKO / "hg002.colors_coverage_chr.csv"]),
+        "pedigree": ("shared", ["pedigree.py", folder]),
+        "validate": ("", ["validate.py", folder]),
+        "contacts": ("shared minimap2", ["contacts.py", folder]),
+        "variants": ("shared bcftools", ["variants.py", folder]),
+        "scaffold": ("minimap2 samtools", ["scaffold.py", folder]),
+        "reads": ("shared minimap2 whatshap", ["reads.py", folder]),
+        "reads-scaling": ("shared minimap2", ["reads.py", folder, "--scaling"]),
+        "real-reads": ("shared whatshap", ["real_reads.py", folder]),
+        "progeny": ("shared minimap2 whatshap", ["progeny.py", folder]),
+        "ancestry": ("shared bcftools", ["ancestry.py", folder]),
+        "tree": ("", ["tree.py", folder]),
+        "count": ("kmc", ["count_kmers.py", folder]),
+        "markers": ("", ["find_markers.py", folder]),
+        "k": ("", ["choose_k.py", folder]),
+        "gfa": ("", ["load_gfa.py", folder]),
+        "full-size": ("", ["full_size.py", folder]),
     }
+
+
+def lacking(needs):
+    absent = ["../shared"] * ("shared" in needs and not SHARED.is_dir())
+    return absent + [program for program in needs if program != "shared" and not shutil.which(program)]
 
 
 def main():
@@ -47,17 +54,23 @@ def main():
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(benchmarks("")))
     parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir()) / "graphphase-bench")
     args = parser.parse_args()
-    known = benchmarks(args.folder)
+    known = benchmarks(args.folder.resolve())
     if unknown := set(args.names) - set(known):
         parser.error(f"no benchmark is called {unknown.pop()!r}")
     args.folder.mkdir(parents=True, exist_ok=True)
+    skipped, failed = [], []
     for name in args.names or known:
-        needs_shared, (script, *words) = known[name]
-        if needs_shared and not SHARED.is_dir():
-            print(f"== {name}: skipped, since ../shared is absent")
+        needs, (script, *words) = known[name]
+        if absent := lacking(needs.split()):
+            skipped.append(f"{name} (no {', '.join(absent)})")
             continue
         print(f"== {name}", flush=True)
-        subprocess.run([sys.executable, HERE / script, *words], check=True)
+        if subprocess.run([sys.executable, HERE / script, *words]).returncode:
+            failed.append(name)
+    if skipped:
+        print("skipped:", ", ".join(skipped))
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
