@@ -5,28 +5,36 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.output import PathLike
+from graphphase.formats.rows import row_writer
+
+PAIRS, MAP, UNLINKED = "paired-ends", "map", "na"  # evidence for a join; only pairs tell the size of its gap
 
 
 class Component(NamedTuple):
-    """A whole sequence, used forwards."""
+    """A whole sequence, and the gap before it unless it is the first."""
 
     name: str
     length: int
-    oriented: bool
-    linked: bool  # whether there is evidence that it follows the one before
+    strand: str  # +, - or ?
+    gap: int
+    evidence: str
 
 
-def write_agp(path: PathLike, scaffolds: Mapping[str, Sequence[Component]], gap: int) -> None:
-    with atomic_write(path) as out:
-        out.write(b"##agp-version\t2.1\n")
+def mapped(name: str, length: int, gap: int, oriented: bool, linked: bool) -> Component:
+    """A component that is used forwards, where a map or nothing at all has put it."""
+    return Component(name, length, "+" if oriented else "?", gap, MAP if linked else UNLINKED)
+
+
+def write_agp(path: PathLike, scaffolds: Mapping[str, Sequence[Component]]) -> None:
+    with row_writer(path) as write:
+        write([("##agp-version", "2.1")])
         for scaffold, components in scaffolds.items():
-            parts: list[tuple[int, str]] = []
-            for name, length, oriented, linked in components:
-                if parts:
-                    parts.append((gap, f"U\t{gap}\t" + ("scaffold\tyes\tmap" if linked else "contig\tno\tna")))
-                parts.append((length, f"W\t{name}\t1\t{length}\t{'+' if oriented or len(components) == 1 else '?'}"))
-            done = 0
-            for number, (length, rest) in enumerate(parts, 1):
-                out.write(f"{scaffold}\t{done + 1}\t{done + length}\t{number}\t{rest}\n".encode())
-                done += length
+            end = 0
+            for at, (name, length, strand, gap, evidence) in enumerate(components):
+                if at:
+                    kind = "N" if evidence == PAIRS else "U"
+                    link = ("contig", "no") if evidence == UNLINKED else ("scaffold", "yes")
+                    write([(scaffold, end + 1, end := end + gap, 2 * at, kind, gap, *link, evidence)])
+                strand = "+" if strand == "?" and len(components) == 1 else strand
+                write([(scaffold, end + 1, end := end + length, 2 * at + 1, "W", name, 1, length, strand)])

@@ -136,6 +136,17 @@ def make_solver(family: str, name: str, options: Mapping[str, Any] | None = None
     return solver if is_built_in(point) else Guarded(solver, settings, _label(point))
 
 
+def as_solver(family: str, solver: str | Solver, options: Mapping[str, Any] | None) -> Solver:
+    """For the functions of the API that take a solver by name or ready made."""
+    if isinstance(solver, str):
+        return make_solver(family, solver, options)
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be a name or an instance of Solver, not {solver!r}")
+    if options:
+        raise UsageError("options are for a solver that is given by name", "pass them to the solver's constructor")
+    return solver
+
+
 def run_solver(solver: Solver, problem: Problem) -> Result:
     if reason := solver.decline_early(problem) or solver.decline(problem):
         raise EvidenceError(reason)

@@ -14,7 +14,7 @@ from graphphase._log import log
 from graphphase.analysis.summary import summarise
 from graphphase.analysis.tables import node_table, readable, scaffold_table
 from graphphase.errors import check_type
-from graphphase.formats.agp import Component, write_agp
+from graphphase.formats.agp import mapped, write_agp
 from graphphase.formats.counts import write_counts
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import write_gfa
@@ -88,10 +88,12 @@ def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False
 
 def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
     scaffolds = {
-        name: [Component(piece.name, piece.length, piece.oriented, piece.follows != "uncertain") for piece in pieces]
+        name: [
+            mapped(piece.name, piece.length, MIN_GAP, piece.oriented, piece.follows != "uncertain") for piece in pieces
+        ]
         for name, pieces in haplotigs.scaffolds()
     }
-    write_agp(path, scaffolds, MIN_GAP)
+    write_agp(path, scaffolds)
 
 
 def write_outputs(folder: Folder, run: Run) -> None:

@@ -26,7 +26,7 @@ from graphphase.graph.problem import MIN_QUALITY, Problem
 from graphphase.graph.result import Result
 from graphphase.graph.variants import is_heterozygous
 from graphphase.solvers.base import Solver
-from graphphase.solvers.registry import make_solver, run_solver
+from graphphase.solvers.registry import as_solver, make_solver, run_solver
 from graphphase.workflows.folder import output_folder
 from graphphase.workflows.inputs import as_list
 from graphphase.workflows.progeny_family import choose_family, cross_of, given_ploidies
@@ -111,7 +111,7 @@ def phase_markers(
 ) -> Result:
     """A phasing of each parent, with a row for each variant."""
     check_type(graph, MarkerGraph, "read_progeny")
-    plugin = solver if isinstance(solver, Solver) else make_solver("markers", solver, options)
+    plugin = as_solver("markers", solver, options)
     settings: dict[str, Any] = {"min_quality": min_quality, "seed": seed, "threads": threads, "executor": executor}
     result = run_solver(plugin, Problem(graph, graph.ploidies[0], sample=graph.parents[0], **settings))
     for warning in result.warnings:

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import os
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from graphphase._log import log, progress
 from graphphase._tasks import ordered_tasks
 from graphphase.errors import EvidenceError, FormatError, UsageError
 from graphphase.evidence.alleles.detect import Filters
-from graphphase.formats.genetic_map import read_genetic_map
+from graphphase.formats.genetic_map import GeneticMap, read_genetic_map
 from graphphase.formats.output import PathLike, atomic_write, check_outputs
 from graphphase.formats.pedigree import read_pedigree
-from graphphase.formats.vcf import CHROM, END, listing, open_vcf
+from graphphase.formats.vcf import CHROM, END, Records, listing, open_vcf
 from graphphase.formats.vcf_calls import DOUBTFUL
 from graphphase.formats.vcf_writer import header_text, vcf_output
 from graphphase.graph.base import Graph
-from graphphase.graph.columns import Table
+from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import CUT_SENSITIVITY, Problem
 from graphphase.graph.read_depth import TOO_DEEP, thinned
 from graphphase.graph.reads import ReadGraph
@@ -38,6 +39,8 @@ from graphphase.workflows.windows import Limits, Window, windows
 RECOMBINATION_RATE = 1.26  # cM/Mb, the human mean
 LIMITS = Limits()
 
+_Task = tuple[str, Table, list[str]]  # a window's contig and variants, and a group of samples
+
 
 class _Solved(NamedTuple):
     graph: ReadGraph | None  # if it is to be written
@@ -46,15 +49,50 @@ class _Solved(NamedTuple):
     warnings: list[str]
 
 
-def _solve(
-    source: ReadInput, template: Problem, solver: Solver, keep_graph: bool, task: tuple[str, Table, list[str]]
-) -> _Solved:
-    """`task` is a window's contig and variants, and a group of samples."""
+def _solve(source: ReadInput, template: Problem, solver: Solver, keep_graph: bool, task: _Task) -> _Solved:
     graph, tally = source.graph(*task)
     used = thinned(graph)
     tally[TOO_DEEP] += len(graph) - len(used)
     phasings, warnings = solve_reads(replace(template, graph=used), solver) if graph.item_count else ({}, [])
     return _Solved(graph if keep_graph else None, phasings, tally + Counter(reads=len(graph)), warnings)
+
+
+def _with_cm(window: Window, genetic_map: GeneticMap | None, rate: float) -> Window:
+    if not len(position := window.variants["position"]):
+        return window
+    cm = genetic_map.at(window.contig, position) if genetic_map else position * (rate / 1e6)
+    return replace(window, variants=window.variants.with_columns(cm=cm))
+
+
+def _solved_windows(
+    work: Callable[[_Task], _Solved], parts: Iterable[Window], groups: Sequence[list[str]],
+    threads: int | None, executor: Executor | None,
+) -> Iterator[tuple[Window, _Solved]]:  # fmt: skip
+    """Each group of samples is a task of its own. A warning is logged the first time that it comes."""
+    waiting, warned = deque[Window](), set[str]()
+
+    def tasks() -> Iterator[_Task]:
+        for window in parts:
+            waiting.append(window)
+            yield from ((window.contig, window.variants, names) for names in groups)
+
+    results = ordered_tasks(work, tasks(), threads, executor)
+    for solved in results:
+        for other in islice(results, len(groups) - 1):
+            solved.phasings.update(other.phasings)
+            solved.tally.update(other.tally)
+            solved.warnings.extend(other.warnings)
+        for warning in solved.warnings:
+            if warning not in warned:
+                warned.add(warning)
+                log.warning("%s", warning)
+        yield waiting.popleft(), solved
+
+
+def _text(records: Records, source: ReadInput, contig: str, calls: Table, tag: str) -> Array:
+    if source.wants(contig):
+        return phased_text(records, source.columns, calls, tag)
+    return records.data[records.marks[0, CHROM] : records.marks[-1, END]]
 
 
 def _check_evidence(
@@ -76,9 +114,8 @@ def _check_evidence(
         log.warning("the reads' header lacks %d contigs of the VCF: %s", len(unknown), listing(unknown))
     seen, reads = tally.pop("alignments", 0), tally.pop("reads", 0)
     left_out = ", ".join(f"{count} {reason}" for reason, count in (tally + source.skipped).items())
-    summary = f"{seen} alignments were read, and {reads} reads have an allele" + f"; left out: {left_out}" * bool(
-        left_out
-    )
+    summary = f"{seen} alignments were read, and {reads} reads have an allele"
+    summary += f"; left out: {left_out}" if left_out else ""
     if not contigs:
         log.warning("%s has no heterozygous genotype to phase", os.fspath(vcf))
     elif not phased:
@@ -169,44 +206,27 @@ def reads_files(
         if pedigree is not None and recombination_list is not None:
             stream = stack.enter_context(atomic_write(recombination_list))
             crossovers = RecombinationList(stream, pedigree.among(source.samples))
-        groups, usable, waiting = source.groups(), Counter[str](), deque[Window]()
-
-        def tasks() -> Iterator[tuple[str, Table, list[str]]]:
-            for window in windows(reader, source.usable, LIMITS):
-                genotypes = window.variants["genotype"][window.core]
-                usable[window.contig] += int((is_called if distrust_genotypes else is_heterozygous)(genotypes).sum())
-                if pedigree is not None and len(position := window.variants["position"]):
-                    cm = genetic_map.at(window.contig, position) if genetic_map else position * (recombrate / 1e6)
-                    window = replace(window, variants=window.variants.with_columns(cm=cm))
-                waiting.append(window)
-                yield from ((window.contig, window.variants, names) for names in groups)
-
+        usable, tally = Counter[str](), Counter[str]()
+        parts = windows(reader, source.usable, LIMITS)
+        if pedigree is not None:
+            parts = (_with_cm(window, genetic_map, recombrate) for window in parts)
         work = partial(_solve, source, template, plugin, fragments is not None)
         lengths = {name: length for file in source.sources for name, length in file.lengths.items()}
         out.write(header_text(reader.header, ["GT", tag, "PQ", "HS"], lengths))
-        labeller, tally, warned = Labeller(source.samples, cut_sensitivity > 1), Counter[str](), set[str]()
-        phasings: Phasings = {}
+        labeller = Labeller(source.samples, cut_sensitivity > 1)
         advance, shown = stack.enter_context(progress("phasing", os.stat(vcf).st_size)), 0
-        for number, solved in enumerate(ordered_tasks(work, tasks(), threads, executor), 1):
-            phasings |= solved.phasings
+        for window, solved in _solved_windows(work, parts, source.groups(), threads, executor):
+            genotypes = window.variants["genotype"][window.core]
+            usable[window.contig] += int((is_called if distrust_genotypes else is_heterozygous)(genotypes).sum())
             tally += solved.tally
-            for warning in (warning for warning in solved.warnings if warning not in warned):
-                log.warning("%s", warning)
-            warned.update(solved.warnings)
-            if number % len(groups):
-                continue
-            calls: Table = labeller.calls(window := waiting.popleft(), phasings)
-            for records in window.records:
-                as_read = records.data[records.marks[0, CHROM] : records.marks[-1, END]]
-                out.write(
-                    (phased_text(records, source.columns, calls, tag) if source.wants(window.contig) else as_read).data
-                )
+            calls = labeller.calls(window, solved.phasings)
+            out.writelines(_text(records, source, window.contig, calls, tag).data for records in window.records)
             if fragments and solved.graph is not None:
                 fragments.write(fragments_of(solved.graph, window.core).data)
             if crossovers:
                 crossovers.add(window, calls)
             advance(reader.consumed - shown)
-            phasings, shown = {}, reader.consumed
+            shown = reader.consumed
         _check_evidence(vcf, source, usable, tally, sum(counts["phased"] for counts in labeller.counts.values()))
     for name, counts in labeller.counts.items():
         _report(name, counts)

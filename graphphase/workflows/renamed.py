@@ -11,7 +11,7 @@ import numpy as np
 from graphphase._log import log
 from graphphase.analysis.map_conflicts import PROBE
 from graphphase.analysis.naming import Scaffold
-from graphphase.formats.agp import Component, write_agp
+from graphphase.formats.agp import mapped, write_agp
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.haplotig_fasta import SpooledAssembly
@@ -119,7 +119,9 @@ def write_sequences(
         pieces = [assembly.pieces[piece] for piece in scaffold.pieces]
         # The evidence for a join is noted at the piece that followed it before the turn.
         layout[_scaffold_name(assembly, scaffold)] = [
-            Component(names[index], piece.length, piece.name in oriented, pieces[at - scaffold.turned].name in linked)
-            for at, (index, piece) in enumerate(zip(scaffold.pieces, pieces, strict=True))
+            mapped(
+                names[row], piece.length, MIN_GAP, piece.name in oriented, pieces[at - scaffold.turned].name in linked
+            )
+            for at, (row, piece) in enumerate(zip(scaffold.pieces, pieces, strict=True))
         ]
-    write_agp(out / "scaffolds.agp", layout, MIN_GAP)
+    write_agp(out / "scaffolds.agp", layout)

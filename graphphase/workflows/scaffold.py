@@ -2,60 +2,22 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from graphphase._log import collect_warnings, log, progress
+from graphphase._log import collect_warnings, log
 from graphphase.analysis.contiguity import n50
 from graphphase.analysis.scaffolding import collapsed_repeats, scaffold, too_short, without_contigs
 from graphphase.errors import EvidenceError, FormatError, UsageError
-from graphphase.evidence.alleles.detect import Feed, Filters
-from graphphase.evidence.pair_links import Library, PairCollector
-from graphphase.formats.alignments import AlignmentSource
-from graphphase.formats.contigs import Contigs, open_contigs, variant_places
+from graphphase.evidence.pair_links import Library
+from graphphase.formats.contigs import open_contigs
 from graphphase.formats.output import PathLike
-from graphphase.formats.phased import PhasedVcf, pick_sample, read_phased
-from graphphase.formats.reference import Reference, open_reference
-from graphphase.formats.vcf import open_vcf
 from graphphase.workflows.folder import SUMMARY, output_folder, versions, write_summary
-from graphphase.workflows.read_fits import Fitter
-from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments
+from graphphase.workflows.inputs import as_list
 from graphphase.workflows.scaffold_outputs import FILES, write_scaffolds
-
-MOST_INEXACT = 0.5  # of the reads; sequencing and phasing errors spoil fewer
-
-
-def _check_aligned_to(source: AlignmentSource, contigs: Contigs) -> None:
-    for name, length in source.lengths.items():
-        if reason := contigs.misfit(name, length):
-            problem = f"the reads of {os.fspath(source.path)} are aligned to another assembly: {reason}"
-            raise EvidenceError(problem, "align them to this one")
-
-
-def _libraries(
-    feed: Feed, contigs: Contigs, phased: PhasedVcf, genome: Reference, mapq: int, threads: int | None
-) -> tuple[list[Library], Counter[str], Counter[int]]:
-    source, label, varied = feed.source, os.fspath(feed.source.path), set(phased.contigs)
-    groups = [group for group in source.groups if None in feed.samples or group in feed.samples]
-    collector = PairCollector(source, groups if len(source.groups) > 1 else [], mapq)
-    fitter = Fitter([feed], genome, Filters(mapq, supplementary_distance=0), weighted=False, threads=threads)
-    with progress(f"reading {label}", len(source.lengths)) as advance:
-        for name in source.lengths:
-            fits = fitter.fits(name, phased.variants(name), lambda _: None) if name in varied else ()
-            inexact = [part["key"][part["score"].max(1) < part["calls"]] for part in fits]
-            collector.add(name, contigs.numbers[name], np.sort(np.concatenate([np.zeros(0, np.int64), *inexact])))
-            advance(1)
-    libraries, tally = collector.libraries(label), collector.tally
-    if (inexact_reads := tally["no_haplotype"]) > MOST_INEXACT * tally["aligned"]:
-        message = "%d of %d reads of %s match no phased haplotype; do they belong to another sample?"
-        log.warning(message, inexact_reads, tally["aligned"], label)
-    return libraries, tally, collector.depths
+from graphphase.workflows.scaffold_pairs import read_pairs
 
 
 def _report(libraries: list[Library], figures: list[dict[str, Any]], tally: Counter[str]) -> None:
@@ -92,31 +54,18 @@ def scaffold_files(
     threads: int | None = None,
 ) -> dict[str, Any]:
     """What `graphphase scaffold` does. Returns what `summary.json` holds."""
-    paths, folder = [reads] if isinstance(reads, str | os.PathLike) else list(reads), Path(out)
+    paths, folder = as_list(reads), Path(out)
     if min_links < 1 or not paths:
         raise UsageError("a join needs at least one link", "give aligned pairs, and --min-links of 1 or more")
     for path in (assembly, vcf):
         if Path(path).is_fifo():
             raise FormatError(path, "this input is read more than once, so it cannot be piped", "save it to a file")
-    with output_folder(folder, "scaffold", (*FILES, SUMMARY), [assembly, vcf, *paths]), ExitStack() as stack:
-        warnings, contigs = stack.enter_context(collect_warnings()), stack.enter_context(open_contigs(assembly))
-        for _ in variant_places(vcf, contigs):  # refuses the variants of another assembly
-            pass
-        reader, genome = stack.enter_context(open_vcf(vcf)), stack.enter_context(open_reference(assembly))
-        samples = [pick_sample(reader.header, sample)]
-        phased = stack.enter_context(read_phased(reader, samples, sure=True))
-        if not phased.ploidies:
-            problem = f"{os.fspath(vcf)} has no phased genotype of {samples[0]!r}"
-            raise EvidenceError(problem, "phase it first, with `graphphase reads`")
-        sources = open_alignments(paths, genome, stack)
-        for source in sources:
-            _check_aligned_to(source, contigs)
-        libraries, tally, depths = list[Library](), Counter[str](), np.zeros(len(contigs), np.int64)
-        for feed in feeds_for(sources, samples, are_pooled(sources, samples, ignore_read_groups)):
-            found, counts, own = _libraries(feed, contigs, phased, genome, mapq, threads)
-            libraries += found
-            tally.update(counts)
-            depths[list(own)] += np.array(list(own.values()), np.int64)
+    with (
+        output_folder(folder, "scaffold", (*FILES, SUMMARY), [assembly, vcf, *paths]),
+        collect_warnings() as warnings,
+        open_contigs(assembly) as contigs,
+    ):
+        sample, libraries, tally, depths = read_pairs(contigs, vcf, paths, sample, ignore_read_groups, mapq, threads)
         repeats, short = collapsed_repeats(depths, contigs.lengths), too_short(contigs.lengths)
         libraries = [without_contigs(library, repeats | short) for library in libraries]
         layout, figures = scaffold(contigs.lengths, libraries, min_links)
@@ -140,7 +89,7 @@ def scaffold_files(
             "aligned_reads": tally.pop("aligned"),
             "unused_reads": dict(tally),
             "variants": dict(variants),
-            "parameters": {"min_links": min_links, "mapq": mapq, "sample": samples[0]},
+            "parameters": {"min_links": min_links, "mapq": mapq, "sample": sample},
             "warnings": warnings,
             "versions": versions(),
         }

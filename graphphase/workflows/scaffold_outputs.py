@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from graphphase.analysis.scaffolding import Layout
+from graphphase.analysis.scaffolding import MIN_GAP, Layout, Part
+from graphphase.formats.agp import PAIRS, Component, write_agp
 from graphphase.formats.contigs import Contigs
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import with_jumps, with_paths, write_gfa
 from graphphase.formats.output import PathLike
-from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf_lift import Place, lift_vcf
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Strings
@@ -39,16 +39,9 @@ def _spelled(contigs: Contigs, layout: Layout) -> Iterator[Array]:
         yield letters
 
 
-def _agp_rows(contigs: Contigs, layout: Layout, names: list[str]) -> Iterator[tuple[object, ...]]:
-    yield "##agp-version", "2.1"
-    for name, parts in zip(names, layout.scaffolds, strict=True):
-        done = 0
-        for number, part in enumerate(parts):
-            start, length = layout.start[part.vertex >> 1], contigs.lengths[part.vertex >> 1]
-            if number:
-                yield name, done + 1, start, 2 * number, "N", start - done, "scaffold", "yes", "paired-ends"
-            done, contig = start + length, contigs.names[part.vertex >> 1]
-            yield name, start + 1, done, 2 * number + 1, "W", contig, 1, length, "+-"[part.vertex & 1]
+def _component(contigs: Contigs, part: Part) -> Component:
+    row = part.vertex >> 1
+    return Component(contigs.names[row], contigs.lengths[row], "+-"[part.vertex & 1], max(part.gap, MIN_GAP), PAIRS)
 
 
 def _graph(contigs: Contigs, layout: Layout, names: list[str]) -> AssemblyGraph:
@@ -63,8 +56,8 @@ def write_scaffolds(folder: Path, contigs: Contigs, layout: Layout, vcf: PathLik
     """Returns the counts of `lift_vcf`."""
     names = _names(contigs, layout)
     write_records(folder / FASTA, zip(names, _spelled(contigs, layout), strict=True))
-    with row_writer(folder / AGP) as write:
-        write(_agp_rows(contigs, layout, names))
+    components = ([_component(contigs, part) for part in parts] for parts in layout.scaffolds)
+    write_agp(folder / AGP, dict(zip(names, components, strict=True)))
     write_gfa(_graph(contigs, layout, names), folder / GFA)
     places = {
         contigs.names[row]: Place(names[layout.scaffold[row]], int(layout.start[row]), bool(layout.reverse[row]))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import collect_warnings, log
-from graphphase.errors import EvidenceError, UsageError, check_type
+from graphphase.errors import EvidenceError, check_type
 from graphphase.evidence.dosage import estimate_dosage
 from graphphase.evidence.settling import LongRange, settle
 from graphphase.graph.assembly import AssemblyGraph
@@ -21,7 +21,7 @@ from graphphase.graph.problem import MAX_QUALITY, MIN_QUALITY, Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology import complete
 from graphphase.solvers.base import Solver
-from graphphase.solvers.registry import make_solver, run_solver
+from graphphase.solvers.registry import as_solver, run_solver
 
 DEFAULT_SOLVER = "inheritance"
 
@@ -122,12 +122,7 @@ def phase(
     check_type(graph, AssemblyGraph, "read_gfa")
     if not len(graph):
         raise EvidenceError("the graph has no nodes to phase", "load one with read_gfa")
-    if isinstance(solver, str):
-        solver = make_solver("assembly", solver, options)
-    elif not isinstance(solver, Solver):
-        raise TypeError(f"solver must be a name or an instance of Solver, not {solver!r}")
-    elif options:
-        raise UsageError("options are for a solver that is given by name", "pass them to the solver's constructor")
+    solver = as_solver("assembly", solver, options)
     with collect_warnings() as warnings:
         problem = Problem(
             graph,

@@ -18,7 +18,7 @@ from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants import ABSENT, MISSING, is_called, is_heterozygous, padded, ploidies
 from graphphase.solvers.base import Solver
-from graphphase.solvers.registry import make_solver, run_solver
+from graphphase.solvers.registry import as_solver, run_solver
 
 Phasings = dict[tuple[str, int], Phasing]  # by sample and ploidy
 
@@ -110,7 +110,7 @@ def phase_reads(
     problem = Problem(
         used, 2, seed=seed, pedigree=pedigree, distrust_genotypes=distrust_genotypes, cut_sensitivity=cut_sensitivity
     )
-    plugin = solver if isinstance(solver, Solver) else make_solver("reads", solver, options)
+    plugin = as_solver("reads", solver, options)
     parts, warnings = solve_reads(problem, plugin)
     for warning in warnings:
         log.warning("%s", warning)

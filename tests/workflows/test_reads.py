@@ -9,6 +9,7 @@ import pytest
 
 import graphphase as gp
 from graphphase.cli.main import main
+from graphphase.solvers.registry import make_solver
 from graphphase.workflows import reads
 from graphphase.workflows.windows import Limits
 from tests.aligned import Variant, random_genome, snp, tiled_reads, write_alignments, write_case, write_vcf
@@ -109,6 +110,12 @@ def test_ploidy_differs_by_sample_and_along_a_contig(tmp_path):
         same_haplotypes(result.phasings["a"].values[:, :3], three) and (result.phasings["a"].values[:, 3] == -2).all()
     )
     assert same_haplotypes(result.phasings["b"].values[60:, :2], four[60:, :2])
+
+
+def test_options_for_a_ready_made_solver_are_not_dropped_in_silence(case):
+    _, vcf, bam, _ = case
+    with pytest.raises(gp.GraphphaseError, match="constructor"):
+        gp.phase_reads(gp.read_alleles(vcf, bam, "chr1"), solver=make_solver("reads", "beam"), options={"width": 2})
 
 
 def test_every_record_and_field_comes_out(case, tmp_path):
