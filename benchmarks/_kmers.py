@@ -1,6 +1,5 @@
 """Made-up sequence and reads, and a stopwatch, for the k-mer benchmarks."""
 
-import os
 import subprocess
 import sys
 import time
@@ -19,14 +18,21 @@ class Cost(NamedTuple):
     peak: int  # resident bytes
 
 
+# A direct child would inherit this process's peak memory, so a small process starts the command and reports on it.
+_REPORTER = """
+import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+
+
 def measure(*command):
     start = time.perf_counter()
-    # Through a shell that forks, since a direct child would inherit this process's peak memory.
-    child = subprocess.Popen(["sh", "-c", '"$@"; exit', "sh", *map(str, command)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
+    report = subprocess.check_output([sys.executable, "-S", "-c", _REPORTER, *map(str, command)])
+    status, cpu, peak = map(float, report.split())
     if status:
         sys.exit(f"failed: {' '.join(map(str, command))}")
-    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss * 1024)
+    return Cost(cpu, time.perf_counter() - start, int(peak) * 1024)
 
 
 def mutated(codes, rate, rng):

@@ -1,13 +1,14 @@
 """A potato-sized graph with sequence through `graphphase phase`: time, memory and disk per stage. Needs Linux.
 
-python benchmarks/full_size.py FOLDER [--offspring 30] [--depth 0.5] [--scale 1]
+python benchmarks/full_size.py FOLDER [--offspring 60] [--depth 0.5] [--scale 1]
 
-The graph and the other parent's gzipped reads are kept in FOLDER (12 GB), and the run writes 14 GB more. The offspring
+The graph and the other parent's gzipped reads are kept in FOLDER (12 GB), and the run writes 11 GB more. The offspring
 are simulated as they are read, through named pipes, so wall time includes waiting for them; CPU time is graphphase's
 alone. One offspring is also written as gzipped FASTQ and counted alone, which is what a cluster job does.
 """
 
 import argparse
+import fcntl
 import os
 import shutil
 import subprocess
@@ -52,6 +53,8 @@ def design_of(args):
 def write_reads(path, batches, error_rate):
     """Mates go in one file."""
     with atomic_write(path) as out:
+        if path.is_fifo():
+            fcntl.fcntl(out, fcntl.F_SETPIPE_SZ, 1 << 20)
         for pair in batches:
             for reads in pair:
                 out.write(fastq_records(reads, 1, error_rate))
@@ -126,16 +129,13 @@ def watch(command, out):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--offspring", type=int, default=30)
+    parser.add_argument("--offspring", type=int, default=60)
     parser.add_argument("--depth", type=float, default=0.5, help="per haplotype")
     parser.add_argument("--scale", type=float, default=1.0, help="of the genome's size")
-    parser.add_argument("--files-only", action="store_true", help="stop before the run")
     args = parser.parse_args()
     case = args.folder / f"full-size.{args.scale:g}.{args.depth:g}"
     cross = simulate_cross(design_of(args))
     make_files(cross, case)
-    if args.files_only:
-        return
     shutil.rmtree(out := case / "out", ignore_errors=True)
     pipes = stream_offspring(cross, case / "offspring")
     flags = ["--ploidy", 4, "--other-parent", case / "other.fq.gz", "--offspring", *pipes]
