@@ -1,6 +1,6 @@
 """What the columns and attributes of a loaded store must be. Kernels index with these values unchecked.
 
-Sequence, hits and the hash table are not scanned, as no value of theirs can lead out of an array.
+Sequence, hits, read depths and the hash table are not scanned, as no value of theirs can lead out of an array.
 """
 
 from __future__ import annotations
@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphphase.graph.columns import Array, Column, Ragged, Strings, Table
-from graphphase.graph.marker_graph import MAX_READS
+from graphphase.graph.columns import Column, Ragged, Strings, Table
 from graphphase.graph.markers import SLOTS
 from graphphase.graph.problem import MAX_PLOIDY
 from graphphase.graph.variants import ABSENT
@@ -20,7 +19,6 @@ _MOST_BASES = 1 << 40
 _MOST_COUNT = 2**32 - 1
 _MOST_ALLELE = 2**15 - 1
 _SAMPLED_BUCKETS = 256
-_ROWS_AT_ONCE = 1 << 14
 
 
 class _Rule(NamedTuple):
@@ -121,14 +119,6 @@ def _check_column(label: str, column: Column, rule: _Rule, rows: Mapping[str, in
                 raise ValueError(f"{label} holds {value}, which is out of range")
 
 
-def _check_reads(name: str, reads: Array) -> None:
-    """Likelihoods are looked up by the reads with an allele and by all reads."""
-    for start in range(0, len(reads), _ROWS_AT_ONCE):
-        own, total = np.moveaxis(reads[start : start + _ROWS_AT_ONCE], 2, 0)
-        if ((own > total) | (total > MAX_READS)).any():
-            raise ValueError(f"nodes.{name} holds depths that are out of range")
-
-
 def _check_together(kind: str, tables: Mapping[str, Table]) -> None:
     paths, variants = tables.get("paths"), tables.get("variants")
     if kind == "assembly_graph" and paths and not np.array_equal(paths["steps"].offsets, paths["jumps"].offsets):
@@ -141,9 +131,6 @@ def _check_together(kind: str, tables: Mapping[str, Table]) -> None:
         _, parents, width = variants["genotype"].shape
         if parents != len(tables["parents"]) or width < tables["parents"]["ploidy"].max(initial=1):
             raise ValueError("the genotypes do not fit the parents")
-    for name in ("reads", "parent_reads") if kind == "marker_graph" else ():
-        if name in tables["nodes"]:
-            _check_reads(name, tables["nodes"][name])
     if kind == "marker_index":
         # A look-up goes on until a bucket has room, so a table that is overwritten would take forever.
         slots = tables["buckets"]["slots"]
@@ -169,6 +156,6 @@ def check_content(kind: str, tables: Mapping[str, Table], attributes: Any) -> No
         for column, rule in rules.items() if name in tables else ():
             if column in tables[name]:
                 _check_column(f"{name}.{column}", tables[name][column], rule, rows)
-            elif rule.needed and len(tables[name]):
+            elif rule.needed and (len(tables[name]) or name != "paths"):  # no paths may be a table without columns
                 raise ValueError(f"{name}.{column} is missing")
     _check_together(kind, tables)

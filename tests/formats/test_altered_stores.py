@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from graphphase import phase_markers
 from graphphase.cli.main import main
 from graphphase.formats.store import StoreDamagedError, load, save
 
@@ -46,8 +47,6 @@ def change_array(folder, column, change):
         ("markers_v1", "buckets.slots", lambda a: a | 1, "hash table is overwritten"),
         ("family_v1", "variants.contig", lambda a: a + 1, "variants.contig holds 1"),
         ("family_v1", "variants.genotype", lambda a: a[..., :3], "do not fit the parents"),
-        ("family_v1", "nodes.parent_reads", lambda a: 0 * a + np.uint8([9, 3]), "depths that are out of range"),
-        ("family_v1", "nodes.parent_reads", lambda a: 0 * a + np.uint8([9, 200]), "depths that are out of range"),
     ],
 )
 def test_values_that_would_lead_a_kernel_astray_are_refused(tmp_path, store, column, change, message):
@@ -73,6 +72,12 @@ def test_metadata_of_the_wrong_type_or_depth_is_refused(tmp_path):
         load(folder)
 
 
+def test_a_column_that_has_gone_from_the_metadata_is_missed(tmp_path):
+    change_meta(folder := copied(tmp_path, "graph_v1"), lambda m: m["tables"]["tables.gfa_lines"]["columns"].clear())
+    with pytest.raises(StoreDamagedError, match=r"gfa_lines\.text is missing"):
+        load(folder)
+
+
 def test_a_store_from_a_machine_of_the_other_byte_order_is_read(tmp_path):
     change_array(folder := copied(tmp_path, "markers_v1"), "buckets.slots", lambda a: a.astype(">u4"))
     assert load(folder) == load(FIXTURES / "markers_v1")
@@ -82,6 +87,13 @@ def test_empty_tables_and_columns_of_several_axes_come_back(tmp_path):
     graph = load(FIXTURES / "graph_v1").with_nodes(cube=np.asfortranarray(np.ones((2, 3, 4), np.float32)))
     save(graph := graph.without_edges(np.ones(2, bool)), tmp_path / "g")
     assert load(tmp_path / "g") == graph
+
+
+@pytest.mark.filterwarnings("error")
+def test_parents_whose_reads_contradict_the_progeny_give_a_result():
+    graph = load(FIXTURES / "family_v1")
+    result = phase_markers(graph.with_nodes(parent_reads=0 * graph.nodes["parent_reads"] + 40), threads=1)
+    assert all(len(phasing.values) == 40 for phasing in result.phasings.values()) and result.phasings
 
 
 FAULTS = {

@@ -231,7 +231,7 @@ def _screen(reading: Reading, first: Side, second: Side, markers: Markers, out: 
                 precision, pull = _pull(own, total, (mean_a + mean_b) / reading.ploidy, scatter)
                 for parent in range(2):
                     reads, share = markers.parent_reads[i, parent], (a, b)[parent] / max(1, sides[parent].ploidy)
-                    weight = 1 / (1 + noise.spread * reads[1])
+                    weight = 1 / (1 + max(noise.spread, 0.0) * reads[1])  # the spread of calls may be negative
                     more = _pull(weight * reads[0], weight * reads[1], share, 0.0)
                     precision, pull = precision + more[0], pull + more[1]
                 bias = (pull + noise.bias_mean / noise.bias_sd**2) / (precision + 1 / noise.bias_sd**2)
