@@ -5,6 +5,9 @@ partner with mask `p` likelier by `cis * ploidy * |m & p| / (|m| |p|) + 1 - cis`
 neighbours give most of them, and one haplotype's neighbours may be unplaced. Hence `n` of them, placed or not, count
 as `n * limit / (n + limit)`. The rates and the limit are learnt from the nodes that have a label, each judged by the
 others alone; partners that do not predict those labels get a limit of 0, and decide nothing.
+
+Only labelled partners are seen. So for contacts that factor is divided by its mean over the chromosome's partners, or a
+haplotype with few labels would lose its nodes to one with many. A read's partners are too near for that mean to apply.
 """
 
 from __future__ import annotations
@@ -33,6 +36,7 @@ class Partners:
     mask: Array
     weight: Array
     total: Array
+    far: bool  # whether they come from all along the chromosome
 
 
 def contact_partners(contacts: ContactMap, chromosome: Array, mask: Array) -> Partners:
@@ -42,7 +46,7 @@ def contact_partners(contacts: ContactMap, chromosome: Array, mask: Array) -> Pa
     node, other, weight = np.append(first, second), np.append(second, first), np.append(count, count)
     total, known = np.bincount(node, weight, len(mask)), mask[other] > 0
     other = other[known]
-    return Partners(node[known], other, chromosome[other], mask[other], weight[known], total)
+    return Partners(node[known], other, chromosome[other], mask[other], weight[known], total, True)
 
 
 def read_partners(reads: Ragged, chromosome: Array, mask: Array) -> Partners:
@@ -63,7 +67,7 @@ def read_partners(reads: Ragged, chromosome: Array, mask: Array) -> Partners:
     narrowest = np.lexsort((np.bitwise_count(mask[node]), ~known, read))[reads.offsets[read]]
     homes = (summed[kept] // others[kept]).astype(np.int64)
     total = np.bincount(node, minlength=len(mask)).astype(float)
-    return Partners(node[kept], node[narrowest[kept]], homes, shared[kept], np.ones(kept.sum()), total)
+    return Partners(node[kept], node[narrowest[kept]], homes, shared[kept], np.ones(kept.sum()), total, False)
 
 
 def _affinity(first: Array, second: Array, ploidy: int) -> Array:
@@ -113,7 +117,8 @@ def weigh_partners(partners: Partners, chromosome: Array, mask: Array, ploidy: i
     odds = np.empty((len(pairs), len(masks)))
     for number in np.unique(home):
         rows = home == number
-        odds[rows] = counts[rows] @ np.log1p((1 - stray) / stray / share[number] * likelier)
+        usual = counts[rows].sum(0) @ likelier / counts[rows].sum() if partners.far else 1
+        odds[rows] = counts[rows] @ np.log1p((1 - stray) / stray / share[number] * likelier / usual)
     # Where most partners have no label, the few that have are often the mistakes.
     credit = np.minimum(1, 2 * np.bincount(node, weight, nodes) / partners.total.clip(1e-9))
     odds, elsewhere = (odds + elsewhere[owner, None]) * credit[owner, None], elsewhere * credit

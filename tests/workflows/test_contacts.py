@@ -146,6 +146,15 @@ def test_open_nodes_are_settled_rightly(case, source):
     assert (settled.masks == start.masks)[~added].all()
 
 
+def test_haplotypes_without_a_label_do_not_lose_their_nodes_to_the_others(case):
+    folder, cross = case
+    graph, truth = with_dosage(cross.graph, 4), cross.truth.phasing
+    hidden = (truth.block == 0) & (truth.masks & 0b1100 > 0)
+    start = truth.relabelled(truth.block, truth.masks * ~hidden, truth.quality, False)
+    settled = settle(graph, start, read_long_range(graph, [folder / "hic.pairs"], []), 20)
+    assert not (settled.masks & ~truth.masks).any()
+
+
 def test_contacts_without_signal_settle_nothing(case, caplog):
     graph, start = half_open(case[1])
     assert settle(graph, start, read_long_range(graph, [case[0] / "noise.pairs"], []), 13) == start
