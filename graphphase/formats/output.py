@@ -10,7 +10,7 @@ import secrets
 import shutil
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 from typing import IO, Any, BinaryIO, TypeAlias
@@ -35,14 +35,24 @@ def temporary_name(path: Path) -> Path:
 
 
 @contextmanager
+def _naming(output: PathLike, temporary: Path) -> Iterator[None]:
+    """A fault names the output, in place of its temporary file or of nothing."""
+    try:
+        yield
+    except OSError as error:
+        if str(error.filename).startswith(str(temporary)) or (error.errno in NO_ROOM and error.filename is None):
+            error.filename = os.fspath(output)
+        raise
+
+
+@contextmanager
 def claimed(store: PathLike) -> Iterator[None]:
     """Keep other runs from making a store meanwhile, and remove what a killed one had half written."""
     path = Path(store).resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    if not os.access(path.parent, os.W_OK):  # nobody is making it, but a finished one can be used
-        yield
-        return
-    with locked(_hidden(path, "lock"), Path(store)) as held:
+    finished = path.exists() and not os.access(path.parent, os.W_OK)  # nobody is making it, but it can be used
+    lock = nullcontext(False) if finished else locked(_hidden(path, "lock"), Path(store))
+    with _naming(store, _hidden(path, "")), lock as held:
         for left in path.parent.glob(f"{glob.escape(_hidden(path, '').name)}*.partial") if held else ():
             shutil.rmtree(left, ignore_errors=True)
         yield
@@ -63,19 +73,14 @@ def atomic_name(path: PathLike) -> Iterator[Path]:
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = _hidden(path, "partial")
-    try:
-        with locked(temporary, given) as held:
-            temporary = temporary if held else temporary_name(path)
-            try:
-                yield temporary
-                temporary.replace(path)
-            finally:
-                if not held:
-                    temporary.unlink(missing_ok=True)
-    except OSError as error:
-        if error.filename == str(temporary) or (error.errno in NO_ROOM and error.filename is None):
-            error.filename = os.fspath(given)
-        raise
+    with _naming(given, _hidden(path, "")), locked(temporary, given) as held:
+        temporary = temporary if held else temporary_name(path)
+        try:
+            yield temporary
+            temporary.replace(path)
+        finally:
+            if not held:
+                temporary.unlink(missing_ok=True)
 
 
 @contextmanager

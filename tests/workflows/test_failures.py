@@ -137,6 +137,7 @@ def test_running_out_of_room(runs, tmp_path, name, share):
     out = tmp_path / "out"
     status, said = in_a_process(command(out), lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
     assert status == 1 and "Traceback" not in said and "free space" in said.splitlines()[-1], said
+    assert name not in ("phase", "reads") or f"{name}: {out}{os.sep}" in said
     check_whole_and_mended(command(out), out, expected, tidy=True)
 
 
