@@ -9,7 +9,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
@@ -86,6 +86,11 @@ def _program_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _nearest(word: str, known: Iterable[str], parser: argparse.ArgumentParser) -> str:
+    near = difflib.get_close_matches(word, list(known), n=1, cutoff=0.7)
+    return f"did you mean {near[0]}?" if near else f"`{parser.prog} --help` lists them"
+
+
 def _refuse(words: list[str]) -> NoReturn:
     parser = _program_parser()
     if not words:
@@ -93,9 +98,7 @@ def _refuse(words: list[str]) -> NoReturn:
     parser.parse_known_args(words[:1])
     if words[0].startswith("-"):
         parser.error(f"the command comes before {words[0]}; `graphphase --help` lists the commands")
-    near = difflib.get_close_matches(words[0], COMMANDS, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else "`graphphase --help` lists them"
-    parser.error(f"there is no command {words[0]!r}; {hint}")
+    parser.error(f"there is no command {words[0]}; {_nearest(words[0], COMMANDS, parser)}")
 
 
 def _usage(parser: argparse.ArgumentParser) -> str:
@@ -127,7 +130,15 @@ def command_parser(name: str) -> argparse.ArgumentParser:
 def parse(words: list[str]) -> argparse.Namespace:
     if not words or words[0] not in COMMANDS:
         _refuse(words)
-    return command_parser(words[0]).parse_intermixed_args(words[1:])
+    parser = command_parser(words[0])
+    args, left = parser.parse_known_intermixed_args(words[1:])
+    for word in left:
+        if word.startswith("-") and word != "-":
+            flag = word.partition("=")[0]
+            parser.error(f"there is no flag {flag}; {_nearest(flag, parser._option_string_actions, parser)}")
+    if left:
+        parser.error(f"{left[0]} is one argument too many; it may need a flag from `{parser.prog} --help`")
+    return args
 
 
 @contextmanager
@@ -166,6 +177,8 @@ def _run(args: argparse.Namespace) -> tuple[int, str]:
         return 1, ""
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes | os.PathLike) else ""
+        if place and isinstance(error, FileNotFoundError):
+            return 1, f"{place}no such file or folder; check the path"
         return 1, f"{place}{error.strerror or error}; check the path, its permissions and the free space"
     except MemoryError:
         return 1, "out of memory; use a larger machine or fewer threads"

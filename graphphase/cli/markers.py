@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 
 from graphphase.cli import arguments
-from graphphase.cli.arguments import add_reference
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="INDEX", help="folder to write")
     arguments.add_other_parent(parser)
     arguments.add_k(parser)
-    add_reference(parser)
+    arguments.add_reference(parser)
 
 
 def run(args: argparse.Namespace) -> None:

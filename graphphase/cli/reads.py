@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from graphphase.cli import arguments
+from graphphase.errors import UsageError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("reads", nargs="*", metavar="BAM", help="aligned reads: BAM, CRAM or SAM; or fragment files")
     arguments.add_vcf_output(parser)
     add("--tag", type=str.upper, choices=("PS", "HP"), default="PS", help="the field for the phase; default: PS")
-    add("--output-fragments", metavar="FILE", help="also write each read's alleles")
+    arguments.add_output_file(parser, "--output-fragments", "also write each read's alleles")
 
     variants = parser.add_argument_group("variants")
     add = variants.add_argument
@@ -38,10 +39,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
     families = parser.add_argument_group("families")
-    add = families.add_argument
-    add("--ped", metavar="PED", help="the pedigree, to phase diploid relatives together")
+    families.add_argument("--ped", metavar="PED", help="the pedigree, to phase diploid relatives together")
     arguments.add_genetic_map(families, rate=1.26)
-    add("--recombination-list", metavar="FILE", help="write the crossovers")
+    arguments.add_output_file(families, "--recombination-list", "write the crossovers")
 
     solving = parser.add_argument_group("solving")
     arguments.add_solver(solving, "auto")
@@ -61,4 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from graphphase.workflows.reads import reads_files
 
+    outputs = arguments.output_path(args.output or "-"), args.output_fragments, args.recombination_list
+    if outputs.count("/dev/stdout") > 1:
+        raise UsageError("two outputs would share standard output", "name a file for one; that of the VCF is -o")
     reads_files(**arguments.keywords(args))
