@@ -32,7 +32,7 @@ def _markers(vcf: PathLike, graph: MarkerGraph, result: Result) -> dict[str, Any
         names = concatenate([Table({"id": records.text(ID)}) for records in reader])["id"]
     locus, moved = (result.phasing.items[name] for name in ("locus", "moved"))
     groups = np.array([*contigs, "."], object)[np.append(loci["contig"], -1)[locus]]
-    columns = {"marker": names, "chrom": contigs.take(variants["contig"]), "pos": variants["position"]}
+    columns = {"marker": names, "chromosome": contigs.take(variants["contig"]), "position": variants["position"]}
     columns |= {"status": np.where(locus < 0, "unlinked", np.where(moved, "moved", "ok")), "linkage_group": groups}
     columns["cm"] = np.append(loci["cm"].round(2), np.nan)[locus]
     for name, phasing in result.phasings.items():
@@ -50,7 +50,7 @@ def write_tables(
     (out / SUMMARY).unlink(missing_ok=True)
     contigs, progeny = graph.tables["contigs"]["name"].take(loci["contig"]), samples["sample"].take(samples["used"])
     gametes = {name: Gametes.of(result, parent) for parent, name in enumerate(graph.parents)}
-    places = Table({"chrom": contigs, "start": loci["start"], "end": loci["end"], "cm": loci["cm"].round(2)})
+    places = Table({"chromosome": contigs, "start": loci["start"], "end": loci["end"], "cm": loci["cm"].round(2)})
     # The rate is that of one gamete, which a selfed family does not show.
     reduced = {n: one.double_reduction() for n, one in gametes.items() if len(gametes) > 1 and one.states.shape[1] > 2}
     write_table(out / "markers.tsv", _markers(vcf, graph, result))
@@ -69,8 +69,8 @@ def write_tables(
     for name, one in gametes.items():
         rows = one.crossovers()
         left, right, change = rows["left"], rows["right"], rows["change"]
-        columns = {"sample": progeny.take(rows["sample"]), "parent": [name] * len(rows), "chrom": contigs.take(left)}
-        columns |= {"start": loci["start"][left], "end": loci["end"][right]}
+        columns = {"sample": progeny.take(rows["sample"]), "parent": [name] * len(rows)}
+        columns |= {"chromosome": contigs.take(left), "start": loci["start"][left], "end": loci["end"][right]}
         columns |= {"cm_start": places["cm"][left], "cm_end": places["cm"][right]}
         columns |= {"from_haplotypes": _haplotypes(-change), "to_haplotypes": _haplotypes(change)}
         for key, values in (columns | {"crossovers": np.abs(change).sum(1) // 2}).items():
