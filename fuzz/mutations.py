@@ -6,7 +6,7 @@ import random
 import re
 
 _WORDS = [
-    *(bytes([byte]) for byte in b"\t\n\r ,;:|/\"#*+-.<>@\0\xff"),
+    *(bytes([byte]) for byte in b'\t\n\r ,;:|/"#*+-.<>@\0\xff'),
     *(b"", b"0", b"-1", b"1e99", b"nan", b"9" * 19, b"9" * 5000, b"\xff\xff\xff\x7f"),
     *(digit.encode() for digit in "\xb2\u0663"),
 ]

@@ -6,7 +6,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,6 @@ from graphphase.graph.counts import Counts
 
 NODE_NAMES = ("nodes", "node_name", "node_id", "segment", "unitig", "contig", "name")
 _COLUMNS = {"node": NODE_NAMES, "markers": ("marker",)}
-_SUMS = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 _NUMBER = re.compile(r"['+-]?\d")
 
 
@@ -48,9 +46,7 @@ def read_counts(path: PathLike) -> Counts:
 
 def node_counts(table: TextTable, columns: Sequence[str | int]) -> tuple[list[str], Array]:
     """The nodes and their counts, without the row of sums that a spreadsheet may have put below them."""
-    if len(table) > 1 and _SUMS.fullmatch(table.cells(-1)[table.columns["node"]]):
-        log.info("%s: skipped the row of sums on line %d", os.fspath(table.path), table.lines[-1])
-        table = replace(table, rows=table.rows[:-1], lines=table.lines[:-1])
+    table = table.without_sums("node")
     values = table.counts(columns)
     return table.names("node"), values
 

@@ -90,7 +90,7 @@ def read_genes(path: PathLike, *, may_be_empty: bool = False) -> dict[str, list[
 def read_lengths(path: PathLike) -> dict[str, int]:
     """From the first two columns, as in a `.fai` file, or from those that a header names."""
     columns = {"chromosome": ("chr", "chrom", "contig", "name", "sequence"), "length": ("size", "len", "bases", "bp")}
-    table = read_table(path, columns, headerless=True, ragged=True)
+    table = read_table(path, columns, headerless=True, ragged=True).without_sums("chromosome")
     if not len(table):
         raise FormatError(path, "the table is empty", "list each chromosome with its length")
     return dict(zip(table.names("chromosome"), table.counts(["length"])[:, 0].tolist(), strict=True))

@@ -75,7 +75,7 @@ def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
                 raise line_too_long(path, MAX_TITLE_BYTES, "FASTA")
             for at, piece in enumerate(pieces):
                 if at % 2 == 0:
-                    parts.append(piece.translate(None, b" \t\n"))
+                    parts.append(piece.translate(None, b" \t\n\x1a"))
                     continue
                 if name is not None:
                     yield name, np.frombuffer(b"".join(parts), np.uint8)

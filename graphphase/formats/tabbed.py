@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from graphphase._jit import kernel
 from graphphase.errors import FormatError
 from graphphase.formats.bam import hash_names
 from graphphase.formats.fields import NEWLINE, SPACE, TAB, gather, numbers
@@ -14,7 +15,22 @@ from graphphase.formats.output import PathLike
 from graphphase.formats.source import whole_lines
 from graphphase.graph.columns import Array, Strings
 
+_ZERO = 48
 _LEAST_FIELDS = 5  # of pairs, the narrowest of these formats
+
+
+@kernel(allocates=False)
+def _plain_integers(data: Array, starts: Array, ends: Array, values: Array) -> bool:
+    """False unless every stretch is 1 to 15 digits."""
+    for row in range(len(values)):
+        value, plain = 0, 0 < ends[row] - starts[row] < 16
+        for at in range(starts[row], ends[row] if plain else 0):
+            digit = int(np.int64(data[at])) - _ZERO
+            value, plain = value * 10 + digit, plain and 0 <= digit <= 9
+        if not plain:
+            return False
+        values[row] = value
+    return True
 
 
 @dataclass(frozen=True)
@@ -47,9 +63,14 @@ class Lines:
         return gather(self.data, *self.bounds(column))
 
     def integers(self, column: int) -> Array:
-        values = numbers(self.data, *self.bounds(column))
+        start, end = self.bounds(column)
+        if _plain_integers(self.data, start, end, plain := np.empty(len(self), np.int64)):
+            return plain
+        values = numbers(self.data, start, end)
         self.refuse(~((values >= 0) & (values < 2**53)), f"field {column + 1} is not a number from 0 up")
-        return values.astype(np.int64)
+        whole, grouped = values.astype(np.int64), (end - start > 4) & (self.data[np.maximum(end - 4, 0)] == ord("."))
+        self.refuse((whole != values) | grouped, f"field {column + 1} has decimals, or a point between thousands")
+        return whole
 
 
 def tidied(line: bytes) -> bytes:
@@ -62,7 +83,7 @@ def _is_untidy(text: bytes, lines: Lines) -> bool:
     data, starts = lines.data, lines.marks[lines.first] + 1
     if (lines.width == 1).any() or np.isin(data[starts], list(b' \t"')).any():
         return True
-    if b" " not in text or not len(lines):
+    if not len(lines) or text.find(b" ", starts[0]) < 0:
         return False
     tabs = lines.marks[lines.first[0] + 1 : -1]
     return bool((data[tabs + 1] == SPACE).any() or (data[tabs - 1] == SPACE).any())

@@ -11,7 +11,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
@@ -31,6 +31,7 @@ MAX_LINE_BYTES = 1 << 24
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BLANK = ' \t,;|"\xa0\ufeff\x1a\n'
 _WRITE_CELLS = 1 << 18  # formatted at a time
+_SUMS = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 _FORMULA = re.compile(r"\s*(?![+-]?[\d.]+([eE][+-]?\d+)?$|[+-]$)[=+\-@]")
 
 
@@ -63,6 +64,13 @@ class TextTable:
             if text.count("\t") >= width and (cells := text.rstrip().count("\t") + 1) > width:
                 hint = "name every column, and quote a cell that holds the separator"
                 raise self.error(row, f"the row has {cells} cells, but the header has {width}", hint)
+
+    def without_sums(self, column: str) -> TextTable:
+        """Less the row of sums that a spreadsheet may have put below, named so in `column`."""
+        if len(self) < 2 or not _SUMS.fullmatch(self.cells(-1)[self.columns[column]]):
+            return self
+        log.info("%s: skipped the row of sums on line %d", os.fspath(self.path), self.lines[-1])
+        return replace(self, rows=self.rows[:-1], lines=self.lines[:-1])
 
     def cells(self, row: int) -> list[str]:
         """At least one per column."""

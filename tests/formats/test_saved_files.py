@@ -103,7 +103,7 @@ def test_a_saved_file_gives_the_clean_result(file, form, read, text, expected):
     [
         (read_populations, "My panel\t\n\t\nx\tEUR\n", {"x": "EUR"}),
         (read_populations, "Plant 1\tWild type\nPlant 2\tAFR\n", {"Plant 1": "Wild_type", "Plant 2": "AFR"}),
-        (read_lengths, "Potato v6,\nchr1,1200\n", {"chr1": 1200}),
+        (read_lengths, "Potato v6,\nchr1,1200\nTotal,1200\n", {"chr1": 1200}),
         (names, "Our cross;;;\nf;kid;dad;mum\n", ["dad", "mum", "kid"]),
         (names, "f kid dad mum\t1\n", ["dad", "mum", "kid"]),
         (totals, "Trio counts\t\t\na\t1\t2\n", [[2, 1]]),
@@ -126,6 +126,7 @@ def test_titles_and_cells_of_spreadsheets_are_understood(file, read, text, expec
         (lambda path: scaffold(path, ""), "", "nodes.tsv: the table has no nodes"),
         (read_transmitted, "node\thaplotypes\n", "the table has no nodes"),
         (contacts, "\nMy contacts\n", "line 2: the format is not known: the file begins 'My contacts'"),
+        (contacts, "r\ta\t3.000\tb\t1\n", "line 1: field 3 has decimals, or a point between thousands"),
         (read_fragments, "1 r 5 01 II\n\n1 r 5 01 I", "line 3: the qualities"),
     ],
 )
