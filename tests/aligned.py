@@ -43,6 +43,10 @@ class Read:
     tags: dict = field(default_factory=dict)
 
 
+def turned(text):
+    return text[::-1].translate(str.maketrans("ACGT", "TGCA"))
+
+
 def random_genome(length, seed=0):
     return "".join(random.Random(seed).choices("ACGT", k=length))
 

@@ -1,3 +1,18 @@
+"""Reading what a command wrote."""
+
+import csv
+
+
 def contents(folder):
     """Every file below a folder, hidden ones too, with its bytes."""
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def table(path):
+    """A dict for each row of a TSV."""
+    return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
+
+
+def cells(path):
+    """A list for each line of a TSV, the header too."""
+    return [line.split("\t") for line in path.read_text().splitlines()]

@@ -1,4 +1,3 @@
-import csv
 import json
 import re
 
@@ -10,15 +9,12 @@ from graphphase.report.units import percent, size
 from graphphase.workflows.family import family_files
 from graphphase.workflows.outputs import FILES
 from graphphase.workflows.phase import phase_files
+from tests.folders import table
 from tests.report.pages import HOSTILE, sections, source, text
 from tests.sketches import write_sketch
 
 ALWAYS = {"summary", "evidence", "files", "run"}
 CHARTS = {"Depth peaks", "Quality of the placements", "Linkage against distance", "Depth of each sample"}
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
 
 
 def summary(folder):
@@ -54,7 +50,7 @@ def test_the_headline_and_warnings_are_those_of_the_summary(any_output):
 
 
 def test_every_scaffold_has_a_track_and_every_haplotig_its_name(any_output):
-    pieces, page = rows(any_output / "scaffolds.tsv"), source(any_output)
+    pieces, page = table(any_output / "scaffolds.tsv"), source(any_output)
     assert page.count('<svg class="track"') == len({piece["scaffold"] for piece in pieces})
     named = [text(name) for name in re.findall(r'class="piece"[^>]*><title>([^,]*),', page)]
     assert named == [piece["haplotig"] for piece in pieces]
@@ -72,12 +68,12 @@ def test_the_guide_knows_every_file():
 def test_findings_and_samples_name_what_the_tables_name(output):
     folder = output("inheritance")
     parts = {name: text(markup) for name, markup in sections(folder).items()}
-    names = [row["node"] for row in rows(folder / "misjoins.tsv")]
-    names += [row["sample"] for row in rows(folder / "aneuploids.tsv")]
+    names = [row["node"] for row in table(folder / "misjoins.tsv")]
+    names += [row["sample"] for row in table(folder / "aneuploids.tsv")]
     assert names
     assert all(name in parts["findings"] for name in names)
     assert f"{HOSTILE} empty" in parts["samples"]
-    used = sum(row["status"] == "ok" for row in rows(folder / "samples.tsv"))
+    used = sum(row["status"] == "ok" for row in table(folder / "samples.tsv"))
     assert f"{used} offspring used of 51 samples" in parts["summary"]
     assert f"mean, {summary(folder)['solver']['crossovers'] / used:.1f}" in parts["evidence"]
 

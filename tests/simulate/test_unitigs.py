@@ -6,17 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphphase.simulate import Design, simulate_cross
+from tests.aligned import turned
 
 MISTAKES = {"missing_links": 4, "false_links": 3, "tips": 5, "misjoins": 2}
 
 
-def reverse(text):
-    return text[::-1].translate(str.maketrans("ACGT", "TGCA"))
-
-
 def spell(graph, vertex):
     text = graph.sequences[vertex >> 1]
-    return reverse(text) if vertex & 1 else text
+    return turned(text) if vertex & 1 else text
 
 
 def haplotype(cross, chromosome, number):
@@ -73,7 +70,7 @@ def test_mistakes_are_planted_as_asked_and_recorded(seed):
     assert graph.depth[tips].max() < 0.4 * cross.design.graph_depth
 
     genome = " ".join(haplotype(cross, c, h) for c in range(3) for h in range(4))
-    genome += " " + reverse(genome)
+    genome += " " + turned(genome)
     (misjoined,) = np.nonzero(nodes["misjoin"] >= 0)
     assert len(misjoined) == 2
     for node in misjoined:

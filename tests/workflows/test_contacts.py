@@ -1,4 +1,3 @@
-import csv
 import json
 import shutil
 from dataclasses import replace
@@ -23,13 +22,9 @@ from graphphase.workflows.contacts import check_contacts
 from graphphase.workflows.long_range import read_long_range
 from graphphase.workflows.phase import phase_files
 from graphphase.workflows.solve import with_dosage
+from tests.folders import table
 
 DESIGN = Design(chromosomes=2, length=3_000_000, stretch=80_000, collapsed=0.3, offspring=40, sequence=False, seed=2)
-
-
-def table(path):
-    with path.open() as lines:
-        return list(csv.DictReader(lines, delimiter="\t"))
 
 
 @pytest.fixture(scope="module")

@@ -3,12 +3,9 @@ import pysam
 import pytest
 
 from graphphase.cli.main import main
+from tests.folders import cells
 
 LINKS = "L\ta\t+\tb\t+\t0M\nL\ta\t+\tc\t+\t0M\nL\tb\t+\td\t+\t0M\nL\tc\t+\td\t+\t0M\n"
-
-
-def rows(path):
-    return [line.split("\t") for line in path.read_text().splitlines()]
 
 
 def test_the_table_has_a_row_per_segment(tmp_path):
@@ -18,7 +15,7 @@ def test_the_table_has_a_row_per_segment(tmp_path):
     text = "".join(f"S\t{name}\t*\tLN:i:{length}\t{tag}\n" for name, length, tag in segments)
     graph.write_text(text + LINKS + "L\ta\t+\ttip\t+\t0M\n")
     assert main(["dosage", str(graph), "--ploidy", "2", "-o", str(table)]) == 0
-    assert rows(table) == [
+    assert cells(table) == [
         ["node", "length", "depth", "dosage", "flags"],
         ["a", "200000", "40", "2", "."],
         ["b", "400000", "20", "1", "."],
@@ -45,4 +42,4 @@ def test_unaligned_reads_give_depth_by_their_kmers(tmp_path, unaligned_bam):
     else:
         reads.write_text("".join(f">r\n{text}\n" for text in haplotypes))
     assert main(["dosage", str(graph), "--ploidy", "2", "--reads", str(reads), "-o", str(table)]) == 0
-    assert [row[2:4] for row in rows(table)[1:]] == [["24", "2"], ["12", "1"], ["12", "1"], ["24", "2"]]
+    assert [row[2:4] for row in cells(table)[1:]] == [["24", "2"], ["12", "1"], ["12", "1"], ["24", "2"]]

@@ -1,4 +1,3 @@
-import csv
 import itertools
 import json
 
@@ -9,6 +8,7 @@ import pytest
 import graphphase as gp
 from graphphase.cli.main import main
 from graphphase.solvers.assembly.members.copies import FREQUENCY, MUTATION, mendel_beliefs
+from tests.folders import table
 from tests.pooled import PED, family, pooled, write_graph, write_reads
 
 MEMBERS = ("father", "mother", "child", "sister", "grandchild")
@@ -44,11 +44,6 @@ def of_child(people):
     return {number + 1: "-".join("".join(loci) for loci in people["child"][number::2]) for number in (0, 1)}
 
 
-def rows_of(path):
-    with path.open() as lines:
-        return list(csv.DictReader(lines, delimiter="\t"))
-
-
 def test_a_pooled_graph_gives_the_child_and_what_was_not_passed_on(case, tmp_path, capsys):
     folder, people, nodes = case
     assert run(folder, tmp_path) == 0 and "warning" not in capsys.readouterr().err
@@ -59,7 +54,7 @@ def test_a_pooled_graph_gives_the_child_and_what_was_not_passed_on(case, tmp_pat
     )
     assert {line[:9] for line in (out / "untransmitted.fa").read_text().split(">")[1:]} == {"father#3#", "mother#4#"}
     right = []
-    for row, copies in zip(rows_of(out / "nodes.tsv"), rows_of(out / "copies.tsv"), strict=True):
+    for row, copies in zip(table(out / "nodes.tsv"), table(out / "copies.tsv"), strict=True):
         has = {name: sum(nodes[row["node"]] in "".join(loci) for loci in people[name]) for name in MEMBERS}
         right += [copies[name] == str(has[name]) for name in MEMBERS if copies[name] != "."]
         if has["child"] and row["transmissions"] != ".":
@@ -102,14 +97,14 @@ def test_what_only_a_missing_parent_has_is_not_the_childs(case, tmp_path, capsys
     twins = [f"S\ttwin{name}\t{text}\trd:i:12\n" for name, text in nodes.items() if text not in theirs][::3]
     (graph := tmp_path / "graph.gfa").write_text((folder / "pooled.gfa").read_text() + "".join(twins))
     assert run(folder, tmp_path, graph, ("father", "child")) == 0 and "one parent's reads" in capsys.readouterr().err
-    assert np.mean([row["child"] == "0" for row in rows_of(tmp_path / "out" / "copies.tsv")[len(nodes) :]]) > 0.8
+    assert np.mean([row["child"] == "0" for row in table(tmp_path / "out" / "copies.tsv")[len(nodes) :]]) > 0.8
 
 
 def test_only_a_pooled_graph_takes_pins_on_the_parents_haplotypes(case, tmp_path, capsys):
     folder, people, _ = case
     (edits := tmp_path / "edits").write_text("pin n0 chr01 3\n")
     assert run(folder, tmp_path, words=["--edits", edits]) == 0
-    assert rows_of(tmp_path / "out" / "nodes.tsv")[0]["haplotypes"] == "3"
+    assert table(tmp_path / "out" / "nodes.tsv")[0]["haplotypes"] == "3"
     write_graph(tmp_path / "graph.gfa", people["child"])
     assert run(folder, tmp_path, tmp_path / "graph.gfa", words=["--edits", edits]) == 1
     assert "edits" in capsys.readouterr().err.splitlines()[-1]

@@ -1,4 +1,3 @@
-import csv
 import json
 import re
 import shutil
@@ -14,6 +13,7 @@ from graphphase.simulate import Design
 from graphphase.simulate.score import score_phasing
 from graphphase.workflows import job
 from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
+from tests.folders import table
 
 DESIGN = Design(chromosomes=2, length=90_000, stretch=4_000, overlap=50, offspring=40, tips=3, missing_links=2, seed=2)
 
@@ -29,11 +29,6 @@ def case(tmp_path_factory):
 
 def run(folder, out, *words):
     return main([str(word) for word in ("phase", folder / "in" / GRAPH, "--ploidy", 4, "-o", out, "-q", *words)])
-
-
-def table(path):
-    with path.open() as lines:
-        return list(csv.DictReader(lines, delimiter="\t"))
 
 
 def fasta(path):

@@ -5,14 +5,10 @@ import pytest
 from graphphase.cli.main import main
 from graphphase.errors import EvidenceError, FormatError, GraphphaseError, UsageError
 from graphphase.workflows.purge import purge_files
-from tests.aligned import random_genome
+from tests.aligned import random_genome, turned
 
 LONG = random_genome(20_000)
 HEADER = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
-
-
-def turned(text):
-    return text[::-1].translate(str.maketrans("ACGT", "TGCA"))
 
 
 def changed(text, share, seed=1):

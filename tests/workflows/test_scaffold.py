@@ -7,14 +7,10 @@ from graphphase.errors import EvidenceError
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.reference import fasta_records
 from graphphase.workflows.scaffold import scaffold_files
-from tests.aligned import Read, Variant, random_genome, snp, write_alignments, write_reference, write_vcf
+from tests.aligned import Read, Variant, random_genome, snp, turned, write_alignments, write_reference, write_vcf
 
 GENOME = random_genome(15_400)
 SPANS = {"a": (0, 5000), "b": (5100, 10_100), "c": (10_400, 15_400)}  # b is given reversed
-
-
-def turned(text):
-    return text[::-1].translate(str.maketrans("ACGT", "TGCA"))
 
 
 CONTIGS = {name: (turned if name == "b" else str)(GENOME[a:b]) for name, (a, b) in SPANS.items()}

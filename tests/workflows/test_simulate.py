@@ -1,4 +1,3 @@
-import csv
 import gzip
 import json
 from dataclasses import replace
@@ -12,16 +11,9 @@ from graphphase.formats.counts import read_counts
 from graphphase.formats.gfa import read_gfa
 from graphphase.simulate import Design, simulate_cross
 from graphphase.workflows.simulate import simulate_files
+from tests.folders import contents, table
 
 DESIGN = Design(chromosomes=2, length=10_000, stretch=1000, overlap=40, offspring=4, duplicates=1, deletions=1, tips=1)
-
-
-def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
 
 
 def test_the_written_truth_describes_the_written_graph(tmp_path):
@@ -30,7 +22,7 @@ def test_the_written_truth_describes_the_written_graph(tmp_path):
     assert graph.depth == pytest.approx(cross.graph.depth) and set(graph.overlaps) == {40}
     records = (record.split() for record in (tmp_path / "truth/haplotypes.fa").read_text().split(">")[1:])
     haplotypes = {name: "".join(lines) for name, *lines in records}
-    nodes = rows(tmp_path / "truth/nodes.tsv")
+    nodes = table(tmp_path / "truth/nodes.tsv")
     assert [row["node"] for row in nodes] == graph.names.tolist()
     assert [row["chromosome"] for row in nodes if row["haplotypes"] == "."] == ["."]
     for row, text in zip(nodes, graph.sequences, strict=True):
@@ -38,10 +30,10 @@ def test_the_written_truth_describes_the_written_graph(tmp_path):
         for number in set(row["haplotypes"].split(",")) - {"."}:
             assert haplotypes[f"parent#{number}#{row['chromosome']}"][int(row["start"]) : int(row["end"])] == text
 
-    samples = {row["fault"]: row for row in rows(tmp_path / "truth/samples.tsv")}
-    assert [row["sample"] for row in rows(tmp_path / "truth/changes.tsv")] == [samples["deletion"]["sample"]]
+    samples = {row["fault"]: row for row in table(tmp_path / "truth/samples.tsv")}
+    assert [row["sample"] for row in table(tmp_path / "truth/changes.tsv")] == [samples["deletion"]["sample"]]
     assert samples["duplicate"]["original"] in cross.truth.samples["name"].tolist()
-    assert {row["left"] for row in rows(tmp_path / "truth/crossovers.tsv")} == set("1234")
+    assert {row["left"] for row in table(tmp_path / "truth/crossovers.tsv")} == set("1234")
     assert Design(**json.loads((tmp_path / "simulation.json").read_text())["design"]) == DESIGN
 
 

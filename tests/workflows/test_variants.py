@@ -12,14 +12,12 @@ from graphphase.errors import GraphphaseError
 from graphphase.evidence import aligner
 from graphphase.formats.reference import fasta_records
 from graphphase.workflows.variants import variants_files
+from tests.aligned import turned
+from tests.folders import cells
 
 
 def dna(size, seed):
     return "".join(random.Random(seed).choices("ACGT", k=size))
-
-
-def turned(text):
-    return text[::-1].translate(str.maketrans("ACGT", "TGCA"))
 
 
 def with_snps(text, *places):
@@ -35,10 +33,6 @@ def write(path, records):
 
 def read(path):
     return {name: letters.tobytes().decode() for name, letters in fasta_records(path)}
-
-
-def rows(path):
-    return [line.split("\t") for line in path.read_text().splitlines()]
 
 
 def calls(out):
@@ -107,7 +101,7 @@ def test_planted_variants_are_found_and_no_others(out):
 @pytest.mark.skipif(not shutil.which("bcftools"), reason="needs bcftools")
 @pytest.mark.parametrize("haplotype", [1, 2, 3])
 def test_bcftools_consensus_gives_back_the_haplotigs(out, haplotype):
-    haplotigs, bed = read(out / "haplotigs.fa"), rows(out / f"haplotype{haplotype}.bed")
+    haplotigs, bed = read(out / "haplotigs.fa"), cells(out / f"haplotype{haplotype}.bed")
     assert sum(int(row[2]) - int(row[1]) for row in bed) > 110_000
     for contig, start, end, region, _, strand in bed:
         fasta = f">{contig}:{int(start) + 1}-{end}\n{(A if contig == 'chrA' else B)[int(start) : int(end)]}\n"
@@ -121,24 +115,24 @@ def test_bcftools_consensus_gives_back_the_haplotigs(out, haplotype):
 def test_the_assembly_is_named_and_turned_after_the_reference(out):
     assert read(out / "haplotigs.fa") == FORWARD
     assert read(out / "haplotype3.fa") == {"p#3#chrA": FORWARD["p#3#chrA.1"] + "N" * 100 + FORWARD["p#3#chrA.2"]}
-    assert [row[5:8] for row in rows(out / "scaffolds.agp") if row[0] == "p#3#chrA"] == [
+    assert [row[5:8] for row in cells(out / "scaffolds.agp") if row[0] == "p#3#chrA"] == [
         ["p#3#chrA.1", "1", "59300"],
         ["100", "scaffold", "yes"],
         ["p#3#chrA.2", "1", "59000"],
     ]
-    nodes = {row[0]: row[1:3] for row in rows(out / "nodes.tsv")}
+    nodes = {row[0]: row[1:3] for row in cells(out / "nodes.tsv")}
     assert [nodes[name] for name in ("a1", "b", "lost")] == [["chrA", "10"], ["chrB", "3"], [".", "."]]
 
 
 def test_inversions_and_conflicts_are_listed(out):
-    ((contig, start, end, *rest),) = rows(out / "inversions.tsv")[1:]
+    ((contig, start, end, *rest),) = cells(out / "inversions.tsv")[1:]
     assert (contig, round(int(start), -2), round(int(end), -2), rest) == (
         "chrA",
         50_000,
         58_000,
         ["1", "p#1#chrA.1", "2"],
     )
-    assert [(row[0], row[3], row[-1]) for row in rows(out / "conflicts.tsv")[1:]] == [("chrB", "chromosome", "stray")]
+    assert [(row[0], row[3], row[-1]) for row in cells(out / "conflicts.tsv")[1:]] == [("chrB", "chromosome", "stray")]
     assert "stray" in (out / "report.html").read_text()
     summary = json.loads((out / "summary.json").read_text())
     assert [(own["snps"], own["structural"]) for own in summary["haplotypes"]] == [(3, 0), (0, 3), (1, 0), (0, 0)]
