@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
 
@@ -40,6 +41,11 @@ class FormatError(GraphphaseError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.path, self.problem, self.hint, self.line)
+
+
+def listing(names: Sequence[str], most: int = 5, spell: Callable[[str], str] = repr) -> str:
+    """The first few names, for a message."""
+    return ", ".join(map(spell, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def check_type(value: object, kind: type, source: str) -> None:

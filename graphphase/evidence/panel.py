@@ -12,11 +12,11 @@ from itertools import groupby
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import EvidenceError, FormatError
+from graphphase.errors import EvidenceError, FormatError, listing
 from graphphase.formats.bam import hash_names
 from graphphase.formats.genetic_map import contig_key
 from graphphase.formats.output import PathLike
-from graphphase.formats.vcf import ALT, ID, Records, VcfReader, listing, open_vcf
+from graphphase.formats.vcf import ALT, ID, Records, VcfReader, open_vcf
 from graphphase.formats.vcf_calls import read_calls, read_genotypes
 from graphphase.graph.columns import Array, Table, concatenate
 from graphphase.graph.variants import ABSENT, MISSING, is_heterozygous, padded, ploidies, split_alleles

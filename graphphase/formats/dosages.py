@@ -12,13 +12,13 @@ from typing import BinaryIO
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import FormatError
+from graphphase.errors import FormatError, listing
 from graphphase.formats.fields import NEWLINE, TAB, byte_rows, numbers
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import open_input, text_blocks
 from graphphase.formats.table import read_table
 from graphphase.formats.table_numbers import parse_count
-from graphphase.formats.vcf import MAX_POSITION, listing
+from graphphase.formats.vcf import MAX_POSITION
 from graphphase.formats.vcf_calls import SLASH
 from graphphase.formats.vcf_writer import spell_lists
 from graphphase.graph.columns import Array, Strings, offsets_of

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphphase.errors import FormatError
+from graphphase.errors import FormatError, listing
 from graphphase.formats.output import PathLike
 from graphphase.formats.table import TextTable, column_key, read_rows
-from graphphase.formats.vcf import listing
 from graphphase.graph.columns import Array, Ragged
 
 ANY_CONTIG = ""

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from graphphase.errors import FormatError, UsageError
+from graphphase.errors import FormatError, UsageError, listing
 from graphphase.formats.output import PathLike
 from graphphase.formats.rows import stream_rows
 from graphphase.formats.table import read_table
 from graphphase.formats.table_numbers import parse_position
-from graphphase.formats.vcf import MAX_POSITION, listing
+from graphphase.formats.vcf import MAX_POSITION
 
 _NUMBER = re.compile(r"['+-]?\d[\d\s.,'\u2019_]*([eE][+-]?\d+)?")
 _GENE_ID = re.compile(r'(?:^|;)\s*gene_id[ =]+"?([^";]+)')

@@ -14,9 +14,9 @@ from typing import IO, Any
 import numpy as np
 
 from graphphase._log import log, progress
-from graphphase.errors import FormatError, UsageError
+from graphphase.errors import FormatError, UsageError, listing
 from graphphase.formats.output import write_npy
-from graphphase.formats.vcf import MAX_POSITION, Header, Records, VcfReader, listing
+from graphphase.formats.vcf import MAX_POSITION, Header, Records, VcfReader
 from graphphase.formats.vcf_calls import is_doubtful, read_calls, read_integers
 from graphphase.graph.columns import Array, Strings, Table, concatenate, offsets_of
 from graphphase.graph.variants import MISSING, is_heterozygous, is_snv, padded, ploidies

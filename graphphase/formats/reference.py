@@ -15,11 +15,10 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase._tasks import require_shared
-from graphphase.errors import FormatError
+from graphphase.errors import FormatError, listing
 from graphphase.formats.fasta import write_records
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import line_too_long, open_input, text_blocks
-from graphphase.formats.vcf import listing
 from graphphase.graph.columns import Array
 
 MAX_TITLE_BYTES = 1 << 24

@@ -20,7 +20,7 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase._log import log
-from graphphase.errors import FormatError
+from graphphase.errors import FormatError, listing
 from graphphase.formats.fields import NEWLINE, TAB, gather
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import BLOCK_BYTES, open_input, text_blocks, whole_lines
@@ -59,11 +59,6 @@ class Header:
                 hint = f"it has {listing(self.samples)}" if self.samples else "give a VCF with genotypes"
                 raise FormatError(self.path, f"there is no sample {name!r}", hint)
         return np.array([places[name] for name in names], np.int64)
-
-
-def listing(names: Sequence[str], most: int = 5) -> str:
-    """Names for a message."""
-    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from graphphase._log import log, progress
 from graphphase.analysis.comparison import Comparison, largest_block_agreement, shared_blocks, switch_places
 from graphphase.analysis.phase_errors import MAX_SWITCH_PLOIDY
 from graphphase.analysis.read_fits import match_counts
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters
 from graphphase.formats.output import PathLike, check_outputs
 from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_phased
 from graphphase.formats.reference import open_reference
 from graphphase.formats.rows import RowWriter, row_writer
-from graphphase.formats.vcf import Header, listing, open_vcf
+from graphphase.formats.vcf import Header, open_vcf
 from graphphase.workflows.read_fits import Fitter, aligned_contigs
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments
 

@@ -8,13 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from graphphase._log import log
-from graphphase.errors import EvidenceError, FormatError
+from graphphase.errors import EvidenceError, FormatError, listing
 from graphphase.evidence.kmers.members import count_members
 from graphphase.formats.output import PathLike, claimed, protect_inputs
 from graphphase.formats.pedigree import read_pedigree
 from graphphase.formats.samples import Sample, find_samples
 from graphphase.formats.store import check_replaceable, save
-from graphphase.formats.vcf import listing
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
 from graphphase.graph.pedigree import Pedigree

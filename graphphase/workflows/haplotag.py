@@ -14,7 +14,7 @@ import numpy as np
 from graphphase._log import log, progress
 from graphphase._threads import thread_count
 from graphphase.analysis.read_fits import REACH, TAG, choose_tags, nearest_tags, read_keys
-from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters
 from graphphase.formats import bam
 from graphphase.formats.alignments import alignment_format
@@ -25,7 +25,7 @@ from graphphase.formats.phased import PhasedVcf, pick_sample, read_phased
 from graphphase.formats.read_records import Regions, aligned_reads, alignment_writer, batches, check_formats, header_for
 from graphphase.formats.reference import open_reference
 from graphphase.formats.rows import row_writer
-from graphphase.formats.vcf import listing, open_vcf
+from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Array, Table
 from graphphase.workflows.inputs import as_list
 from graphphase.workflows.read_fits import Fitter, aligned_contigs

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.progeny import Cross
 from graphphase.formats.output import PathLike
 from graphphase.formats.pedigree import read_pedigree
-from graphphase.formats.vcf import listing, open_vcf
+from graphphase.formats.vcf import open_vcf
 from graphphase.formats.vcf_calls import read_genotypes
 from graphphase.graph.problem import check_ploidy
 from graphphase.graph.variants import ploidies

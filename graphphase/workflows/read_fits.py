@@ -13,11 +13,10 @@ import numpy as np
 from graphphase._log import log
 from graphphase._threads import ordered_map
 from graphphase.analysis.read_fits import fit_reads, settle
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, listing
 from graphphase.evidence.alleles.detect import Feed, Filters, allele_masks, detect_alleles
 from graphphase.formats.phased import PhasedVcf
 from graphphase.formats.reference import Reference
-from graphphase.formats.vcf import listing
 from graphphase.graph.columns import Table, concatenate
 from graphphase.graph.variants import is_heterozygous
 

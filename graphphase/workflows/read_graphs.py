@@ -13,13 +13,13 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase._tasks import require_shared
-from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters, allele_masks, detect_alleles, detectable, no_reads
 from graphphase.formats.alignments import alignment_format
 from graphphase.formats.fragments import read_fragments
 from graphphase.formats.output import PathLike
 from graphphase.formats.reference import open_reference
-from graphphase.formats.vcf import Header, Records, listing, open_vcf
+from graphphase.formats.vcf import Header, Records, open_vcf
 from graphphase.formats.vcf_calls import read_calls
 from graphphase.graph.columns import Array, Ragged, Table, concatenate
 from graphphase.graph.pedigree import Pedigree

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from graphphase._log import log
-from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.alleles.detect import Feed
 from graphphase.formats.alignments import AlignmentSource
 from graphphase.formats.output import PathLike
 from graphphase.formats.reference import Reference
-from graphphase.formats.vcf import listing
 
 
 def open_alignments(paths: Sequence[PathLike], reference: Reference | None, stack: ExitStack) -> list[AlignmentSource]:

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 from graphphase._log import log, progress
 from graphphase._tasks import ordered_tasks
-from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters
 from graphphase.formats.genetic_map import GeneticMap, read_genetic_map
 from graphphase.formats.output import PathLike, atomic_write, check_outputs
 from graphphase.formats.pedigree import read_pedigree
-from graphphase.formats.vcf import CHROM, END, Records, listing, open_vcf
+from graphphase.formats.vcf import CHROM, END, Records, open_vcf
 from graphphase.formats.vcf_calls import DOUBTFUL
 from graphphase.formats.vcf_writer import header_text, vcf_output
 from graphphase.graph.base import Graph

@@ -10,12 +10,12 @@ from typing import Any
 
 from graphphase._log import log
 from graphphase.analysis.block_stats import GENE_COLUMNS, BlockStats, block_rows, block_runs, gene_rows
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.formats.intervals import Gene, read_genes, read_lengths
 from graphphase.formats.output import PathLike, check_outputs
 from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_phased
 from graphphase.formats.rows import row_writer
-from graphphase.formats.vcf import listing, open_vcf
+from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Table
 from graphphase.workflows.inputs import as_list
 

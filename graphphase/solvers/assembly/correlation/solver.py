@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.flags import UNPLACEABLE
@@ -152,7 +152,7 @@ def _warnings(
     warnings = []
     if not used.all():
         left = [name for name, ok in zip(names, used, strict=True) if not ok]
-        warnings.append(f"left out {len(left)} near-empty sample(s): {', '.join(left[:5])}{', ...' * (len(left) > 5)}")
+        warnings.append(f"left out {len(left)} near-empty sample(s): {listing(left, 5, str)}")
     remedy = (
         "check that the samples are offspring of the assembled parent and that --ploidy is right; "
         "with under 100 offspring, or shallow ones, use --solver inheritance"

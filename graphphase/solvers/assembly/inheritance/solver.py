@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import UsageError
+from graphphase.errors import UsageError, listing
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.flags import Flag
@@ -124,14 +124,10 @@ class InheritanceSolver(Solver):
         return phasing, misjoin_tables(graph, misjoins)
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
 def _sample_warnings(samples: Table) -> list[str]:
     rows = list(zip(samples["name"], samples["status"], strict=True))
     return [
-        f"left out as {status.replace('_', ' ')}: {_some([name for name, own in rows if own == status])}"
+        f"left out as {status.replace('_', ' ')}: {listing([name for name, own in rows if own == status], 5, str)}"
         for status in Counter(samples["status"])
         if status != "ok"
     ]
@@ -165,9 +161,10 @@ def _findings(study: Study, tables: dict[str, Table], placed: Array) -> list[str
     if (share := study.graph.lengths[placed].sum() / max(1, study.graph.lengths.sum())) < LITTLE_PLACED:
         findings.append(f"only {share:.0%} of the bases are placed; report.html shows why the rest is not")
     if nodes := named("misjoins", "node"):
-        findings.append(f"misjoined nodes (see misjoins.tsv): {_some(nodes)}")
+        findings.append(f"misjoined nodes (see misjoins.tsv): {listing(nodes, 5, str)}")
     if plants := named("aneuploids", "sample"):
-        findings.append(f"offspring with missing or extra copies, not used there (see aneuploids.tsv): {_some(plants)}")
+        text = "offspring with missing or extra copies, not used there (see aneuploids.tsv)"
+        findings.append(f"{text}: {listing(plants, 5, str)}")
     if distorted := len(np.unique(tables["distortion"]["chromosome"])):
         findings.append(f"segregation is distorted on {distorted} of the chromosomes (see distortion.tsv)")
     return findings

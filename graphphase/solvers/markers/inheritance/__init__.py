@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase._log import progress
 from graphphase._tasks import ordered_tasks
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, listing
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.problem import Problem
@@ -73,17 +73,13 @@ def _linked(graph: MarkerGraph, chromosomes: dict[int, Chromosome], warnings: li
     """Without the contigs whose gametes suit only a minority of their markers, as some always would by chance."""
     names = graph.tables["contigs"]["name"]
     lost = [contig for contig, one in chromosomes.items() if stray_share(one.placed.gain) > MOST_STRAYS]
-    problem = f"most neighbouring markers on {_some([names[contig] for contig in lost])} are not inherited together"
+    problem = f"most neighbouring markers on {listing([names[at] for at in lost], 10, str)} are not inherited together"
     hint = "check the markers' positions, and that the samples are in one order in every row"
     if len(lost) == len(chromosomes):
         raise EvidenceError(problem, hint)
     if lost:
         warnings.append(f"{problem}, so they are looked for elsewhere; {hint}")
     return {contig: one for contig, one in chromosomes.items() if contig not in lost}
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:10]) + ", ..." * (len(names) > 10)
 
 
 class InheritanceSolver(Solver):
@@ -127,7 +123,7 @@ class InheritanceSolver(Solver):
                 for name, status in zip(graph.samples, samples["status"], strict=True)
                 if status != "ok"
             ]
-            warnings.append(f"left out {len(left)} of the progeny: {_some(left)}")
+            warnings.append(f"left out {len(left)} of the progeny: {listing(left, 10, str)}")
             family, chromosomes = _learn(
                 Family(graph, sound, family.noise), {c: markers[c] for c in chromosomes}, problem
             )
