@@ -62,9 +62,12 @@ def _parse(data: Array, starts: Array, ends: Array, lines: Array, names: Array, 
 def read_fragments(path: PathLike) -> Table:
     """Per read its `name`, and per call `record` (from 0), `allele` and `quality`."""
     with open_input(path) as stream:
-        data = np.frombuffer(
-            b"".join([b"\n", *whole_lines(path, text_blocks(stream, path), "a fragment file")]), np.uint8
-        )
+        lines = whole_lines(path, text_blocks(stream, path), "a fragment file")
+        if (head := bytes(next(lines, b""))).startswith((b"@", b">")):
+            raise FormatError(
+                path, "the reads are not aligned", "align them to the variants' reference, and give the BAM"
+            )
+        data = np.frombuffer(b"".join([b"\n", head, *lines]), np.uint8)
     borders = np.flatnonzero(np.diff(data > SPACE)) + 1
     starts, ends = borders[::2].copy(), borders[1::2].copy()
     line = np.searchsorted(np.flatnonzero(data == NEWLINE), starts)

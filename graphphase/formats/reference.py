@@ -22,6 +22,7 @@ from graphphase.formats.source import line_too_long, open_input, text_blocks
 from graphphase.graph.columns import Array
 
 MAX_TITLE_BYTES = 1 << 24
+_OTHER_FORMAT = re.compile(rb"\A(@|##|[HS]\t)|\S[ \t]*(?<!\n)\Z")  # before the first `>`, which must open a line
 
 
 class Reference:
@@ -72,6 +73,8 @@ def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
             pieces, pending = re.split(rb">([^\n]*)\n", text[:cut]), text[cut:]
             if len(pending) > MAX_TITLE_BYTES:
                 raise line_too_long(path, MAX_TITLE_BYTES, "FASTA")
+            if name is None and _OTHER_FORMAT.search(pieces[0]):
+                break
             for at, piece in enumerate(pieces):
                 if at % 2 == 0:
                     parts.append(piece.translate(None, b" \t\n\x1a"))
@@ -82,7 +85,9 @@ def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
             if name is None:
                 break
     if name is None:
-        raise FormatError(path, "there is no FASTA record at its start", "give the reference genome as FASTA")
+        raise FormatError(
+            path, "there is no FASTA record at its start", "give a FASTA file, whose first line begins with >"
+        )
     yield name, np.frombuffer(b"".join(parts), np.uint8)
 
 

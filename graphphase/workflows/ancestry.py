@@ -12,7 +12,7 @@ import numpy as np
 
 from graphphase._log import collect_warnings, log
 from graphphase.analysis.tracts import Painter
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.evidence.panel import PanelReader, Targets
 from graphphase.formats.ancestry import msp_header, msp_rows, read_populations, vcf_header, vcf_records
 from graphphase.formats.genetic_map import contig_key, read_genetic_map
@@ -20,7 +20,7 @@ from graphphase.formats.intervals import read_genes
 from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.rows import row_writer
 from graphphase.formats.table import write_table
-from graphphase.formats.vcf import listing, open_vcf
+from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Array, Table
 from graphphase.report.painting import write_painting
 from graphphase.workflows.folder import SUMMARY, output_folder, versions, write_summary

@@ -78,3 +78,9 @@ def test_damage_gives_a_message_or_ascending_records(tmp_path):
         read += 1
         assert all(row and row == sorted(set(row)) and row[0] >= 0 for row in rows)
     assert 30 < read < 270
+
+
+def test_unaligned_reads_are_named(tmp_path):
+    (tmp_path / "reads").write_text("@r\nACGT\n+\nIIII\n")
+    with pytest.raises(FormatError, match="not aligned"):
+        read_fragments(tmp_path / "reads")

@@ -43,7 +43,13 @@ def test_any_wrapping_is_read_and_nothing_is_left_beside_it(tmp_path, data):
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(b"", "no FASTA record"), (b"ACGT\n", "no FASTA record"), (gzip.compress(TEXT)[:-9], "truncated")],
+    [
+        (b"", "no FASTA record"),
+        (b"ACGT\n", "no FASTA record"),
+        (b"##FILTER=<ID=PASS>\nchr1\n", "no FASTA record"),
+        (b"a <b>\nc\n", "no FASTA record"),
+        (gzip.compress(TEXT)[:-9], "truncated"),
+    ],
 )
 def test_faults_are_named(tmp_path, data, message):
     (tmp_path / "ref.fa").write_bytes(data)

@@ -110,7 +110,7 @@ def _check_ploidy(dosage: Array, lengths: Array, peaks: list[Peak], one_copy: fl
     upper, excess = bases[ploidy // 2 + 1 : ploidy + 1].sum(), bases[ploidy + 1 :].sum()
     if beyond or (enough and ploidy > 1 and excess > TOO_MANY * bases.sum()):
         log.warning(
-            "%s, so %d nodes have more than %d copies and are taken for repeats; check whether --ploidy is too low",
+            "%s, so %d nodes have more than %d copies and are taken for repeats; check whether the ploidy is too low",
             where, (dosage > ploidy).sum(), ploidy,
         )  # fmt: skip
     elif enough and ploidy >= 4 and upper < TOO_FEW * bases.sum() + excess:  # repeats alone explain that many
