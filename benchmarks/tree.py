@@ -1,6 +1,6 @@
 """`graphphase tree`: topologies and verdicts on polyploids that msprime simulates.
 
-python benchmarks/tree.py FOLDER --python PYTHON_WITH_MSPRIME [CASE ...] [--seeds 1 2 3]
+python benchmarks/tree.py FOLDER [CASE ...] [--seeds 1 2 3]
 """
 
 import argparse
@@ -30,9 +30,6 @@ CASES = {
 
 def simulate(name, seed, path):
     """Writes the VCF, and beside it the root splits of the true trees at the start of each block."""
-    import msprime
-    import numpy as np
-
     sides, parted, recombination, blocks, length = CASES[name]
     demography, rng, splits = msprime.Demography(), np.random.default_rng(seed), Counter()
     populations = list("ABC"[: len(sides)])
@@ -62,11 +59,13 @@ def simulate(name, seed, path):
 
 
 def report(args, name, seed):
-    from _kmers import GRAPHPHASE, measure
+    import msprime
+import numpy as np
+from _kmers import GRAPHPHASE, measure
 
     vcf, out = args.folder / f"{name}.{seed}.vcf", args.folder / f"{name}.{seed}"
     if not vcf.with_suffix(".json").exists():
-        subprocess.run([args.python, __file__, args.folder, name, "--seeds", str(seed), "--simulate"], check=True)
+        simulate(name, seed, args.folder / f"{name}.{seed}.vcf")
     cost = measure(*GRAPHPHASE, "tree", vcf, "-o", out, "-q")
     summary, truth = (json.loads(path.read_text()) for path in (out / "summary.json", vcf.with_suffix(".json")))
     top = summary["topologies"][0]
@@ -90,17 +89,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the cases, which are kept for the next run")
     parser.add_argument("cases", nargs="*", default=list(CASES), metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
-    parser.add_argument("--python", default=sys.executable, help="an interpreter that has msprime")
-    parser.add_argument("--simulate", action="store_true", help="only write the cases")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     args = parser.parse_intermixed_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     for name in args.cases:
         for seed in args.seeds:
-            if args.simulate:
-                simulate(name, seed, args.folder / f"{name}.{seed}.vcf")
-            else:
-                report(args, name, seed)
+            report(args, name, seed)
 
 
 if __name__ == "__main__":
