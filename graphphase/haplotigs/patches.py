@@ -14,7 +14,7 @@ import numpy as np
 from graphphase.evidence.kmers.hashing import Selector, default_spacing
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
-from graphphase.haplotigs.paths import MIN_GAP, Haplotig, Haplotigs, Step, Walk, reverse
+from graphphase.haplotigs.paths import MIN_GAP, Haplotig, Haplotigs, Step, Walk, reverse, spelled_length
 from graphphase.haplotigs.spelling import sequence_overlap, spell
 
 SHORT = 150_000  # bases
@@ -23,7 +23,7 @@ K = 61
 
 
 def _with_steps(graph: AssemblyGraph, haplotig: Haplotig, steps: Walk) -> Haplotig:
-    length = sum(int(graph.lengths[step.vertex >> 1]) - step.overlap + step.gap for step in steps) - sum(haplotig.trim)
+    length = spelled_length(graph.lengths, steps, haplotig.trim)
     return replace(haplotig, steps=tuple(steps), length=length)
 
 

@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import NamedTuple, overload
 
 from graphphase.graph.assembly import AssemblyGraph, flip
+from graphphase.graph.columns import Array
 from graphphase.graph.labels import chromosome_name
 
 MIN_GAP = 100  # Ns in a gap whose size is small or unknown
@@ -28,6 +29,10 @@ Walk = list[Step]
 def reverse(walk: Sequence[Step]) -> Walk:
     arrivals = [Step(0), *walk[:0:-1]]
     return [how._replace(vertex=flip(step.vertex)) for step, how in zip(walk[::-1], arrivals, strict=True)]
+
+
+def spelled_length(lengths: Array, walk: Sequence[Step], trim: tuple[int, int]) -> int:
+    return sum(int(lengths[step.vertex >> 1]) - step.overlap + step.gap for step in walk) - sum(trim)
 
 
 @dataclass(frozen=True)

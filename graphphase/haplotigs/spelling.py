@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -62,6 +62,11 @@ def spell(graph: AssemblyGraph, haplotig: Haplotig) -> Array:
     return np.concatenate(parts)[haplotig.trim[0] :][: haplotig.length]
 
 
+def with_gaps(pieces: Iterable[Array]) -> Array:
+    """A scaffold's letters."""
+    return np.concatenate([part for piece in pieces for part in (unknown(MIN_GAP), piece)][1:])
+
+
 def _need_sequence(graph: AssemblyGraph) -> None:
     if not graph.has_sequence:
         raise GraphphaseError("the graph has no sequence to write", "use the assembler's GFA that is not `noseq`")
@@ -75,8 +80,7 @@ def haplotig_records(haplotigs: Haplotigs) -> Iterator[tuple[str, Array]]:
 def scaffold_records(haplotigs: Haplotigs) -> Iterator[tuple[str, Array]]:
     _need_sequence(haplotigs.graph)
     for name, pieces in haplotigs.scaffolds():
-        parts = [part for piece in pieces for part in (unknown(MIN_GAP), spell(haplotigs.graph, piece))]
-        yield name, np.concatenate(parts[1:])
+        yield name, with_gaps(spell(haplotigs.graph, piece) for piece in pieces)
 
 
 def unplaced_spans(haplotigs: Haplotigs) -> Iterator[tuple[int, int, int]]:

@@ -15,7 +15,7 @@ from graphphase.graph.result import Result
 from graphphase.haplotigs.bridges import bridge_missing_links, drop_side_branches
 from graphphase.haplotigs.misjoins import Cut, cut_misjoins
 from graphphase.haplotigs.ordering import ChromosomeLayout
-from graphphase.haplotigs.paths import Haplotig, Haplotigs, Walk
+from graphphase.haplotigs.paths import Haplotig, Haplotigs, Walk, spelled_length
 from graphphase.haplotigs.pieces import Pieces
 from graphphase.haplotigs.routes import join_along_links
 from graphphase.haplotigs.spelling import close_gaps
@@ -44,7 +44,7 @@ def _chromosome(graph: AssemblyGraph, cut: Cut, terrain: Terrain, nodes: list[in
             walk = placement.walk
             trim = int(cut.trim[flip(walk[0].vertex)]), int(cut.trim[walk[-1].vertex])
             walk = close_gaps(graph, [s._replace(vertex=2 * int(cut.node[s.vertex >> 1]) + s.vertex % 2) for s in walk])
-            length = sum(int(graph.lengths[step.vertex >> 1]) - step.overlap + step.gap for step in walk) - sum(trim)
+            length = spelled_length(graph.lengths, walk, trim)
             label = sample, terrain.chromosome[nodes[0]], haplotype, piece
             yield Haplotig(*label, tuple(walk), length, trim, placement.cm, placement.oriented, follows)
 

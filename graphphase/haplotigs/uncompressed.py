@@ -9,7 +9,7 @@ import numpy as np
 from graphphase.formats.unitigs import run_starts
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Strings
-from graphphase.haplotigs.paths import MIN_GAP, Haplotigs, Step
+from graphphase.haplotigs.paths import MIN_GAP, Haplotigs, Step, spelled_length
 from graphphase.haplotigs.spelling import letters
 
 LONGEST_RUN = 100_000  # bases, such as of N
@@ -43,6 +43,6 @@ def uncompressed(haplotigs: Haplotigs, sequences: Strings) -> Haplotigs:
             gap = int(step.gap * (scale if step.gap > MIN_GAP else 1))
             steps.append(step._replace(overlap=overlap(steps[-1].vertex, step), gap=gap))
         trim = bases(steps[0].vertex, haplotig.trim[0]), bases(flip(steps[-1].vertex), haplotig.trim[1])
-        length = sum(int(lengths[step.vertex >> 1]) - step.overlap + step.gap for step in steps) - sum(trim)
+        length = spelled_length(lengths, steps, trim)
         items.append(replace(haplotig, steps=tuple(steps), trim=trim, length=length))
     return Haplotigs(real, tuple(items))

@@ -21,6 +21,7 @@ from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_ph
 from graphphase.formats.reference import open_reference
 from graphphase.formats.rows import RowWriter, row_writer
 from graphphase.formats.vcf import Header, open_vcf
+from graphphase.workflows.inputs import as_list
 from graphphase.workflows.read_fits import Fitter, aligned_contigs
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments
 
@@ -140,7 +141,7 @@ def compare_files(
     threads: int | None = None,
 ) -> dict[str, list[Row]]:
     """Under `pairwise`, the rows of `tsv_pairwise` and totals for `ALL` chromosomes; under `reads`, a row per VCF."""
-    vcfs, reads = ([paths] if isinstance(paths, str | os.PathLike) else paths for paths in (vcfs, reads))
+    vcfs, reads = as_list(vcfs), as_list(reads)
     names = list(names) or [f"file{number}" for number in range(len(vcfs))]
     if len(vcfs) < 2 and (not (vcfs and reads) or tsv_pairwise or switch_error_bed or longest_block_tsv):
         raise UsageError("there is no pair of phasings to compare", "give two VCF files, or one with --reads alone")

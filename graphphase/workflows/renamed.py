@@ -18,7 +18,7 @@ from graphphase.formats.haplotig_fasta import SpooledAssembly
 from graphphase.formats.table import read_table, write_table
 from graphphase.graph.columns import Array
 from graphphase.haplotigs.paths import MIN_GAP
-from graphphase.haplotigs.spelling import COMPLEMENT, unknown
+from graphphase.haplotigs.spelling import COMPLEMENT, with_gaps
 from graphphase.workflows.compressed import is_compressed_graph
 
 
@@ -78,8 +78,7 @@ def _letters(assembly: SpooledAssembly, piece: int, turned: bool) -> Array:
 
 
 def _joined(assembly: SpooledAssembly, pieces: Sequence[int], turned: bool) -> Array:
-    parts = [part for piece in pieces for part in (unknown(MIN_GAP), _letters(assembly, piece, turned))]
-    return np.concatenate(parts[1:])
+    return with_gaps(_letters(assembly, piece, turned) for piece in pieces)
 
 
 def own_reference(assembly: SpooledAssembly) -> Iterator[tuple[str, Array]]:
