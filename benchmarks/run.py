@@ -26,6 +26,7 @@ def benchmarks(folder):
         "speed": ("shared", ["solver_speed.py", folder]),
         "family": ("shared", ["family_verkko.py", *verkko, "--chromosomes", VERKKO / "hg002.colors_coverage_chr.csv"]),
         "pedigree": ("shared", ["pedigree.py", folder]),
+        "pedigree-memory": ("", ["pedigree_memory.py", folder]),
         "validate": ("", ["validate.py", folder]),
         "contacts": ("shared minimap2", ["contacts.py", folder]),
         "variants": ("shared bcftools", ["variants.py", folder]),

@@ -5,10 +5,12 @@ python benchmarks/tree.py FOLDER [CASE ...] [--seeds 1 2 3]
 
 import argparse
 import json
-import subprocess
-import sys
 from collections import Counter
 from pathlib import Path
+
+import msprime
+import numpy as np
+from _kmers import GRAPHPHASE, measure
 
 SIZE, MUTATION = 10_000, 2.5e-7  # haploid population size and rate per base: two haplotypes differ at 0.5% of bases
 # Per case: haplotypes from each population; when those parted, in SIZE generations; recombination over mutation;
@@ -59,13 +61,9 @@ def simulate(name, seed, path):
 
 
 def report(args, name, seed):
-    import msprime
-import numpy as np
-from _kmers import GRAPHPHASE, measure
-
     vcf, out = args.folder / f"{name}.{seed}.vcf", args.folder / f"{name}.{seed}"
     if not vcf.with_suffix(".json").exists():
-        simulate(name, seed, args.folder / f"{name}.{seed}.vcf")
+        simulate(name, seed, vcf)
     cost = measure(*GRAPHPHASE, "tree", vcf, "-o", out, "-q")
     summary, truth = (json.loads(path.read_text()) for path in (out / "summary.json", vcf.with_suffix(".json")))
     top = summary["topologies"][0]

@@ -76,7 +76,7 @@ class Source:
         return replace(probe, selector=self._sifting(unique)), unique
 
     def _sifting(self, wanted: Array) -> Selector:
-        """Chooses these candidates. Repeats would be most of the look-ups, and would push the sieve out of the cache."""
+        """Chooses these candidates. Repeats would be most of the look-ups, and would swell the sieve."""
         sieve, first = empty_sieve(int(wanted.sum())), 0
         for _, keys, _ in self.batches() if sieve.size else ():
             add_to_sieve(sieve, keys[wanted[first : first + len(keys)]])
