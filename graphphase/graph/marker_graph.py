@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
-from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Table
+from graphphase.graph.variants import VariantGraph
 
 MAX_READS = 100  # of a sample at a site; more are scaled down, as bias and overdispersion outweigh them
 
 
-class MarkerGraph(Graph):
+class MarkerGraph(VariantGraph):
     """A node is one ALT allele of a variant, against all others. A phasing of this graph has a row for each variant.
 
     Node columns:
@@ -63,18 +63,6 @@ class MarkerGraph(Graph):
             raise ValueError("a marker graph has one or two parents, and its sites are ascending rows of 'variants'")
 
     @property
-    def item_count(self) -> int:
-        return len(self.variants)
-
-    @property
-    def variants(self) -> Table:
-        return self.tables["variants"]
-
-    @property
-    def samples(self) -> list[str]:
-        return self.tables["samples"]["name"].tolist()
-
-    @property
     def parents(self) -> list[str]:
         return self.tables["parents"]["name"].tolist()
 
@@ -102,7 +90,3 @@ class MarkerGraph(Graph):
         from graphphase.graph.marker_pairs import with_scored_pairs
 
         return with_scored_pairs(self, parent)
-
-    def at_nodes(self, nodes: Array) -> Self:
-        """These nodes, ascending, with all the variants and no edges."""
-        return self._replace(nodes=self.nodes.take(nodes), edges=None)

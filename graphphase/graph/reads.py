@@ -6,9 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, offsets_of
-from graphphase.graph.variants import ABSENT
+from graphphase.graph.variants import ABSENT, VariantGraph
 
 CALL_COLUMNS = {"site": np.int32, "allele": np.int8, "quality": np.uint8}
 SCAFFOLD_QUALITY = 25  # Phred, of an allele in a phasing that came with the input
@@ -31,7 +30,7 @@ def keep_calls(reads: Table, kept: Array, least: int = 1, **changed: Array) -> T
     return rest.take(enough).with_columns(**{name: Ragged(column, offsets) for name, column in values.items()})
 
 
-class ReadGraph(Graph):
+class ReadGraph(VariantGraph):
     """Nodes are reads, or pairs of them. A phasing of this graph has a row for each variant, not for each node.
 
     Node columns: `name`, `sample` (a row of the table `samples`), and ragged, a value per call: `site` (a row of the
@@ -67,18 +66,6 @@ class ReadGraph(Graph):
             for name, kind in CALL_COLUMNS.items()
         }
         self._nodes = self._nodes.with_columns(**typed)
-
-    @property
-    def item_count(self) -> int:
-        return len(self.variants)
-
-    @property
-    def variants(self) -> Table:
-        return self.tables["variants"]
-
-    @property
-    def samples(self) -> list[str]:
-        return self.tables["samples"]["name"].tolist()
 
     @property
     def genotypes(self) -> Array:

@@ -1,13 +1,30 @@
-"""Genotypes as arrays whose last axis holds the alleles, and a variant's alleles as the text `REF,ALT,...`."""
+"""Variants in a graph: genotypes are arrays whose last axis holds the alleles, and alleles the text `REF,ALT,...`."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from graphphase.graph.columns import Array, Strings
+from graphphase.graph.base import Graph
+from graphphase.graph.columns import Array, Strings, Table
 
 MISSING = -1  # an allele that was not called
 ABSENT = -2  # pads a genotype of lower ploidy
+
+
+class VariantGraph(Graph):
+    """A graph whose phasing has a row for each of its `variants`, not for each node."""
+
+    @property
+    def item_count(self) -> int:
+        return len(self.variants)
+
+    @property
+    def variants(self) -> Table:
+        return self.tables["variants"]
+
+    @property
+    def samples(self) -> list[str]:
+        return self.tables["samples"]["name"].tolist()
 
 
 def ploidies(genotypes: Array) -> Array:

@@ -101,7 +101,8 @@ def test_variants_with_more_alleles_and_unplaced_contigs_have_no_markers():
     graph, _ = family(contigs=2)
     before = with_scored_pairs(graph, "mother").nodes["marker_type"] > 0
     twice = np.flatnonzero(before & (graph.variants["contig"] == 0))[0]
-    graph = changed(graph, "contigs", placed=[True, False]).at_nodes(np.sort(np.append(np.arange(len(graph)), twice)))
+    nodes = graph.nodes.take(np.sort(np.append(np.arange(len(graph)), twice)))
+    graph = type(graph)(nodes, tables=changed(graph, "contigs", placed=[True, False]).tables)
     after = with_scored_pairs(graph, "mother").nodes
     expected = set(np.flatnonzero(before & (graph.variants["contig"] == 0))) - {twice}
     assert set(after["site"][after["marker_type"] > 0]) == expected

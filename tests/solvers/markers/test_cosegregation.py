@@ -150,7 +150,8 @@ def test_a_selfed_family_is_declined():
 @pytest.mark.parametrize("nodes", [0, 1, 50])
 def test_progeny_without_reads_phase_nothing(nodes):
     graph, _ = family(sites=50)
-    result = solve(graph.with_nodes(reads=np.zeros_like(graph.evidence)).at_nodes(np.arange(nodes)))
+    blank = graph.nodes.with_columns(reads=np.zeros_like(graph.evidence)).take(np.arange(nodes))
+    result = solve(type(graph)(blank, tables=graph.tables))
     assert (result.phasing.values == -1).all()
     assert "could be phased" in result.warnings[0]
 
