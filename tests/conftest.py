@@ -9,6 +9,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Gzip holds the time of compression, and parallel workers must agree on the tests' names."""
+    return f"gzipped-{argname}" if isinstance(val, bytes) and val.startswith(b"\x1f\x8b") else None
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Public data that is kept beside the checkout, not in it."""
