@@ -213,6 +213,13 @@ def _read_table(folder: Path, table: dict[str, Any], files: dict[str, int]) -> T
     return Table(columns, rows)
 
 
+def _check_all_used(meta: dict[str, Any]) -> None:
+    """A column that has gone from the metadata leaves its files behind."""
+    columns = [column for table in meta["tables"].values() for column in table["columns"].values()]
+    if spare := set(meta["files"]) - {column.get(part) for column in columns for part in ("values", "offsets")}:
+        raise ValueError(f"{META} has lost the column of {min(spare)}")
+
+
 def load(path: PathLike, *, kind: str | None = None) -> Any:
     """Open what `save` wrote; large columns are mapped, not read. With `kind`, anything else is refused."""
     folder = Path(path)
@@ -224,6 +231,7 @@ def load(path: PathLike, *, kind: str | None = None) -> Any:
         raise StoreTooNewError(folder, f"this release knows no store of kind {meta['kind']!r}", "upgrade graphphase")
     try:
         tables = {name: _read_table(folder, table, meta["files"]) for name, table in meta["tables"].items()}
+        _check_all_used(meta)
         side = {name.removeprefix(_SIDE): table for name, table in tables.items() if name.startswith(_SIDE)}
         check_content(meta["kind"], side | tables, meta["attributes"])
         if issubclass(cls, Graph):

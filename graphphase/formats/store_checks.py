@@ -1,6 +1,9 @@
 """What the columns and attributes of a loaded store must be. Kernels index with these values unchecked.
 
 Sequence, hits, read depths and the hash table are not scanned, as no value of theirs can lead out of an array.
+
+Users add columns and tables to an assembly graph or to counts under any name, and what they saved must open. So there a
+rule binds only the columns that make the store what it is, and a side table that has all of those in our form.
 """
 
 from __future__ import annotations
@@ -34,39 +37,27 @@ _TEXT, _FLAG, _NUMBER = _Rule("u", form=Strings), _Rule("b"), _Rule("iuf")
 _NEEDED_TEXT, _BASES = _TEXT._replace(needed=True), _Rule("iuf", 0, _MOST_BASES)
 _COUNT, _TOTAL = _Rule("iu", 0, _MOST_COUNT), _Rule("iuf", 0)
 _GENOTYPE = _Rule("i", ABSENT, _MOST_ALLELE, axes=3)
-_VERTEX = _Rule("iu", 0, "vertices", needed=True)
+_VERTEX = _Rule("iu", 0, "vertices")
 _NODES = {"name": _TEXT, "length": _BASES}
 _WINDOWS = {
     "node": _Rule("iu", 0, "nodes"),
     "start": _BASES,
     "end": _BASES,
-    "markers": _COUNT,
+    "markers": _COUNT._replace(kinds="iuf"),
     "shared": _FLAG,
     "hits": _Rule("iuf", axes=2),
-    "lacking": _Rule("iu", axes=2),
-    "other_hits": _TOTAL,
-    "kmers": _COUNT,
-    "lost": _COUNT,
 }
+_MEASURED = {"lacking": _Rule("iu", axes=2), "other_hits": _TOTAL, "kmers": _COUNT, "lost": _COUNT}
 _SAMPLES = {"name": _NEEDED_TEXT, "reads": _TOTAL, "bases": _TOTAL, "depth": _NUMBER}
 _RULES: dict[str, dict[str, dict[str, _Rule]]] = {
-    "counts": {"nodes": _NODES, "windows": _WINDOWS, "samples": _SAMPLES},
-    "marker_index": {"nodes": _NODES, "windows": _WINDOWS},
+    "counts": {"nodes": _NODES, "windows": _WINDOWS | _MEASURED, "samples": {"name": _NEEDED_TEXT}},
+    "marker_index": {"nodes": _NODES, "windows": _WINDOWS | _MEASURED | {"markers": _COUNT}},
     "assembly_graph": {
-        "nodes": _NODES | {"sequence": _TEXT, "tags": _TEXT, "depth": _NUMBER, "dosage": _Rule("iuf", -1)},
-        "edges": {"overlap": _NUMBER, "distance": _NUMBER, "jump": _FLAG}
-        | dict.fromkeys(("tags", "verbatim", "mirror"), _TEXT),
-        "paths": {"steps": _VERTEX._replace(form=Ragged), "jumps": _Rule("b", form=Ragged, needed=True)}
-        | dict.fromkeys(("name", "walk", "rest"), _NEEDED_TEXT),
-        "layout": {
-            "node": _Rule("iu", 0, "nodes", needed=True),
-            "record": _Rule("iu", 0, 255, needed=True),
-            "fields": _NEEDED_TEXT,
-        },
-        "gfa_lines": {"text": _NEEDED_TEXT},
+        "nodes": _NODES,
+        "paths": {"steps": _VERTEX._replace(form=Ragged), "jumps": _Rule("b", form=Ragged)},
+        "layout": {"node": _Rule("iu", 0, "nodes"), "record": _Rule("iu", 0, 255), "fields": _TEXT},
         "cuts": {"source": _VERTEX, "target": _VERTEX},
         "windows": _WINDOWS,
-        "samples": _SAMPLES,
     },
     "read_graph": {
         "nodes": {
@@ -106,12 +97,21 @@ _ATTRIBUTES: dict[str, Any] = {
 }
 
 
+def _has_form(column: Column, rule: _Rule) -> bool:
+    values = column.values if isinstance(column, Ragged) else column
+    return type(column) is rule.form and values.ndim == rule.axes and values.dtype.kind in rule.kinds
+
+
+def _is_users(table: Table, rules: Mapping[str, _Rule]) -> bool:
+    return not all(column in table and _has_form(table[column], rule) for column, rule in rules.items())
+
+
 def _check_column(label: str, column: Column, rule: _Rule, rows: Mapping[str, int]) -> None:
     if not len(column):  # an empty list has no type
         return
-    values = column.values if isinstance(column, Ragged) else column
-    if type(column) is not rule.form or values.ndim != rule.axes or values.dtype.kind not in rule.kinds:
+    if not _has_form(column, rule):
         raise ValueError(f"{label} is of the wrong type or shape")
+    values = column.values if isinstance(column, Ragged) else column
     if rule.low is not None and values.size:
         high = rows.get(rule.high, 0) - 1 if isinstance(rule.high, str) else rule.high or 2**63 - 1
         for value in (values.min().item(), values.max().item()):
@@ -147,15 +147,19 @@ def check_content(kind: str, tables: Mapping[str, Table], attributes: Any) -> No
     """A `ValueError` names the first fault. A side table goes by its bare name."""
     if not isinstance(attributes, dict):
         raise ValueError("the attributes are no mapping")
-    for name, expected in _ATTRIBUTES.items() if kind in ("counts", "marker_index") else ():
+    for name, expected in _ATTRIBUTES.items() if kind == "marker_index" else ():
         if name in attributes and not isinstance(attributes[name], expected):
             raise ValueError(f"the attribute {name!r} is of the wrong type")
     rows = {name: len(table) for name, table in tables.items()}
     rows["vertices"] = 2 * rows.get("nodes", 0)
-    for name, rules in _RULES.get(kind, {}).items():
+    known = _RULES.get(kind, {})
+    if kind == "assembly_graph":
+        ours = [name for name in known if name in tables and not _is_users(tables[name], known[name])]
+        tables = {name: tables[name] for name in ("nodes", *ours)}
+    for name, rules in known.items():
         for column, rule in rules.items() if name in tables else ():
             if column in tables[name]:
                 _check_column(f"{name}.{column}", tables[name][column], rule, rows)
-            elif rule.needed and (len(tables[name]) or name != "paths"):  # no paths may be a table without columns
+            elif rule.needed:
                 raise ValueError(f"{name}.{column} is missing")
     _check_together(kind, tables)

@@ -1,11 +1,12 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from graphphase import phase_markers
+from graphphase import Table, phase_markers
 from graphphase.cli.main import main
 from graphphase.formats.store import StoreDamagedError, load, save
 
@@ -74,13 +75,37 @@ def test_metadata_of_the_wrong_type_or_depth_is_refused(tmp_path):
 
 def test_a_column_that_has_gone_from_the_metadata_is_missed(tmp_path):
     change_meta(folder := copied(tmp_path, "graph_v1"), lambda m: m["tables"]["tables.gfa_lines"]["columns"].clear())
-    with pytest.raises(StoreDamagedError, match=r"gfa_lines\.text is missing"):
+    with pytest.raises(StoreDamagedError, match=r"lost the column of .*gfa_lines\.text"):
         load(folder)
 
 
 def test_a_store_from_a_machine_of_the_other_byte_order_is_read(tmp_path):
     change_array(folder := copied(tmp_path, "markers_v1"), "buckets.slots", lambda a: a.astype(">u4"))
     assert load(folder) == load(FIXTURES / "markers_v1")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda graph: graph.with_nodes(dosage=[2, np.nan], depth=np.ones((2, 3)), tags=[1, 2]),
+        lambda graph: graph.with_edges(jump=[1, np.nan], overlap=["5M", "*"], distance=["far", ""], mirror=[0, 1]),
+        lambda graph: graph.with_tables(samples=Table({"reads": ["a.fq"]}), layout=Table({"node": [7], "x": [0.5]})),
+        lambda graph: graph.with_tables(paths=Table({"file": ["a"]}), cuts=Table({"source": ["a"], "target": ["b"]})),
+        lambda graph: graph.with_tables(windows=Table({"node": ["a"], "gc": [0.4]}), gfa_lines=Table(), cuts=Table()),
+    ],
+)
+def test_a_users_columns_and_tables_come_back_under_any_name(tmp_path, change):
+    save(graph := change(load(FIXTURES / "graph_v1")), tmp_path / "g")
+    assert load(tmp_path / "g") == graph
+
+
+def test_counts_that_a_user_has_scaled_and_annotated_come_back(tmp_path):
+    counts = load(FIXTURES / "counts_v1")
+    windows = counts.windows.with_columns(hits=counts.hits / 2, markers=counts.windows["markers"] / 2)
+    samples = counts.samples.with_columns(reads=["a.fq", "b.fq"], bases=[9, np.nan])
+    counts = replace(counts, windows=windows, samples=samples, attributes={"k": None, "other_parent": "Colomba"})
+    save(counts, tmp_path / "c")
+    assert load(tmp_path / "c") == counts
 
 
 def test_empty_tables_and_columns_of_several_axes_come_back(tmp_path):
