@@ -1,6 +1,6 @@
 """A potato-sized graph with sequence through `graphphase phase`: time, memory and disk per stage. Needs Linux.
 
-python benchmarks/full_size.py FOLDER [--offspring 60] [--depth 0.5] [--scale 1]
+python benchmarks/full_size.py FOLDER [--offspring 30] [--depth 0.5] [--scale 1]
 
 The graph and the other parent's gzipped reads are kept in FOLDER (12 GB), and the run writes 11 GB more. The offspring
 are simulated as they are read, through named pipes, so wall time includes waiting for them; CPU time is graphphase's
@@ -129,7 +129,7 @@ def watch(command, out):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--offspring", type=int, default=60)
+    parser.add_argument("--offspring", type=int, default=30)
     parser.add_argument("--depth", type=float, default=0.5, help="per haplotype")
     parser.add_argument("--scale", type=float, default=1.0, help="of the genome's size")
     args = parser.parse_args()
