@@ -164,7 +164,7 @@ def test_the_genome_size_is_per_haplotype_and_names_are_escaped(tmp_path):
         ("a.fa --reads {reads} -o v", "these reads are of another organism"),
         ("a.fa --reads empty -o v", "there are no reads"),
         ("a.fa --reads short.fa -o v", "shorter than k = 31"),
-        ("empty -o v", "give the assembly as FASTA"),
+        ("empty -o v", "give a FASTA file"),
         ("absent.fa -o v", "no such file"),
         (". -o v", "no summary.json of a finished phasing"),
         ("{phased} -o {phased}", "holds the results of `phase`"),
