@@ -6,42 +6,80 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 
 # By cut sensitivity: the share of the pairs of variants across a junction that may be expected to be wrong.
 RISK = (np.inf, np.inf, 0.1, 0.05, 0.025, 0.001)
-FLANK = 30  # sites either side of a doubt that are taken to show how much it matters
+# Sites either side of a doubt that are taken to show how much it matters. Two haplotypes that are alike nearby may
+# differ further off, and a switch then spoils every pair that reaches that far.
+NEAR, FAR = 30, 1000
 
 
-def _doubts(values: Array, switches: Array, placed: Array, sure: Array, limit: float) -> Iterator[tuple[int, ...]]:
+def _spoilt(place: Array, count: int, flank: int) -> Array:
+    """Two haplotypes differ at `place`, of `count` sites: the share of pairs that a switch after each would spoil."""
+    at = np.arange(len(place))
+    before = (at + 1 - np.searchsorted(place, place - flank, "right")) / np.minimum(flank, place + 1)
+    after = (np.searchsorted(place, place + flank) - at) / np.minimum(flank, count - place)
+    return np.asarray(before[:-1] * after[1:])
+
+
+def _doubts(
+    values: Array, switches: Array, placed: Array, sure: Array, limit: float, far: int
+) -> Iterator[tuple[int, ...]]:
     """(last, first, a, b): haplotypes `a` and `b` may switch before any site from `first` to `last`."""
     rank = np.cumsum(sure) - 1
     for pair, (a, b) in enumerate(zip(*np.tril_indices(values.shape[1], -1), strict=True)):
         telling = np.flatnonzero(placed & (values[:, a] != values[:, b]))
         ends = np.flatnonzero(sure[telling])
-        sites, at = telling[ends], np.arange(len(ends))
+        sites = telling[ends]
         if len(sites) < 2:
             continue
         odds = np.maximum.reduceat(switches[: sites[-1] + 1, pair], sites[:-1] + 1).clip(-60, 0)
-        place = rank[sites]
-        before = (at + 1 - np.searchsorted(place, place - FLANK, "right")) / np.minimum(FLANK, place + 1)
-        after = (np.searchsorted(place, place + FLANK) - at) / np.minimum(FLANK, rank[-1] + 1 - place)
-        for i in np.flatnonzero(before[:-1] * after[1:] / (1 + np.exp(-odds)) > limit).tolist():
+        spoilt = np.max([_spoilt(rank[sites], rank[-1] + 1, flank) for flank in (NEAR, far)], axis=0)
+        for i in np.flatnonzero(spoilt / (1 + np.exp(-odds)) > limit).tolist():
             weakest = ends[i] + 1 + np.argmax(switches[telling[ends[i] + 1 : ends[i + 1] + 1], pair])
             yield int(telling[weakest]), int(telling[weakest - 1]) + 1, int(a), int(b)
 
 
-def cut_blocks(values: Array, switches: Array, placed: Array, quality: Array, group: Array, sensitivity: int) -> Array:
+@kernel
+def _places(spans: Array, count: int) -> Array:
+    """An end of each of the ascending `spans`, so that cuts there leave the most pairs of `count` sites in one block.
+
+    That number is convex in each cut's place, so no place inside a span does better.
+    """
+    ends = np.zeros((len(spans) + 2, 2), np.int64)
+    ends[1:-1], ends[-1] = spans, count
+    best, came = np.zeros_like(ends), np.zeros_like(ends)
+    for i in range(1, len(ends)):
+        for side in range(2):
+            pairs = best[i - 1] + (ends[i, side] - ends[i - 1]) ** 2
+            best[i, side], came[i, side] = pairs.max(), pairs.argmax()
+    places, side = np.zeros(len(spans), np.int64), 0
+    for i in range(len(spans) - 1, -1, -1):
+        side = came[i + 2, side]
+        places[i] = spans[i, side]
+    return places
+
+
+def cut_blocks(
+    values: Array, switches: Array, placed: Array, quality: Array, group: Array, sensitivity: int, far: int = FAR
+) -> Array:
     """A block per site and haplotype; -1 where a site is not `placed`. `group` ascends: reads link no two groups.
 
     A site whose own `quality` is too low goes along with its neighbours: that is a doubt about it, not about the
     block. A cut goes where it settles the most doubts, and cuts their haplotypes alone.
     """
-    cuts = np.zeros(values.shape, bool)
+    sure = placed & (10 ** (-quality / 10) < min(0.1, RISK[sensitivity]))
+    # Each cut is first noted at the last site that it could precede; `earliest` has the first.
+    cuts, earliest, place = np.zeros(values.shape, bool), np.arange(len(values)), -1
     cuts[1:] = (np.diff(group) != 0)[:, None] & (sensitivity > 0)
-    place, sure = -1, placed & (10 ** (-quality / 10) < min(0.1, RISK[sensitivity]))
-    for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity])):
+    for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity], far)):
         if group[first - 1] == group[last]:
-            place = last if first > place else place
+            if first > place:
+                place, earliest[last] = last, first
+            earliest[place] = max(earliest[place], first)
             cuts[place, a] = cuts[place, b] = True
-    return np.where(placed[:, None], np.cumsum(cuts, axis=0), -1)
+    latest, moved = np.flatnonzero(cuts.any(1)), np.zeros_like(cuts)
+    moved[_places(np.column_stack([earliest[latest], latest]), len(values))] = cuts[latest]
+    return np.where(placed[:, None], np.cumsum(moved, axis=0), -1)
