@@ -90,6 +90,8 @@ def _sending(
     work: Callable[[Item], Value], executor: Executor
 ) -> Iterator[tuple[Callable[[Item], Future[Any]], Callable[[Future[Any]], Value]]]:
     """`submit(item)` and `result(future)`. Whatever is left unfinished is cancelled."""
+    if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
+        executor = executor.get_executor(pure=False)
     if not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     local, unfinished, warned = isinstance(executor, ThreadPoolExecutor), set[Future[Any]](), set[str]()

@@ -167,6 +167,12 @@ def test_the_api_takes_other_executors(case):
         assert found.quality.tobytes() == phasing.quality.tobytes()
 
 
+def test_a_dask_client_serves_as_an_executor(cluster, case):
+    index = gp.find_markers(gp.read_gfa(case / GRAPH))
+    counts = gp.count_markers(index, case / OFFSPRING, executor=cluster.client)
+    assert counts == gp.count_markers(index, case / OFFSPRING)
+
+
 def test_a_scheduler_that_does_not_answer_is_named(case, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(case)
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
