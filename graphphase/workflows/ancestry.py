@@ -31,6 +31,7 @@ SHARES, PICTURE = "global.tsv", "painting.png"
 FILES = (MSP, VCF, TRACTS, SHARES, PICTURE, SUMMARY)
 FEW_SITES = 0.2  # share of the targets' sites that are in the panel, below which a warning says so
 LEAST_SITES = 100  # and likewise their number
+CLOSE = 0.1  # share of the best matches that two populations each find in the other; a small one alone does so anyway
 
 
 def _write_tracts(
@@ -67,6 +68,12 @@ def _check_painted(painter: Painter, targets: Targets) -> None:
         log.warning("not painted, for want of genotypes at sites in the panel: %s", listing(unpainted))
     if blank := list(compress(targets.samples, np.isnan(painter.shares()[0, :, 0]))):
         log.warning("no phased genotype at a shared site: %s", listing(blank))
+
+
+def _check_distinct(copying: Array, names: Sequence[str]) -> None:
+    close = np.argwhere(np.triu(np.minimum(copying, copying.T), 1) >= CLOSE)
+    if pairs := [f"{names[a]}/{names[b]}" for a, b in close]:
+        log.warning("too close for the posteriors between them to be trusted; label them as one: %s", listing(pairs))
 
 
 def _model_figures(painter: Painter, reader: PanelReader) -> dict[str, Any]:
@@ -127,6 +134,7 @@ def ancestry_files(
                 msp.writelines(msp_rows(shared.contig, position, cm, calls))
                 vcf.writelines(vcf_records(shared.contig, shared.sites, own.held, calls, percent))
             _check_painted(painter, own)
+            _check_distinct(painter.rates.copying, names)
             summary = {"command": "ancestry", **_report(own, reader), **_model_figures(painter, reader)}
             (folder / SUMMARY).unlink(missing_ok=True)
 

@@ -143,6 +143,12 @@ def test_flares_own_input(shared_data, tmp_path):
     assert summary["sites"] == 2000 and [one["haplotypes"] for one in summary["populations"].values()] == [200] * 3
 
 
+def test_populations_that_are_hardly_distinct_are_named(tmp_path, capsys):
+    assert main(command := words(tmp_path)) == 0 and "too close" not in capsys.readouterr().err
+    (tmp_path / "pops").write_text("".join(f"p{at}\t{'wild' if at < 8 else 'ab'[at % 2]}\n" for at in range(20)))
+    assert main(command) == 0 and "label them as one: 'a/b'\n" in capsys.readouterr().err
+
+
 def column(folder, haplotype):
     rows = [line.split("\t") for line in (folder / "out" / "ancestry.msp.tsv").read_text().splitlines()[2:]]
     return np.repeat([row[6 + haplotype] for row in rows], [int(row[5]) for row in rows])

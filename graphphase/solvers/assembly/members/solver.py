@@ -96,7 +96,10 @@ def solve_members(problem: Problem) -> Result:
             "add the child's to --samples: nothing else tells which of them it has",
         )
     if ploidy == 4 and not set(core) <= set(rows):
-        warnings.append("without one parent's reads, a few percent of a pooled graph's haplotigs may be wrong")
+        warnings.append(
+            "without one parent's reads, a few percent of a pooled graph's haplotigs may be wrong; "
+            "a higher --min-quality lessens that"
+        )
     costs = np.zeros((len(graph), len(names), 3))
     costs[:, rows] = copy_costs(graph, counts, lacking, np.isin(rows, core if ploidy == 4 else [child]))
     by_mask = _label_costs(costs, core, ploidy)
