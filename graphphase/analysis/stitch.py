@@ -58,7 +58,7 @@ class Stitcher:
         old, new = old[usable], new[usable]
         pairs, counts = np.unique(np.stack([before.phase_set[old], sets[new]]), axis=1, return_counts=True)
         sites = np.flatnonzero(sets >= 0)
-        keys = np.unique(blocks[sites] * values.shape[1] + np.arange(values.shape[1]), return_inverse=True)[1].ravel()
+        keys = np.unique(blocks[sites], return_inverse=True)[1].ravel()
         group = linked(Ragged.grouped(keys, np.repeat(sites, values.shape[1]), keys.max(initial=-1) + 1), len(sets))
         joins, used_groups, used_labels = {}, set[int](), set[tuple[int, int]]()
         for label, first in pairs[:, np.argsort(-counts, kind="stable")].T.tolist():
@@ -79,11 +79,9 @@ class Stitcher:
 
     def add(self, record: Array, position: Array, phasing: Phasing, core: slice) -> Labelled:
         """The core of the next window. A block of one site is no block."""
-        values, blocks, named = (
-            phasing.values.copy(),
-            phasing.blocks.astype(np.int64),
-            phasing.items.get("named", False),
-        )
+        values, named = phasing.values.copy(), phasing.items.get("named", False)
+        # Each haplotype numbers its blocks by itself. Here no two may share a number, as some change columns.
+        blocks = phasing.blocks.astype(np.int64) * phasing.ploidy + np.arange(phasing.ploidy)
         sets = np.where(named, -1, phase_sets(blocks))
         named = named & (blocks >= 0).all(1)
         unsure = phasing.items["unsure"].copy() if "unsure" in phasing.items else np.zeros(values.shape, bool)
@@ -91,9 +89,9 @@ class Stitcher:
         firsts, rows, sizes = np.unique(sets[core.start :], return_index=True, return_counts=True)
         labels, haploid = np.full(len(sets) + 1, -1), np.full((len(sets) + 1, phasing.ploidy), -1)
         known = {
-            (column, int(blocks[first, column])): label
+            block: label
             for first, (kept, _) in joins.items()
-            for column, label in enumerate(kept.tolist())
+            for block, label in zip(blocks[first].tolist(), kept.tolist(), strict=True)
             if label >= 0
         }
         if self._named < 0 and named[core].any():
@@ -102,7 +100,7 @@ class Stitcher:
             label = joins[first][1] if first in joins else -1
             if first >= 0 and (label >= 0 or (size > 1 and row < core.stop)):
                 labels[first] = label = label if label >= 0 else self._label(int(position[row]))
-                haploid[first] = [known.setdefault(key, label) for key in enumerate(blocks[row].tolist())]
+                haploid[first] = [known.setdefault(block, label) for block in blocks[row].tolist()]
         self._before = record, Labelled(values, labels[sets], haploid[sets], named)
         haploid = np.where(unsure, -1, np.where(named[:, None], self._named, haploid[sets]))
         return Labelled(values[core], np.where(named, self._named, labels[sets])[core], haploid[core], named[core])

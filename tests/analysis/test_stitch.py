@@ -48,6 +48,15 @@ def test_haplotypes_keep_their_sets_past_a_cut_of_others():
     assert np.array_equal(found.values, truth) and found.haploid_sets[99].tolist() == [10, 10, 860, 860]
 
 
+@pytest.mark.parametrize("cut", [[0, 1], [1, 2], [2, 3]])
+def test_blocks_that_nothing_links_share_no_haploid_set(cut):
+    blocks = np.zeros((100, 4), int)
+    blocks[75:, cut] += 1
+    blocks[90:] += 1
+    found = stitched(random_haplotypes(100, 4), blocks=blocks)
+    assert found.haploid_sets[99].tolist() == [910] * 4
+
+
 def test_labels_differ_at_one_position_and_a_lone_site_has_none():
     blocks = np.repeat(np.arange(100)[:, None] % 2, 2, axis=1)
     blocks[60] = 5
