@@ -13,6 +13,9 @@ from graphphase.models.assignment import cheapest_assignment
 
 NEAR = 20  # sites from the seam at which a site's vote is halved
 DISSENT = 0.1  # the weight of votes for swapping two haplotypes, against that for keeping them, that cuts them
+# The least share of the shared sites that must tell two haplotypes apart. With fewer, each window may have let a
+# toss-up pass as harmless, as it could not see how the two differ beyond its end.
+TELLING = 0.1
 
 
 class Labelled(NamedTuple):
@@ -30,6 +33,7 @@ def _match(before: Array, after: Array, weights: Array) -> tuple[Array, Array]:
     kept = np.einsum("sii->si", same)
     lead = kept[:, :, None] + kept[:, None, :] - same - same.transpose(0, 2, 1)
     doubtful = np.tensordot(weights, lead < 0, 1) >= DISSENT * np.tensordot(weights, lead > 0, 1)
+    doubtful |= (lead > 0).mean(0) < TELLING
     return order, (doubtful & ~np.eye(len(order), dtype=bool)).any(1)
 
 

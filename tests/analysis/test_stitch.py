@@ -4,7 +4,8 @@ import pytest
 from graphphase.analysis.stitch import Stitcher
 from graphphase.graph.columns import Table
 from graphphase.graph.result import Phasing
-from tests.polyploids import random_haplotypes, same_haplotypes
+from graphphase.solvers.reads.auto import AutoSolver
+from tests.polyploids import phase, random_haplotypes, same_haplotypes, sequence, tiles
 
 
 def stitched(truth, cuts=True, blocks=None, position=None, **items):
@@ -31,14 +32,31 @@ def test_a_block_goes_on_through_the_seam(ploidy):
     assert np.array_equal(found.haploid_sets, np.where(unsure, -1, 10))
 
 
-def test_haplotypes_that_are_alike_across_the_seam_are_cut():
+@pytest.mark.parametrize("differences", [[], [49], [48, 49, 50]])
+def test_haplotypes_that_are_alike_across_the_seam_are_cut(differences):
     truth = random_haplotypes(100, 4)
     truth[30:70, 1] = truth[30:70, 0]
+    truth[differences, 1] ^= 1
     found = stitched(truth)
     assert found.phase_set[[49, 50]].tolist() == [10, 510]
     assert found.haploid_sets[99].tolist() == [510, 510, 10, 10]
     assert np.array_equal(found.values[:, 2:], truth[:, 2:]) and same_haplotypes(found.values[50:], truth[50:])
     assert set(stitched(truth, cuts=False).phase_set) == {10}
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("differences", [[290], [298, 301]])
+def test_a_toss_up_that_neither_window_sees_across_is_cut(differences, seed):
+    truth = random_haplotypes(600, 4, seed)
+    truth[200:400, 1] = truth[200:400, 0]
+    truth[differences, 1] ^= 1
+    graph, stitcher, parts = sequence(truth, tiles(0, 600), 0.02, seed), Stitcher(set(), True), []
+    for sites, core in ((np.arange(360), slice(0, 300)), (np.arange(240, 600), slice(60, 360))):
+        parts.append(stitcher.add(sites, sites + 1, phase(AutoSolver(), graph.at_sites(sites).sorted()), core))
+    values, sets = (np.concatenate(column) for column in list(zip(*parts, strict=True))[:2])
+    assert set(sets[:200]).isdisjoint(sets[400:])
+    for side in (slice(0, 200), slice(400, 600)):
+        assert len(set(sets[side])) == 1 and same_haplotypes(values[side], truth[side])
 
 
 def test_haplotypes_keep_their_sets_past_a_cut_of_others():
