@@ -129,3 +129,11 @@ def test_a_site_has_the_odds_of_all_orders_summed(seed):
     else:
         assert tuple(phasing.values[0]) == max(weights, key=weights.get)
         assert phasing.quality[0] == pytest.approx(min(60, -10 * np.log10(doubt)), abs=0.1)
+
+
+@pytest.mark.parametrize("solver", ["auto", "pedmec", "beam", "upem"])
+def test_a_family_without_variants_gets_empty_phasings(solver):
+    result = phase_reads(graph_of(breed(TRIO, 0)), solver=solver, pedigree=Pedigree.of(TRIO))
+    assert {name: phasing.values.shape for name, phasing in result.phasings.items()} == dict.fromkeys(
+        ["father", "mother", "child"], (0, 2)
+    )

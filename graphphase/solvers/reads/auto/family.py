@@ -25,6 +25,7 @@ from graphphase.solvers.reads.auto.single import (
     phred,
 )
 from graphphase.solvers.reads.auto.sweep import survey
+from graphphase.solvers.reads.base import unphased
 
 MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
 HEARD = 0.01  # the odds against an order of alleles at which it starts to count as evidence for its neighbours
@@ -70,6 +71,8 @@ def _with_leftovers(
 
 def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Result:
     assert problem.pedigree is not None
+    if not graph.item_count:
+        return Result(dict.fromkeys(graph.samples, unphased(0, 2)))
     chains, family = _model(graph.with_scaffold_reads(), problem.pedigree, problem.distrust_genotypes)
     count, members, _ = graph.genotypes.shape
     haplotypes, rivals = np.full((count, members, 2), -1, np.int16), np.zeros((count, members))
