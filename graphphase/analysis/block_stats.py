@@ -22,11 +22,6 @@ def rows_by_block(block: Array) -> Ragged:
     return Ragged.grouped(block[rows], rows, int(block.max(initial=-1)) + 1)
 
 
-def ends_of(blocks: Ragged) -> tuple[Array, Array]:
-    """Each block's first and last value."""
-    return blocks.values[blocks.offsets[:-1]], blocks.values[blocks.offsets[1:] - 1]
-
-
 def disjoint_lengths(positions: Ragged) -> Array:
     """The lengths of blocks once none overlaps another, so that no base counts twice.
 
@@ -114,7 +109,7 @@ class BlockStats:
 def block_rows(variants: Table) -> Iterator[tuple[int, int, int, int]]:
     """Each block's phase set, first and last position, and number of variants."""
     blocks, position = rows_by_block(variants["block"]), variants["position"]
-    first, last = ends_of(blocks)
+    first, last = blocks.firsts, blocks.lasts
     yield from sorted(
         zip(
             *(c.tolist() for c in (variants["phase_set"][first], position[first], position[last], blocks.sizes)),
@@ -127,7 +122,8 @@ def block_runs(variants: Table) -> Iterator[tuple[int, int, int]]:
     """The phase set, first and last position of each stretch in which no other block has a variant."""
     rows = np.flatnonzero(variants["block"] >= 0)
     opens = np.flatnonzero(np.diff(variants["block"][rows], prepend=-1))
-    first, last = ends_of(Ragged(rows, np.append(opens, len(rows))))
+    runs = Ragged(rows, np.append(opens, len(rows)))
+    first, last = runs.firsts, runs.lasts
     columns = variants["phase_set"][first], variants["position"][first], variants["position"][last]
     yield from zip(*(column.tolist() for column in columns), strict=True)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphphase._jit import kernel
-from graphphase.analysis.block_stats import ends_of, rows_by_block
+from graphphase.analysis.block_stats import rows_by_block
 from graphphase.errors import FormatError
 from graphphase.formats.fields import gather
 from graphphase.formats.phased import is_exchangeable
@@ -116,7 +116,8 @@ class Speller:
             block, label = _haplotype_blocks(self._variants, haplotype)
             groups = rows_by_block(block)
             self._tally[SINGLE] += int((groups.sizes == 1).sum())
-            first, last = ends_of(groups.take(groups.sizes > 1))
+            joined = groups.take(groups.sizes > 1)
+            first, last = joined.firsts, joined.lasts
             starts, ends = (
                 borders[np.searchsorted(borders, first, "right") - 1],
                 borders[np.searchsorted(borders, last, "right")],

@@ -134,7 +134,7 @@ class _Background:
     def __init__(self, called: Sequence[Called], long: Table, reference: Array, units: Sequence[int]) -> None:
         stretches = [(-1, -1, units[called[0].piece] if called else 0)]
         self.stretches = np.array(stretches + [(own.start, own.end, units[own.piece]) for own in called])
-        anchored = long["alt"].values[long["alt"].offsets[:-1]] == reference[long["start"]]
+        anchored = long["alt"].firsts == reference[long["start"]]
         self.long = np.r_[np.c_[long["start"], long["start"] + anchored, long["end"]], np.full((1, 3), 2**62)]
 
     def at(self, start: Array, end: Array) -> tuple[Array, Array]:

@@ -58,6 +58,16 @@ class Ragged:
         """The row of each value."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
+    @property
+    def firsts(self) -> Array:
+        """The first value of each row. No row may be empty."""
+        return self.values[self.offsets[:-1]]
+
+    @property
+    def lasts(self) -> Array:
+        """The last value of each row. No row may be empty."""
+        return self.values[self.offsets[1:] - 1]
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

@@ -75,7 +75,7 @@ def _score(
 def score_pairs(reads: Table, genotypes: Array, min_overlap: int) -> Table:
     """The edges between reads that are sorted by their first site."""
     site = reads["site"]
-    first, last = site.values[site.offsets[:-1]], site.values[site.offsets[1:] - 1]
+    first, last = site.firsts, site.lasts
     edges = np.empty(((np.searchsorted(first, last, "right") - np.arange(len(reads))).sum(), 3))
     error = np.maximum(error_rates(reads["quality"].values), MIN_ERROR)
     sample, genotypes = np.array(reads["sample"], np.int64), np.array(genotypes, np.int16, order="C")

@@ -100,7 +100,7 @@ class ReadGraph(VariantGraph):
 
     def sorted(self) -> Self:
         """With the reads in the order of their first sites."""
-        first = self.nodes["site"].values[self.nodes["site"].offsets[:-1]]
+        first = self.nodes["site"].firsts
         return (
             self if (np.diff(first) >= 0).all() else self.with_reads(self.nodes.take(np.argsort(first, kind="stable")))
         )

@@ -76,7 +76,7 @@ def write_chromosomes(folder: Path, phased: AssemblyGraph, phasing: Phasing) -> 
     groups |= {"others": np.isin(block, labels[MOST_CHROMOSOMES:])} if len(labels) > MOST_CHROMOSOMES else {}
     steps = phased.tables["paths"]["steps"]
     for name, kept in groups.items():
-        kept[steps.values[kept[steps.values[steps.offsets[:-1]] >> 1][steps.rows]] >> 1] = True
+        kept[steps.values[kept[steps.firsts >> 1][steps.rows]] >> 1] = True
         for _ in range(SURROUNDINGS):
             kept[head[kept[tail] & (block[head] < 0)]] = True
         write_gfa(_without_sequence(phased, kept), folder / f"{name}.gfa")

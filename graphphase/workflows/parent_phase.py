@@ -79,7 +79,7 @@ def _is_spanned(graph: ReadGraph, switch: Span) -> bool:
     """Whether the reads across a switch make it themselves, those of one haplotype one way and the rest the other."""
     sites, alleles = graph.nodes["site"], graph.nodes["allele"]
     left, right = np.searchsorted(graph.variants["position"], switch)
-    across = (sites.values[sites.offsets[:-1]] <= left) & (sites.values[sites.offsets[1:] - 1] >= right)
+    across = (sites.firsts <= left) & (sites.lasts >= right)
     ways = np.zeros((2, 2), int)
     for read in np.flatnonzero(across):
         before, after = alleles[read][sites[read] <= left][-FLANK:], alleles[read][sites[read] >= right][:FLANK]

@@ -145,7 +145,7 @@ class ReadInput:
         record, counts = variants["record"], allele_counts(variants["alleles"])
         for path, reads in self.fragments if len(variants) else ():
             calls = reads["record"]
-            near = (calls.values[calls.offsets[:-1]] <= record[-1]) & (calls.values[calls.offsets[1:] - 1] >= record[0])
+            near = (calls.firsts <= record[-1]) & (calls.lasts >= record[0])
             reads = reads.take(near)
             calls = reads["record"]
             site = np.searchsorted(record, calls.values).clip(0, len(record) - 1)

@@ -103,7 +103,7 @@ def phased_text(records: Records, columns: Array, calls: Table, tag: str) -> Arr
 def fragments_of(graph: ReadGraph, core: slice) -> Array:
     """The lines for the reads that start in the core and link two variants."""
     reads = keep_calls(graph.nodes, graph.nodes["allele"].values <= MAX_ALLELE, 2)
-    first = reads["site"].values[reads["site"].offsets[:-1]]
+    first = reads["site"].firsts
     reads = reads.take((first >= core.start) & (first < core.stop))
     return fragment_text(
         reads.with_columns(record=Ragged(graph.variants["record"][reads["site"].values], reads["site"].offsets))

@@ -30,6 +30,8 @@ def test_ragged_rows_behave_like_lists(rows, data):
     assert column.tolist() == rows
     assert column[-1].tolist() == rows[-1]
     assert column.take(np.array(picks, np.int64)).tolist() == [rows[i] for i in picks]
+    filled = column.take(column.sizes > 0)
+    assert list(zip(filled.firsts, filled.lasts, strict=True)) == [(row[0], row[-1]) for row in rows if row]
     assert column.take(mask).tolist() == rows[::2]
     assert Ragged.grouped(column.rows[::-1], column.values[::-1], len(rows)).tolist() == [row[::-1] for row in rows]
 

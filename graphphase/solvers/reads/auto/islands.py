@@ -27,7 +27,7 @@ FEW_CALLS = 10  # per read: with no more, a site that one read skips is often sk
 def is_gapped(reads: Table) -> bool:
     """Whether reads jump over sites so often that being neighbours says little."""
     sites = reads["site"]
-    calls, span = len(sites.values), (sites.values[sites.offsets[1:] - 1] - sites.values[sites.offsets[:-1]] + 1).sum()
+    calls, span = len(sites.values), (sites.lasts - sites.firsts + 1).sum()
     return bool(span > calls * (1 if calls <= FEW_CALLS * len(reads) else 2))
 
 

@@ -38,7 +38,7 @@ class Instance:
     def extents(self) -> Array:
         """Reads x (first site, last site)."""
         site = self.reads["site"]
-        return np.column_stack([site.values[site.offsets[:-1]], site.values[site.offsets[1:] - 1]])
+        return np.column_stack([site.firsts, site.lasts])
 
     def piles(self, gaps: bool = False) -> tuple[Array, Array]:
         """Calls grouped like the choices: starts, and rows of (read, allele, weight). A gap is a call of no weight."""

@@ -52,7 +52,7 @@ def _select(order: Array, offsets: Array, sites: Array, sample: Array, shape: tu
 def select_reads(reads: Table, sites: int, people: int, cap: int) -> Table:
     """At most `cap` of these reads, each of two calls or more, span any site. A read spans its gaps too."""
     site = reads["site"]
-    span = site.values[site.offsets[1:] - 1] - site.values[site.offsets[:-1]] + 1
+    span = site.lasts - site.firsts + 1
     weight = np.bincount(site.rows, reads["quality"].values, len(reads))
     order = np.argsort(-weight * site.sizes / span, kind="stable")  # a gap takes up coverage and tells nothing
     state = _select(order, site.offsets, site.values, reads["sample"].astype(np.int64), (sites, people), cap)

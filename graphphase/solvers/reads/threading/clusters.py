@@ -33,8 +33,8 @@ def eligible_clusters(sites: Ragged, cluster: Array, count: int, ploidy: int) ->
     """Per site, the clusters that threads may use, ascending and padded with -1, and the calls of each."""
     of_call = np.repeat(cluster, sites.sizes)
     start, end = np.full(cluster.max() + 1, count), np.zeros(cluster.max() + 1, np.int64)
-    np.minimum.at(start, cluster, sites.values[sites.offsets[:-1]])
-    np.maximum.at(end, cluster, sites.values[sites.offsets[1:] - 1] + 1)
+    np.minimum.at(start, cluster, sites.firsts)
+    np.maximum.at(end, cluster, sites.lasts + 1)
     # A cell is a cluster at a site of its span.
     site, owner, borders = (
         spans(start, end - start),

@@ -41,7 +41,7 @@ class Intervals:
 
     def __init__(self, reads: Table, starts: Array, ploidy: int) -> None:
         site, self.allele, self.ploidy = reads["site"], reads["allele"].values, ploidy
-        lengths = site.values[site.offsets[1:] - 1] - site.values[site.offsets[:-1]]
+        lengths = site.lasts - site.firsts
         self.scale = float(np.median(lengths)) / SCALE_SITES
         opens = (np.arange(len(starts)) - starts) % int(np.quantile(lengths, 1 / 3)) == 0
         self.borders = np.append(np.flatnonzero(opens), len(starts))
