@@ -11,11 +11,18 @@ from graphphase.graph.variants import ABSENT, VariantGraph
 
 CALL_COLUMNS = {"site": np.int32, "allele": np.int8, "quality": np.uint8}
 SCAFFOLD_QUALITY = 25  # Phred, of an allele in a phasing that came with the input
+RECOMBINATION_RATE = 1.26  # cM/Mb, the human mean
 
 
 def error_rates(quality: Array) -> Array:
     """The chance that a call is wrong; at one half it says nothing."""
     return np.minimum(10 ** (-np.arange(256) / 10), 0.5).astype(np.float32)[quality]
+
+
+def redraw_chances(variants: Table) -> Array:
+    """Before each variant, the chance that a meiosis draws its haplotype afresh: twice that of a change (Haldane)."""
+    cm = variants["cm"] if "cm" in variants else variants["position"] * (RECOMBINATION_RATE / 1e6)
+    return -np.expm1(-np.abs(np.diff(cm, prepend=cm[:1])) / 50)
 
 
 def keep_calls(reads: Table, kept: Array, least: int = 1, **changed: Array) -> Table:

@@ -26,7 +26,7 @@ from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import CUT_SENSITIVITY, Problem
 from graphphase.graph.read_depth import TOO_DEEP, thinned
-from graphphase.graph.reads import ReadGraph
+from graphphase.graph.reads import RECOMBINATION_RATE, ReadGraph
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver
@@ -36,7 +36,6 @@ from graphphase.workflows.reads_output import Labeller, RecombinationList, fragm
 from graphphase.workflows.solve_reads import Phasings, solve_reads
 from graphphase.workflows.windows import Limits, Window, windows
 
-RECOMBINATION_RATE = 1.26  # cM/Mb, the human mean
 LIMITS = Limits()
 
 _Task = tuple[str, Table, list[str]]  # a window's contig and variants, and a group of samples

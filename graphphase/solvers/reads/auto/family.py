@@ -9,7 +9,7 @@ import numpy as np
 from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, offsets_of
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import CALL_COLUMNS, ReadGraph
+from graphphase.graph.reads import CALL_COLUMNS, ReadGraph, redraw_chances
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
@@ -29,7 +29,6 @@ from graphphase.solvers.reads.base import unphased
 
 MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
 HEARD = 0.01  # the odds against an order of alleles at which it starts to count as evidence for its neighbours
-CM_PER_BASE = 1.26e-6
 
 
 def _model(graph: ReadGraph, pedigree: Pedigree, distrust: bool) -> tuple[Chains, Family]:
@@ -41,10 +40,9 @@ def _model(graph: ReadGraph, pedigree: Pedigree, distrust: bool) -> tuple[Chains
     calls["site"] = Ragged(np.tile(np.arange(count, dtype=np.int32), len(givers)), offsets)
     meioses = Table({"name": Strings.empty(len(givers)), "sample": givers} | calls)
     chains = chains_of(concatenate([Table({name: graph.nodes[name] for name in meioses.columns}), meioses]), count)
-    cm = graph.variants["cm"] if "cm" in graph.variants else graph.variants["position"] * CM_PER_BASE
     own = slice(chains.offsets[len(graph)], None)
     chains.allele[own], chains.error[own] = -1, MUTATION
-    chains.leak[own] = np.tile(-np.expm1(-np.abs(np.diff(cm, prepend=cm[0])) / 50), len(givers)).clip(1e-9, 1)
+    chains.leak[own] = np.tile(redraw_chances(graph.variants), len(givers)).clip(1e-9, 1)
     children = np.flatnonzero(parents.max(1) >= 0)
     couples, first, mating = np.unique(parents[children], axis=0, return_index=True, return_inverse=True)
     mating = np.argsort(np.argsort(first))[mating.ravel()]

@@ -8,12 +8,11 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Table, offsets_of, spans
-from graphphase.graph.reads import ReadGraph, keep_calls
+from graphphase.graph.reads import ReadGraph, keep_calls, redraw_chances
 from graphphase.graph.variants import MISSING, is_called, is_heterozygous
 from graphphase.solvers.reads.mec.family import BIT, PENALTY, family_of
 from graphphase.solvers.reads.mec.selection import select_reads
 
-CM_PER_BASE = 1.26e-6  # the human average
 LEAST_RECOMBINATION = 1e-10  # the chance of a crossover where the map is flat
 READ, ALLELE, WEIGHT = 0, 1, 2  # columns of a pile
 
@@ -94,9 +93,7 @@ def commonest_alleles(genotypes: Array, reads: Table, most: int) -> Array:
 
 
 def recombination_costs(variants: Table) -> Array:
-    """By Haldane's map function."""
-    cm = variants["cm"] if "cm" in variants else variants["position"] * CM_PER_BASE
-    chance = -np.expm1(-np.abs(np.diff(cm, prepend=cm[:1])) / 50) / 2
+    chance = redraw_chances(variants) / 2
     return np.rint(-10 * np.log10(np.fmax(chance, LEAST_RECOMBINATION))).astype(np.int32)
 
 
