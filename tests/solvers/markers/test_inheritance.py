@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.stats import betabinom, binom
 
+from graphphase import phase_markers
 from graphphase.models.meiosis import infer_inheritance, meiosis
 from graphphase.solvers.markers.inheritance import likelihood
 from graphphase.solvers.markers.inheritance.calls import bits, choose, locus_blocks, with_neighbours, with_reads
@@ -131,3 +132,8 @@ def test_only_a_doubt_between_telling_sites_cuts():
     switches[1:3, 0], switches[3, 5] = 0, 0
     blocks = locus_blocks(bits(4)[[1, 4, 2, 3]], np.array([0, 1, 3, 4]), switches)
     assert blocks.T.tolist() == [[0, 0, 0, 1, 1], [0, 0, 0, 1, 1], [0] * 5, [0] * 5]
+
+
+def test_a_seed_may_be_negative():
+    graph, _ = family(sites=60, progeny=30)
+    assert phase_markers(graph, seed=-1).phasings == phase_markers(graph, seed=1).phasings

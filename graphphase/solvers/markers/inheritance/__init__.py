@@ -44,7 +44,7 @@ def _segregating(graph: MarkerGraph) -> Array:
 
 
 def _grown(seed: int, contig: int, learner: Learner) -> Learner:
-    learner.grow(np.random.default_rng([seed, contig]))
+    learner.grow(np.random.default_rng([abs(seed), contig]))
     return learner
 
 
