@@ -63,7 +63,7 @@ class Painter:
         if self._fitted_cm < min(ENOUGH_CM, np.ptp(cm)):
             self.rates, self._fitted_cm = fit_rates(model, individual, shared.targets, threads), np.ptp(cm)
         position, owner = shared.sites["position"], np.nonzero(self._targets.held)[0]
-        rng = np.random.default_rng(self._seed)  # anew, so that a round has one panel on all contigs
+        rng = np.random.default_rng(abs(self._seed))  # anew, so that a round has one panel on all contigs
         with progress(f"painting {shared.contig}", len(owner) * (1 + rounds)) as advance:
             calls, percent = painted(model, self.rates, shared.targets, threads, advance)
             calls[self._targets.absent(shared.sites)] = -1
