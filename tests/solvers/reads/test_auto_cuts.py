@@ -28,6 +28,13 @@ def test_a_toss_up_between_haplotypes_that_differ_little_anywhere_is_not_cut():
     assert cuts_of(np.arange(1400) % 100 == 0, [700]) == [[], [], []]
 
 
+def test_blocks_that_no_read_links_have_no_say_in_a_cut():
+    differ = np.ones(1400, bool)
+    differ[500:800] = False
+    differ[[600, 700]] = True
+    assert cuts_of(differ, [700], [500, 800]) == [[500, 800]] * 3
+
+
 @pytest.mark.parametrize(("border", "place"), [(100, 400), (900, 600)])
 def test_a_cut_goes_to_the_end_of_its_stretch_that_leaves_the_longer_block(border, place):
     differ = np.ones(1000, bool)
@@ -57,4 +64,4 @@ def test_spoilt_pairs_are_those_with_a_difference_at_both_ends(flank):
         np.outer(differ[max(0, left + 1 - flank) : left + 1], differ[right : right + flank]).mean()
         for left, right in itertools.pairwise(place)
     ]
-    np.testing.assert_allclose(_spoilt(place, 60, flank), slow)
+    np.testing.assert_allclose(_spoilt(place, flank, np.zeros(60)), slow)

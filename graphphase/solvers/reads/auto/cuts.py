@@ -12,20 +12,21 @@ from graphphase.graph.columns import Array
 # By cut sensitivity: the share of the pairs of variants across a junction that may be expected to be wrong.
 RISK = (np.inf, np.inf, 0.1, 0.05, 0.025, 0.001)
 # Sites either side of a doubt that are taken to show how much it matters. Two haplotypes that are alike nearby may
-# differ further off, and a switch then spoils every pair that reaches that far.
+# differ further off, and a switch then spoils every pair that reaches that far, as long as reads link it.
 NEAR, FAR = 30, 1000
 
 
-def _spoilt(place: Array, count: int, flank: int) -> Array:
-    """Two haplotypes differ at `place`, of `count` sites: the share of pairs that a switch after each would spoil."""
-    at = np.arange(len(place))
-    before = (at + 1 - np.searchsorted(place, place - flank, "right")) / np.minimum(flank, place + 1)
-    after = (np.searchsorted(place, place + flank) - at) / np.minimum(flank, count - place)
+def _spoilt(place: Array, flank: int, group: Array) -> Array:
+    """Two haplotypes differ at `place`: the share of the pairs in its `group` that a switch after each would spoil."""
+    first = np.maximum(np.searchsorted(group, group[place]), place + 1 - flank)
+    end, at = np.minimum(np.searchsorted(group, group[place], "right"), place + flank), np.arange(len(place))
+    before = (at + 1 - np.searchsorted(place, first)) / (place + 1 - first)
+    after = (np.searchsorted(place, end) - at) / (end - place)
     return np.asarray(before[:-1] * after[1:])
 
 
 def _doubts(
-    values: Array, switches: Array, placed: Array, sure: Array, limit: float, far: int
+    values: Array, switches: Array, placed: Array, sure: Array, limit: float, flanks: list[tuple[int, Array]]
 ) -> Iterator[tuple[int, ...]]:
     """(last, first, a, b): haplotypes `a` and `b` may switch before any site from `first` to `last`."""
     rank = np.cumsum(sure) - 1
@@ -36,7 +37,7 @@ def _doubts(
         if len(sites) < 2:
             continue
         odds = np.maximum.reduceat(switches[: sites[-1] + 1, pair], sites[:-1] + 1).clip(-60, 0)
-        spoilt = np.max([_spoilt(rank[sites], rank[-1] + 1, flank) for flank in (NEAR, far)], axis=0)
+        spoilt = np.max([_spoilt(rank[sites], *flank) for flank in flanks], axis=0)
         for i in np.flatnonzero(spoilt / (1 + np.exp(-odds)) > limit).tolist():
             weakest = ends[i] + 1 + np.argmax(switches[telling[ends[i] + 1 : ends[i + 1] + 1], pair])
             yield int(telling[weakest]), int(telling[weakest - 1]) + 1, int(a), int(b)
@@ -63,7 +64,7 @@ def _places(spans: Array, count: int) -> Array:
 
 
 def cut_blocks(
-    values: Array, switches: Array, placed: Array, quality: Array, group: Array, sensitivity: int, far: int = FAR
+    values: Array, switches: Array, placed: Array, quality: Array, group: Array, sensitivity: int, far: bool = True
 ) -> Array:
     """A block per site and haplotype; -1 where a site is not `placed`. `group` ascends: reads link no two groups.
 
@@ -71,10 +72,11 @@ def cut_blocks(
     block. A cut goes where it settles the most doubts, and cuts their haplotypes alone.
     """
     sure = placed & (10 ** (-quality / 10) < min(0.1, RISK[sensitivity]))
+    flanks = [(NEAR, np.zeros_like(group[sure]))] + [(FAR, group[sure])] * far
     # Each cut is first noted at the last site that it could precede; `earliest` has the first.
     cuts, earliest, place = np.zeros(values.shape, bool), np.arange(len(values)), -1
     cuts[1:] = (np.diff(group) != 0)[:, None] & (sensitivity > 0)
-    for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity], far)):
+    for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity], flanks)):
         if group[first - 1] == group[last]:
             if first > place:
                 place, earliest[last] = last, first

@@ -11,7 +11,7 @@ from graphphase.graph.reads import ReadGraph, error_rates
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
-from graphphase.solvers.reads.auto.cuts import FAR, NEAR, RISK, cut_blocks
+from graphphase.solvers.reads.auto.cuts import RISK, cut_blocks
 from graphphase.solvers.reads.auto.ghosts import refill, unseen
 from graphphase.solvers.reads.auto.islands import grow_islands, is_gapped, within
 from graphphase.solvers.reads.auto.sweep import Findings, Prior, survey, sweep
@@ -129,7 +129,7 @@ def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phas
     values, findings = fit.haplotypes[:, 0], fit.findings
     quality = np.where(contradicted, 0, phred(findings.rivals + findings.misfits + findings.noise))
     placed = (quality >= min_quality) & (findings.firmest <= TOSS_UP) & is_heterozygous(values)
-    far = NEAR if gapped else FAR  # the joins of islands have been weighed over all of their sites
+    far = not gapped  # the joins of islands have been weighed over all of their sites
     blocks = cut_blocks(values, fit.switches(), placed, quality, group[order], problem.cut_sensitivity, far)
     values = np.where((placed | (phred(findings.misfits) >= SURE))[:, None], values, -1)
     # A doubt about the genotype, or about the site as a whole, is one about each allele.
