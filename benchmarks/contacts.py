@@ -1,6 +1,6 @@
 """What simulated contacts and ultra-long reads add to few offspring, and how well contacts judge the result.
 
-python benchmarks/contacts.py FOLDER [potato] [cross] [--seeds 1 2 3] [--offspring 15] [--per-mb 2000]
+python benchmarks/contacts.py FOLDER [potato] [cross] [--seeds 1 2 3] [--offspring 15] [--per-mb N]
 
 `potato` is `potato-30` with three chromosomes. It has no sequence, so the kilobases that can be mapped are drawn: half
 on average, and next to none on a quarter of the nodes. `cross` is `cross-60` on hifiasm's graph, to which minimap2 maps
@@ -25,6 +25,7 @@ from graphphase.workflows.contacts import check_contacts
 
 READ_DEPTH, READ_LENGTH = 10, 100_000  # per haplotype
 SHORT_READ = 150
+POTATO_PER_MB, CROSS_PER_MB = 2000, 10_000  # the second has short nodes, and few unique places on them
 
 
 def table(path):
@@ -42,7 +43,8 @@ def potato_evidence(args, case, graph, rng):
     tiling = Tiling(*np.array(sorted(rows)).T)
     bases = (tiling.end - tiling.start).sum()
     unique = np.where(rng.random(len(graph)) < 0.25, 0.02, rng.beta(2, 2, len(graph)))
-    contacts = simulate_contacts(tiling, int(args.per_mb * bases / 1e6), rng, homologous=args.homologous, unique=unique)
+    pairs = int((args.per_mb or POTATO_PER_MB) * bases / 1e6)
+    contacts = simulate_contacts(tiling, pairs, rng, homologous=args.homologous, unique=unique)
     write_pairs(case / "contacts.pairs", names, *contacts)
     write_long_reads(case / "reads.gaf", names, tiling, READ_DEPTH * bases // READ_LENGTH, rng, length=READ_LENGTH)
     return {"contacts": ["--contacts", case / "contacts.pairs"], "reads": ["--alignments", case / "reads.gaf"]}
@@ -53,7 +55,8 @@ def cross_evidence(args, case, graph, rng, truth):
     records = sorted(fasta_records(truth), key=lambda record: record[0])
     rows, lengths = np.arange(len(records)), np.array([len(bases) - SHORT_READ for _, bases in records])
     tiling = Tiling(rows // 4, rows % 4, 0 * rows, lengths, 2 * rows)
-    ends = simulate_contacts(tiling, int(args.per_mb * lengths.sum() / 1e6), rng, homologous=args.homologous)
+    pairs = int((args.per_mb or CROSS_PER_MB) * lengths.sum() / 1e6)
+    ends = simulate_contacts(tiling, pairs, rng, homologous=args.homologous)
     places = enumerate(zip(*(side.ravel() for side in ends), strict=True))
     write_records(case / "contacts.fa", ((f"r{i // 2}x", records[r][1][at : at + SHORT_READ]) for i, (r, at) in places))
     write_records(case / "nodes.fa", ((name, letters(graph, 2 * node)) for node, name in enumerate(graph.names)))
@@ -118,7 +121,7 @@ def main():
     parser.add_argument("cases", nargs="*", default=["potato", "cross"])
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--offspring", type=int, default=15)
-    parser.add_argument("--per-mb", type=float, default=2000, help="read pairs per Mb of each haplotype")
+    parser.add_argument("--per-mb", type=float, help="read pairs per Mb of each haplotype; default: by case")
     parser.add_argument("--homologous", type=float, default=0.1, help="share of contacts between homologues")
     args = parser.parse_args()
     for name in args.cases:

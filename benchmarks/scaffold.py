@@ -155,7 +155,7 @@ def run(args, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, help="for the cases, alignments and phasings, which are kept")
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5, 6])
     parser.add_argument("--length", type=int, default=2_000_000, help="of one haplotype")
     parser.add_argument("--rounds", type=int, default=1, help="of aligning, phasing and scaffolding")
     args = parser.parse_args()
