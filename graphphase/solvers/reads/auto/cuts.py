@@ -69,17 +69,20 @@ def cut_blocks(
     """A block per site and haplotype; -1 where a site is not `placed`. `group` ascends: reads link no two groups.
 
     A site whose own `quality` is too low goes along with its neighbours: that is a doubt about it, not about the
-    block. A cut goes where it settles the most doubts, and cuts their haplotypes alone.
+    block. A cut goes where it settles the most doubts, and cuts their haplotypes alone. Without `far`, a doubt is
+    weighed by the `NEAR` sites only.
     """
     sure = placed & (10 ** (-quality / 10) < min(0.1, RISK[sensitivity]))
-    flanks = [(NEAR, np.zeros_like(group[sure]))] + [(FAR, group[sure])] * far
-    # Each cut is first noted at the last site that it could precede; `earliest` has the first.
-    cuts, earliest, place = np.zeros(values.shape, bool), np.arange(len(values)), -1
+    flanks = [(NEAR, np.zeros(sure.sum(), int))]  # as if all were one group
+    if far:
+        flanks.append((FAR, group[sure]))
+    cuts = np.zeros(values.shape, bool)
     cuts[1:] = (np.diff(group) != 0)[:, None] & (sensitivity > 0)
+    # Each cut is first noted at the last site that it could precede; `earliest` has the first.
+    place, earliest = -1, np.where(cuts.any(1), np.arange(len(values)), 0)
     for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity], flanks)):
         if group[first - 1] == group[last]:
-            if first > place:
-                place, earliest[last] = last, first
+            place = last if first > place else place
             earliest[place] = max(earliest[place], first)
             cuts[place, a] = cuts[place, b] = True
     latest, moved = np.flatnonzero(cuts.any(1)), np.zeros_like(cuts)
