@@ -70,7 +70,7 @@ def forecast(
 ) -> tuple[Table, float]:
     """`offspring depth gigabases phased trials` for each design, and the ceiling. Both lists rise."""
     bases = float(whole.graph.lengths @ genome_copies(whole.graph, whole.ploidy))
-    ceiling, parts = whole.ceiling() / bases, _parts(whole, np.random.default_rng([abs(seed), 1]))
+    ceiling, parts = whole.ceiling() / bases, _parts(whole, np.random.default_rng([seed, 1]))
     reached, trials = np.zeros((len(offspring), len(depths))), np.zeros((len(offspring), len(depths)), np.int64)
     with progress("trying designs", reached.size) as advance:
         for (row, plants), (column, depth) in product(enumerate(offspring), enumerate(depths)):
@@ -78,7 +78,7 @@ def forecast(
             if reached[row, column] < SATURATED:
                 right = possible = 0.0
                 for number, (part, best) in enumerate(parts):
-                    rng = np.random.default_rng([abs(seed), 2, plants, round(1000 * depth), number])
+                    rng = np.random.default_rng([seed, 2, plants, round(1000 * depth), number])
                     right += min(best, _trial(part, plants, depth, hinted, rng, threads))
                     possible += best
                     reached[row, column], trials[row, column] = right / max(1, possible), number + 1

@@ -122,7 +122,7 @@ def run_plan(
             )
         if found is None and (graph.has_sequence or reads):
             found = _of_index(find_markers(graph, exclude=reads, reference=reference, threads=threads))
-        rng = np.random.default_rng([abs(seed), 0])
+        rng = np.random.default_rng([seed, 0])
         windows, truth = _windows(graph, found, ploidy, selfed, rng), plausible_truth(graph, ploidy, chromosomes, rng)
         whole = Rehearsal(graph, truth, windows, ploidy, selfed, found.attributes.get("k", K) if found else K)
         if chromosomes is None:

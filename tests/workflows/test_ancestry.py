@@ -143,6 +143,14 @@ def test_flares_own_input(shared_data, tmp_path):
     assert summary["sites"] == 2000 and [one["haplotypes"] for one in summary["populations"].values()] == [200] * 3
 
 
+def test_a_seed_may_be_negative(tmp_path):
+    words(tmp_path)
+    files = {"panel": tmp_path / "panel.vcf", "populations": tmp_path / "pops"}
+    for seed in (-1, 1):
+        gp.ancestry_files(tmp_path / "targets.vcf", tmp_path / str(seed), bootstrap=2, seed=seed, **files)
+    assert (tmp_path / "-1" / "global.tsv").read_text() == (tmp_path / "1" / "global.tsv").read_text()
+
+
 def test_populations_that_are_hardly_distinct_are_named(tmp_path, capsys):
     assert main(command := words(tmp_path)) == 0 and "too close" not in capsys.readouterr().err
     (tmp_path / "pops").write_text("".join(f"p{at}\t{'wild' if at < 8 else 'ab'[at % 2]}\n" for at in range(20)))
