@@ -35,7 +35,7 @@ from graphphase.formats.pedigree import read_pedigree
 from graphphase.formats.read_lists import laid_out_reads
 from graphphase.formats.read_records import text_reads
 from graphphase.formats.reads import read_batches
-from graphphase.formats.reads_aligned import BamParser
+from graphphase.formats.reads_aligned import bam_batches
 from graphphase.formats.reference import fasta_records
 from graphphase.formats.source import open_input
 from graphphase.formats.transmitted import read_transmitted
@@ -148,10 +148,7 @@ def bam_records(path: Path) -> None:
     """The bytes are BAM before compression. Alleles are then called from the CIGAR and by realignment."""
     data = path.read_bytes()
     with suppress(GraphphaseError):
-        parser = BamParser(path)
-        for at in range(0, len(data), SMALL):
-            parser.feed(data[at : at + SMALL])
-        parser.finish()
+        list(bam_batches((data[at : at + SMALL] for at in range(0, len(data), SMALL)), path, SMALL))
     try:
         source = _Aligned(list(bam.read_alignments(io.BytesIO(_packed(data)), 0, True)))
     except ValueError as error:  # how this layer reports damage

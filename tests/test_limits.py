@@ -10,12 +10,12 @@ import pytest
 import graphphase
 from graphphase.cli.main import main
 from graphphase.errors import FormatError
-from graphphase.formats import gfa, gfa_scan, reference, source, table, vcf_calls
+from graphphase.formats import gfa, gfa_scan, reads_text, reference, source, table, vcf_calls
 from graphphase.formats.contacts import read_contacts
 from graphphase.formats.fragments import read_fragments
 from graphphase.formats.pedigree import MAX_INDIVIDUALS
 from graphphase.formats.reads import read_batches
-from graphphase.formats.reads_aligned import BamParser
+from graphphase.formats.reads_aligned import bam_batches
 from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Ragged, Strings, Table, offsets_of
 from graphphase.graph.pedigree import MAX_GENERATIONS
@@ -89,7 +89,7 @@ def records(path):
 def test_an_endless_line_is_refused_before_it_is_all_read(tmp_path, monkeypatch, read, start):
     for module in (source, table, gfa_scan):
         monkeypatch.setattr(module, "MAX_LINE_BYTES", 1 << 20)
-    monkeypatch.setattr(reference, "MAX_TITLE_BYTES", 1 << 20)
+    monkeypatch.setattr(reads_text, "MAX_TITLE_BYTES", 1 << 20)
     # The file is cut short, which a reader that went on to its end would report instead.
     (tmp_path / "x").write_bytes(gzip.compress(start) + (gzip.compress(b"1" * (1 << 20)) * 20)[:-9])
     with pytest.raises(FormatError, match="a line is longer than 1 MB; check that this is"):
@@ -106,8 +106,10 @@ def test_a_line_of_bases_has_no_limit(tmp_path, monkeypatch):
 
 
 def test_a_bam_record_that_claims_gigabytes_is_refused_at_once():
+    blocks = iter([b"BAM\x01" + bytes(8) + struct.pack("<I", 2**31) + bytes(40), b"never read"])
     with pytest.raises(FormatError, match="record is damaged"):
-        BamParser("x").feed(b"BAM\x01" + bytes(8) + struct.pack("<I", 2**31) + bytes(40))
+        list(bam_batches(blocks, "x", 1))
+    assert list(blocks) == [b"never read"]
 
 
 def test_a_pedigree_with_too_many_rows_is_refused_before_it_is_all_read(tmp_path):

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import re
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -18,39 +17,21 @@ from graphphase.errors import FormatError
 from graphphase.formats import bam
 from graphphase.formats.bam import BATCH_BYTES, Alignments, read_alignments
 from graphphase.formats.bam_index import BamIndex
+from graphphase.formats.htslib import CRAM_END_BYTES, damaged, open_with_htslib
 from graphphase.formats.output import NO_ROOM, PathLike
-from graphphase.formats.reads_aligned import keep_reference_search_local, refuse_remote_reference
+from graphphase.formats.scratch import no_room, scratch_file, scratch_folder
 from graphphase.formats.source import open_input
 
 _SAM = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t")
-_CRAM_END_BYTES = 38
 
 
 def alignment_format(path: PathLike) -> str | None:
     """`BAM`, `CRAM` or `SAM`, by content; None for anything else. A pipe would not survive the look."""
     if Path(path).is_fifo():
         raise FormatError(path, "reads cannot come from a pipe, as they are read more than once", "save them to a file")
-    with open_input(path) as stream:
+    with open_input(path, glance=True) as stream:
         head = stream.read(1024)
     return "BAM" if head[:4] == b"BAM\x01" else "CRAM" if head[:4] == b"CRAM" else "SAM" if _SAM.match(head) else None
-
-
-def _fault(path: PathLike, cram: bool, error: Exception) -> FormatError:
-    if cram:
-        problem = "cannot decode the CRAM file: its reference is missing or another one, or it is truncated"
-        return FormatError(path, problem, "give the FASTA it was made with as --reference, or copy the file again")
-    hint = "copy the file again, and renew its index with `samtools index`"
-    return FormatError(path, f"the alignments are damaged or truncated ({error})", hint)
-
-
-def _check_cram_end(path: PathLike) -> None:
-    """htslib takes a CRAM file that is cut short for a whole one."""
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            version = tuple(file.read(6)[4:])
-            file.seek(max(0, os.path.getsize(path) - _CRAM_END_BYTES))
-            if version >= (2, 1) and b"EOF" not in file.read():
-                raise FormatError(path, "the CRAM file is truncated", "copy or download it again")
 
 
 def _crai_fits(index: Path, cram: Path) -> bool:
@@ -59,31 +40,8 @@ def _crai_fits(index: Path, cram: Path) -> bool:
         places = [int(place) for place in re.findall(rb"(?m)^-?\d+\t-?\d+\t\d+\t(\d+)\t", stream.read())]
     with cram.open("rb") as file:
         last = file.seek(max(places, default=0))
-        header = cram.stat().st_size - last - int.from_bytes(file.read(4), "little") - _CRAM_END_BYTES
+        header = cram.stat().st_size - last - int.from_bytes(file.read(4), "little") - CRAM_END_BYTES
     return bool(places) and 0 < header <= 56 + 5 * places.count(last)  # a container's length leaves out its header
-
-
-@contextmanager
-def open_with_htslib(path: PathLike, fasta: str | None = None, **options: Any) -> Iterator[Any]:
-    """A `pysam.AlignmentFile` that never turns to the network, and whose faults are `FormatError`s."""
-    import pysam
-
-    keep_reference_search_local()
-    pysam.set_verbosity(0)
-    cram = False
-    try:
-        # An absolute path, which htslib cannot take for an address.
-        with pysam.AlignmentFile(
-            str(Path(path).absolute()), check_sq=False, reference_filename=fasta, **options
-        ) as file:
-            if cram := file.is_cram:
-                refuse_remote_reference(path, file.header, fasta)
-                _check_cram_end(path)
-            yield file
-    except (OSError, ValueError) as error:
-        if isinstance(error, OSError) and error.errno in (*NO_ROOM, errno.EPIPE):  # the output's fault
-            raise
-        raise _fault(path, cram, error) from error
 
 
 def _index_of(path: Path, cram: bool) -> Path | None:
@@ -100,6 +58,27 @@ def _make_index(file: Path, index: Path) -> Path:
     except pysam.SamtoolsError:  # CSI takes a contig of any length, but only BAI an alignment far past its end
         pysam.index("-b", "-o", str(index), str(file))
     return index
+
+
+def _spool(records: Iterator[Any], template: Any, scratch: BinaryIO) -> bool:
+    """Write the next records as uncompressed BAM. Returns whether there may be more."""
+    import pysam
+
+    def written(step: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Tells a fault in writing from one in decoding, for which pysam has the same error."""
+        try:
+            return step(*arguments, **options)
+        except OSError as error:
+            raise no_room("decoded CRAM records", str(error)) from error
+
+    out, held = written(pysam.AlignmentFile, scratch, "wbu", template=template), 0
+    try:
+        for record in records:
+            if (held := held + written(out.write, record)) > 16 * BATCH_BYTES:
+                return True
+        return False
+    finally:
+        written(out.close)
 
 
 class AlignmentSource:
@@ -127,7 +106,7 @@ class AlignmentSource:
             log.warning("%s is not used: it is another file's index, or %s is damaged", index, os.fspath(path))
             index = None
         if index is None:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="graphphase-")))
+            folder = stack.enter_context(scratch_folder())
             index = self._prepare(folder, indexable)
             self._index = None if self._cram else BamIndex(index)
         self._index_path = index
@@ -152,9 +131,17 @@ class AlignmentSource:
             pysam.sort("-l1", *reference, "-T", str(folder / "part"), "-o", str(copy), str(self._file))
             index = _make_index(copy, folder / "sorted.bam.csi")
         except pysam.SamtoolsError as error:
-            raise _fault(self.path, self._cram, ValueError(str(error.value).rpartition("sort: ")[2].strip())) from error
+            said = str(error.value).rpartition("sort: ")[2].strip()
+            if not any(os.strerror(number) in str(error.value) for number in NO_ROOM):
+                self._read_through()  # samtools does not always say whether reading or writing failed
+            raise no_room(f"a sorted copy of {name}", said) from error
         self._file, self._cram = copy, False
         return index
+
+    def _read_through(self) -> None:
+        """Refuse the file if htslib cannot read all of it."""
+        with open_with_htslib(self.path, self._fasta) as file:
+            deque(file.fetch(until_eof=True), maxlen=0)
 
     def _from_bam(self, contig: int, start: int, groups: bool) -> Iterator[Alignments]:
         assert self._index is not None
@@ -164,20 +151,12 @@ class AlignmentSource:
 
     def _from_cram(self, contig: int, start: int, end: int, groups: bool) -> Iterator[Alignments]:
         """htslib decodes the records and hands them over as uncompressed BAM."""
-        import pysam
-
-        with (
-            open_with_htslib(self._file, self._fasta, index_filename=str(self._index_path)) as file,
-            tempfile.NamedTemporaryFile(prefix="graphphase-", suffix=".bam", buffering=0) as scratch,
-        ):
-            records, full = file.fetch(tid=contig, start=start, stop=end), True
-            while full:
-                held, full = 0, False
-                with pysam.AlignmentFile(scratch.name, "wbu", template=file) as out:
-                    for record in records:
-                        if full := (held := held + out.write(record)) > 16 * BATCH_BYTES:
-                            break
-                yield from read_alignments(scratch, 0, groups)  # type: ignore[arg-type]
+        with open_with_htslib(self._file, self._fasta, index_filename=str(self._index_path)) as file:
+            records, more = file.fetch(tid=contig, start=start, stop=end), True
+            while more:
+                with scratch_file() as scratch:
+                    more = _spool(records, file, scratch)
+                    yield from read_alignments(scratch, 0, groups)
 
     def fetch(self, contig: str, start: int, end: int, groups: bool = False) -> Iterator[Alignments]:
         """What overlaps `start` (from 0) to `end`, in the file's order. `groups` asks for the column `GROUP`."""
@@ -196,4 +175,4 @@ class AlignmentSource:
                 if len(on) and (on[-1] != number or first[-1] >= end):
                     return
         except ValueError as error:
-            raise _fault(self.path, False, error) from error
+            raise damaged(self.path, error) from error

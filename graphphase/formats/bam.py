@@ -4,27 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import BinaryIO
+from itertools import chain
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.formats.bgzf import inflate_blocks
-from graphphase.formats.reads_aligned import MAX_RECORD_BYTES, little_endian
 from graphphase.graph.columns import Array, Strings
 
 # The columns. NAME, CIGAR and BASES are places in the bytes; the qualities follow the bases.
 CONTIG, START, END, FLAG, MAPQ, NAME, NAME_SIZE, NAME_HASH, CIGAR, OPERATIONS, BASES, LENGTH, GROUP = range(13)
+MOLECULE, READ_LENGTH = 13, 14  # the hash of the `MI` tag, or 0; the bases of the read, with those clipped off
+_COLUMNS = 15
+# How much of a record is parsed: where its bases lie; also its name and CIGAR; also its tags.
+BASES_ONLY, PLACES, TAGS = range(3)
 PAIRED, UNMAPPED, SECONDARY, FAILED, DUPLICATE, SUPPLEMENTARY = 0x1, 0x4, 0x100, 0x200, 0x400, 0x800
 FIRST, LAST = 0x40, 0x80  # of two mates
-INSERTION, DELETION, SKIP, SOFT_CLIP = 1, 2, 3, 4
+INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP = 1, 2, 3, 4, 5
 ON_READ, ON_REFERENCE = 0b110010011, 0b110001101  # a bit for each operation that advances there
 BATCH_BYTES = 1 << 21
+MAX_RECORD_BYTES = 1 << 30
 
-_FIXED = 36
+_FIXED = 36  # bytes of a record before the read's name
 _TAG_BYTES = np.zeros(256, np.int64)
 _TAG_BYTES[list(b"AcCsSiIfd")] = 1, 1, 1, 2, 2, 4, 4, 4, 8
 _READ_GROUP, _LONG_CIGAR = int.from_bytes(b"RGZ", "little"), int.from_bytes(b"CGB", "little")
+_MOLECULE = int.from_bytes(b"MI", "little")
 _TEXT, _HEX, _LIST = b"ZHB"
 
 
@@ -32,6 +38,19 @@ _TEXT, _HEX, _LIST = b"ZHB"
 class Alignments:
     data: Array
     columns: Array  # records x the columns above
+
+
+class Header(NamedTuple):
+    text: str
+    contigs: list[str]
+
+
+@kernel(inline="always")
+def little_endian(data: Array, at: int, size: int) -> int:
+    value = 0
+    for byte in range(size):
+        value += int(np.int64(data[at + byte])) << 8 * byte
+    return value
 
 
 @inlined
@@ -58,7 +77,7 @@ def hashes_of(names: Iterable[str]) -> Array:
 
 @inlined
 def _read_tags(data: Array, at: int, end: int, row: Array) -> bool:
-    """Note the read group, and the real CIGAR of an alignment that has over 65,535 operations."""
+    """Note the read group, the molecule, and the real CIGAR of an alignment that has over 65,535 operations."""
     while at + 3 < end:
         tag, kind = little_endian(data, at, 3), data[at + 2]
         at = stop = at + 3
@@ -76,42 +95,55 @@ def _read_tags(data: Array, at: int, end: int, row: Array) -> bool:
             stop += _TAG_BYTES[kind]
         if stop > end or stop == at:
             return False
+        if tag & 0xFFFF == _MOLECULE:
+            row[MOLECULE] = _hash(data, at, stop)
         at = stop
     return True
 
 
+@inlined
+def _measure(data: Array, row: Array) -> None:
+    """Fill the columns that follow from the CIGAR."""
+    on_read = on_reference = clipped = 0
+    for place in range(row[CIGAR], row[CIGAR] + 4 * row[OPERATIONS], 4):
+        word = little_endian(data, place, 4)
+        on_read += (word >> 4) * (ON_READ >> (word & 15) & 1)
+        on_reference += (word >> 4) * (ON_REFERENCE >> (word & 15) & 1)
+        clipped += (word >> 4) * (word & 15 == HARD_CLIP)
+    if on_read != row[LENGTH]:  # no bases are stored, or the CIGAR does not describe them
+        row[LENGTH] = 0
+    row[END], row[READ_LENGTH] = row[START] + on_reference, on_read + clipped
+
+
 @kernel(allocates=False)
-def _parse(data: Array, groups: bool, columns: Array) -> tuple[int, int]:
+def _parse(data: Array, detail: int, columns: Array) -> tuple[int, int]:
     """Fill a row for each whole record. Returns the bytes used (-1 if a record is damaged) and the rows."""
     at = count = 0
     while at + _FIXED <= len(data):
         row, end = columns[count], at + 4 + little_endian(data, at, 4)
-        row[CONTIG], row[START] = np.int32(little_endian(data, at + 4, 4)), np.int32(little_endian(data, at + 8, 4))
-        row[NAME], row[NAME_SIZE], row[MAPQ] = at + _FIXED, np.int64(data[at + 12]) - 1, data[at + 13]
+        row[NAME], row[NAME_SIZE] = at + _FIXED, np.int64(data[at + 12]) - 1
         row[OPERATIONS], row[FLAG] = little_endian(data, at + 16, 2), little_endian(data, at + 18, 2)
-        row[CIGAR], row[LENGTH], row[GROUP] = row[NAME] + row[NAME_SIZE] + 1, little_endian(data, at + 20, 4), 0
+        row[CIGAR], row[LENGTH] = row[NAME] + row[NAME_SIZE] + 1, little_endian(data, at + 20, 4)
         row[BASES] = row[CIGAR] + 4 * row[OPERATIONS]
         tags = row[BASES] + (row[LENGTH] + 1) // 2 + row[LENGTH]
         if tags > end or row[NAME_SIZE] < 0 or end - at > MAX_RECORD_BYTES:
             return -1, count
         if end > len(data):
             break
-        stand_in = row[OPERATIONS] == 2 and little_endian(data, row[CIGAR], 4) == row[LENGTH] << 4 | SOFT_CLIP
-        if (groups or stand_in) and not _read_tags(data, tags, end, row):
-            return -1, count
-        on_read = on_reference = 0
-        for place in range(row[CIGAR], row[CIGAR] + 4 * row[OPERATIONS], 4):
-            word = little_endian(data, place, 4)
-            on_read += (word >> 4) * (ON_READ >> (word & 15) & 1)
-            on_reference += (word >> 4) * (ON_REFERENCE >> (word & 15) & 1)
-        if on_read != row[LENGTH]:  # no bases are stored, or the CIGAR does not describe them
-            row[LENGTH] = 0
-        row[END], row[NAME_HASH] = row[START] + on_reference, _hash(data, row[NAME], row[NAME] + row[NAME_SIZE])
+        if detail != BASES_ONLY:
+            row[CONTIG], row[START] = np.int32(little_endian(data, at + 4, 4)), np.int32(little_endian(data, at + 8, 4))
+            row[MAPQ], row[GROUP], row[MOLECULE] = data[at + 13], 0, 0
+            row[NAME_HASH] = _hash(data, row[NAME], row[NAME] + row[NAME_SIZE])
+            stand_in = row[OPERATIONS] == 2 and little_endian(data, row[CIGAR], 4) == row[LENGTH] << 4 | SOFT_CLIP
+            if (detail == TAGS or stand_in) and not _read_tags(data, tags, end, row):
+                return -1, count
+            _measure(data, row)
         at, count = end, count + 1
     return at, count
 
 
-def _after_header(blocks: Iterator[bytes]) -> bytes:
+def split_header(blocks: Iterator[bytes]) -> tuple[Header, Iterator[bytes]]:
+    """The header of inflated BAM, and the blocks that follow it. Damage is a `ValueError`."""
     data = bytearray()
 
     def size_at(at: int) -> int:
@@ -121,17 +153,19 @@ def _after_header(blocks: Iterator[bytes]) -> bytes:
             data.extend(block)
         return int.from_bytes(data[at : at + 4], "little")
 
-    at = 8 + size_at(4)
+    at = text_end = 8 + size_at(4)
+    contigs = []
     for _ in range(size_at(at)):
-        at += 8 + size_at(at + 4)
-    size_at(at)
-    return bytes(data[at + 4 :])
+        name = at + 8
+        at = name + size_at(at + 4)
+        size_at(at)  # the contig's length, which follows its name
+        contigs.append(data[name : at - 1].decode(errors="replace"))
+    return Header(data[8:text_end].decode(errors="replace"), contigs), chain([bytes(data[at + 4 :])], blocks)
 
 
-def read_alignments(file: BinaryIO, offset: int, groups: bool, size: int = BATCH_BYTES) -> Iterator[Alignments]:
-    """Batches from a virtual offset on, or from the first record if it is 0. Damage is a `ValueError`."""
-    blocks = inflate_blocks(file, offset)
-    parts, wanted, ended = [b"" if offset else _after_header(blocks)], min(size, 1 << 16), False
+def parse_records(blocks: Iterator[bytes], detail: int, size: int = BATCH_BYTES) -> Iterator[Alignments]:
+    """Batches of about `size` bytes from inflated blocks, the first of which starts a record. Damage is a `ValueError`."""
+    parts, wanted, ended = list[bytes](), min(size, 1 << 16), False
     while not ended:
         held, ended = 0, True
         for block in blocks:
@@ -140,9 +174,15 @@ def read_alignments(file: BinaryIO, offset: int, groups: bool, size: int = BATCH
                 ended = False
                 break
         text = b"".join(parts)
-        data, columns = np.frombuffer(text, np.uint8), np.empty((len(text) // _FIXED + 1, GROUP + 1), np.int64)
-        used, count = _parse(data, groups, columns)
+        data, columns = np.frombuffer(text, np.uint8), np.empty((len(text) // _FIXED + 1, _COLUMNS), np.int64)
+        used, count = _parse(data, detail, columns)
         if used < 0 or (ended and used < len(text)):
             raise ValueError("a record is damaged or cut short")
         yield Alignments(data, columns[:count])
         parts, wanted = [text[used:]], max(min(size, 2 * wanted), len(text) - used)  # a small region reads little
+
+
+def read_alignments(file: BinaryIO, offset: int, groups: bool, size: int = BATCH_BYTES) -> Iterator[Alignments]:
+    """Batches from a virtual offset on, or from the first record if it is 0. Damage is a `ValueError`."""
+    blocks = inflate_blocks(file, offset)
+    yield from parse_records(blocks if offset else split_header(blocks)[1], TAGS if groups else PLACES, size)

@@ -9,10 +9,9 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.errors import FormatError
-from graphphase.formats.bam import CONTIG, read_alignments
+from graphphase.formats.bam import CONTIG, little_endian, read_alignments
 from graphphase.formats.bgzf import END
 from graphphase.formats.output import PathLike
-from graphphase.formats.reads_aligned import little_endian
 from graphphase.formats.source import open_input
 from graphphase.graph.columns import Array
 

@@ -15,12 +15,16 @@ _PAYLOAD = 0xFF00  # so that a block fits 64 KiB even if it does not shrink
 _GZIP, _RAW = 31, -15  # zlib's names for the two framings
 
 
+def starts_block(data: bytes | memoryview) -> bool:
+    return data[:4] == END[:4] and data[12:14] == b"BC"
+
+
 def inflate_blocks(file: BinaryIO, virtual_offset: int = 0) -> Iterator[bytes]:
     """The content from a virtual offset on, a block at a time. Damage is a `ValueError`."""
     file.seek(virtual_offset >> 16)
     skip = virtual_offset & 0xFFFF
     while head := file.read(_HEAD):
-        if len(head) < _HEAD or head[:4] != END[:4] or head[12:14] != b"BC":
+        if len(head) < _HEAD or not starts_block(head):
             raise ValueError("a compressed block does not start where it should")
         size = int.from_bytes(head[16:], "little") + 1
         block = head + file.read(max(0, size - _HEAD))

@@ -1,4 +1,4 @@
-"""Hi-C and Pore-C contacts from 4DN pairs, BAM, SAM or PAF. The alignments of one read name are in contact."""
+"""Hi-C and Pore-C contacts from 4DN pairs, BAM, SAM or PAF. The alignments of one read are in contact."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from graphphase._log import log, progress
 from graphphase.errors import EvidenceError, FormatError
 from graphphase.formats import bam
 from graphphase.formats.alignment_spans import IGNORED
-from graphphase.formats.alignments import open_with_htslib
 from graphphase.formats.fields import gather
+from graphphase.formats.htslib import damaged
+from graphphase.formats.monomers import cigar_read_lengths, read_keys
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import BLOCK_BYTES, Input, open_input, text_blocks
 from graphphase.formats.tabbed import Lines, NameIndex, hashes, tabbed_lines, tidied
@@ -31,6 +32,7 @@ _PAF = re.compile(rb"[^\t\n]+\t\d+\t\d+\t\d+\t[-+*]\t")
 _SAM = re.compile(rb"@(HD|SQ|RG|PG|CO)\t")
 _PAIRS = re.compile(rb"[^\t\n]*(\t[^\t\n]+\t\d[^\t\n]*){2}")
 _SIZE = re.compile(r"(?:#chromsize:\s+|@SQ\tSN:)(\S+)\s+(?:LN:)?(\d+)")
+_SAM_FIELDS, _PAF_FIELDS = 11, 12  # before the optional ones
 _READ, _SEQUENCE, _POSITION = range(3)
 
 
@@ -116,6 +118,14 @@ def _pairs(blocks: Iterator[tuple[list[str], Lines]], sequences: Sequences) -> I
         yield Contacts(rows[known], positions[known], np.ones(known.sum()))
 
 
+def _molecules(lines: Lines, fixed_fields: int) -> Array:
+    """Per line the hash of its `MI` tag, or 0."""
+    molecules = np.zeros(len(lines), np.int64)
+    rows, tags = lines.tag(b"MI", fixed_fields)
+    molecules[rows] = hashes(tags)
+    return molecules
+
+
 def _paf(blocks: Iterator[tuple[list[str], Lines]], sequences: Sequences) -> Iterator[Array]:
     for _, lines in blocks:
         lines = lines.take((lines.integers(11) >= MIN_MAPQ) & (lines.data[lines.bounds(4)[0]] != ord("*")))
@@ -124,33 +134,41 @@ def _paf(blocks: Iterator[tuple[list[str], Lines]], sequences: Sequences) -> Ite
         middle = (lines.integers(7) + lines.integers(8)) // 2
         start, end = lines.bounds(0)
         mate = (end - start > 2) & (lines.data[end - 2] == ord("/")) & np.isin(lines.data[end - 1], list(b"12"))
-        yield np.stack([hashes(gather(lines.data, start, end - 2 * mate)), sequences.find(names), middle], axis=1)
+        reads = gather(lines.data, start, end - 2 * mate)
+        keys = read_keys(reads, lines.integers(1), _molecules(lines, _PAF_FIELDS), mate)
+        yield np.stack([keys, sequences.find(names), middle], axis=1)
 
 
 def _sam(blocks: Iterator[tuple[list[str], Lines]], sequences: Sequences) -> Iterator[Array]:
     for remarks, lines in blocks:
         _check_header(remarks, sequences)
+        lines.bounds(_SAM_FIELDS - 1)  # refuses a line that lacks some
         lines = lines.take((lines.integers(1) & IGNORED == 0) & (lines.integers(4) >= MIN_MAPQ))
         start = (lines.integers(3) - 1).clip(0)
-        yield np.stack([hashes(lines.texts(0)), sequences.find(lines.texts(2)), start], axis=1)
+        paired = lines.integers(1) & bam.PAIRED != 0
+        keys = read_keys(lines.texts(0), cigar_read_lengths(lines.texts(5)), _molecules(lines, _SAM_FIELDS), paired)
+        yield np.stack([keys, sequences.find(lines.texts(2)), start], axis=1)
 
 
-def _bam(path: PathLike, sequences: Sequences, advance: Callable[[int], None]) -> Iterator[Array]:
-    if not os.path.isfile(path):
-        raise FormatError(path, "BAM cannot come from a pipe", "save it to a file, or pipe `samtools view -h`")
-    with open_with_htslib(path) as header, open(path, "rb") as file:
-        _check_header(str(header.header).splitlines(), sequences)
-        names = Strings.of(header.references)
+def _bam(stream: Input, sequences: Sequences, size: int) -> Iterator[Array]:
+    try:
+        header, blocks = bam.split_header(iter(lambda: stream.read(size), b""))
+        _check_header(header.text.splitlines(), sequences)
+        names = Strings.of(header.contigs)
         rows = sequences.index.find(names)
-        for batch in bam.read_alignments(file, 0, False):
+        for batch in bam.parse_records(blocks, bam.TAGS):
             found = batch.columns
             found = found[(found[:, bam.FLAG] & IGNORED == 0) & (found[:, bam.MAPQ] >= MIN_MAPQ)]
             contig = found[:, bam.CONTIG]
             if ((contig < 0) | (contig >= len(rows))).any():
                 raise ValueError("a record names no sequence of the header")
+            reads = gather(batch.data, found[:, bam.NAME], found[:, bam.NAME] + found[:, bam.NAME_SIZE])
+            paired = found[:, bam.FLAG] & bam.PAIRED != 0
+            keys = read_keys(reads, found[:, bam.READ_LENGTH], found[:, bam.MOLECULE], paired)
             middle = (found[:, bam.START] + found[:, bam.END]) // 2
-            yield np.stack([found[:, bam.NAME_HASH], sequences.tally(rows[contig], names, contig), middle], axis=1)
-            advance(file.tell())
+            yield np.stack([keys, sequences.tally(rows[contig], names, contig), middle], axis=1)
+    except ValueError as error:
+        raise damaged(sequences.path, error) from error
 
 
 def _within_reads(fragments: Array) -> Contacts:
@@ -173,10 +191,10 @@ def _by_read(batches: Iterator[Array]) -> Iterator[Contacts]:
     yield _within_reads(held)
 
 
-def _parsed(stream: Input, sequences: Sequences, advance: Callable[[int], None], size: int) -> Iterator[Contacts]:
+def _parsed(stream: Input, sequences: Sequences, size: int) -> Iterator[Contacts]:
     path = sequences.path
     if stream.peek(4).startswith(b"BAM\x01"):
-        return _by_read(_bam(path, sequences, advance))
+        return _by_read(_bam(stream, sequences, size))
     if stream.peek(4).startswith(b"CRAM"):
         raise FormatError(path, "contacts are not read from CRAM", "convert it with `samtools view -b`")
     blocks, head = text_blocks(stream, path, size), b""
@@ -217,7 +235,7 @@ def read_contacts(path: PathLike, names: Sequence[str], lengths: Array, size: in
     """Batches of the contacts whose two ends have a unique place on the named sequences."""
     sequences, count = Sequences(path, names, lengths), 0
     with reading(path) as (stream, reach):
-        for contacts in _parsed(stream, sequences, reach, size):
+        for contacts in _parsed(stream, sequences, size):
             sequences.check_positions(contacts.sequence.ravel(), contacts.position.ravel())
             count += len(contacts.weight)
             reach(stream.consumed)

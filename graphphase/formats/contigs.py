@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from tempfile import TemporaryFile
 from typing import IO
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from graphphase.errors import EvidenceError, FormatError
 from graphphase.formats.output import PathLike
 from graphphase.formats.reference import fasta_records
+from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import REF, open_vcf
 from graphphase.graph.columns import Array, offsets_of, spans
 
@@ -58,7 +58,7 @@ class Contigs:
 
 @contextmanager
 def open_contigs(path: PathLike) -> Iterator[Contigs]:
-    with TemporaryFile(prefix="graphphase-") as spool:
+    with scratch_file() as spool:
         yield Contigs(path, spool)
 
 

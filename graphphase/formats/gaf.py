@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +19,8 @@ from graphphase.graph.columns import Array, Ragged
 
 MIN_ANCHOR = 500  # bases in an end node beyond its overlap; with fewer, another branch may fit as well
 _HINT = "give the reads' alignments to the graph as GAF, such as GraphAligner writes"
+# BAM, CRAM, FASTA, SAM by its contigs, and FASTQ. GAF's own header lines are `@`, two letters and a tab.
+_NOT_GAF = re.compile(rb"BAM\x01|CRAM|>|(@.*\n)*@SQ\t|@(?![A-Za-z]{2}[\t ,;])")
 
 
 def _steps(lines: Lines, sequences: Sequences) -> tuple[Array, Array]:
@@ -47,9 +50,9 @@ def read_walks(path: PathLike, graph: AssemblyGraph, size: int = BLOCK_BYTES) ->
     read = used = 0
     example = ""
     with reading(path) as (stream, reach):
-        if stream.peek(4).startswith((b"BAM\x01", b"CRAM", b"@", b">")):
+        if _NOT_GAF.match(stream.peek(1 << 12)):
             raise FormatError(path, "these are reads or linear alignments", _HINT)
-        for _, lines in tabbed_lines(text_blocks(stream, path, size), path, _HINT):
+        for _, lines in tabbed_lines(text_blocks(stream, path, size), path, _HINT, b"#@"):
             read += len(lines)
             lines = lines.take(lines.data[lines.bounds(5)[0]] != ord("*"))
             lines = lines.take(lines.integers(11) >= MIN_MAPQ)

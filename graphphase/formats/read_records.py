@@ -10,17 +10,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from graphphase._version import __version__
-from graphphase.errors import FormatError, UsageError
-from graphphase.formats.alignments import open_with_htslib
+from graphphase.errors import UsageError
+from graphphase.formats.htslib import keep_offline, open_with_htslib
 from graphphase.formats.output import PathLike, atomic_name
-from graphphase.formats.reads_aligned import keep_reference_search_local, refuse_remote_reference
-from graphphase.formats.source import Input, text_blocks
+from graphphase.formats.reads_text import read_text, text_records
+from graphphase.formats.source import Input
 
 BATCH_BASES = 1 << 21
 _RECORD_BASES = 200  # what a record costs besides its bases
 _ALIGNED = re.compile(rb"BAM\x01|CRAM|@(HD|SQ|RG|PG|CO)\t|[^@>\t\n][^\t\n]*\t\d+\t[^\t\n]+\t\d+\t\d+\t")
 _MODES = {".cram": "wc", ".sam": "w"}
-_DAMAGED = "the file is damaged or truncated: copy or make it again"
 
 Regions = Mapping[str, Sequence[tuple[int, int]]]
 
@@ -49,43 +48,11 @@ def batches(records: Iterable[Any]) -> Iterator[list[Any]]:
         yield batch
 
 
-def _lines(stream: Input, path: PathLike) -> Iterator[bytes]:
-    pending = []
-    for block in text_blocks(stream, path):
-        pending.append(block)
-        if b"\n" in block:
-            *whole, rest = b"".join(pending).split(b"\n")
-            pending = [rest]
-            yield from whole
-    yield b"".join(pending)
-
-
 def text_reads(stream: Input, path: PathLike) -> Iterator[TextRead]:
     """The records of FASTQ or FASTA, wrapped or not."""
-    lines = ((number, line) for number, line in enumerate(_lines(stream, path), 1) if line and not line.isspace())
-    following, mark = next(lines, None), None
-    while following:
-        number, title = following
-        mark = mark or title[:1]
-        if title[:1] != mark or mark not in b"@>":
-            problem = f"a read should start here, not {title[:40].decode(errors='replace')!r}"
-            raise FormatError(path, problem, "give whole FASTQ, FASTA, BAM or CRAM", number)
-        parts, length, stop = [title], 0, b"+" if mark == b"@" else b">"
-        while (following := next(lines, None)) and not following[1].startswith(stop):
-            parts.append(following[1])
-            length += len(following[1].rstrip())
-        if mark == b"@":
-            missing = length
-            parts.append(following[1] if following else b"")
-            while missing > 0 and following and (following := next(lines, None)):
-                parts.append(following[1])
-                missing -= len(following[1].rstrip())
-            if missing or not following:
-                raise FormatError(path, "the read has unequal numbers of bases and qualities", _DAMAGED, number)
-            parts = parts if length else [title, b"", parts[-1], b""]
-            following = next(lines, None)
-        name = b"".join(title[1:].split(None, 1)[:1]).decode(errors="replace")
-        yield TextRead(name, length, b"\n".join(parts) + b"\n")
+    blocks, fastq = read_text(stream, path)
+    for title, bases, text in text_records(blocks, path, fastq, with_text=True):
+        yield TextRead(b"".join(title.split(None, 1)[:1]).decode(errors="replace"), len(bases), text)
 
 
 def _touches(record: Any, spans: Sequence[tuple[int, int]]) -> bool:
@@ -141,8 +108,7 @@ def alignment_writer(path: PathLike, header: Any, fasta: str | None, threads: in
 
     mode = _MODES.get(Path(path).suffix.lower(), "wb")
     if mode == "wc":
-        keep_reference_search_local()
-        refuse_remote_reference(path, header, fasta)
+        keep_offline(path, header)
     with atomic_name(path) as name, name.open("ab") as stream:
         # At htslib's own level, compressing BAM takes three times as long and saves less than a tenth.
         options: Any = {"wb": {"format_options": [b"level=1"]}, "wc": {"reference_filename": fasta}, "w": {}}[mode]

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Generator, Iterator
-from itertools import chain
 from typing import NamedTuple
 
-from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike
-from graphphase.formats.reads_aligned import BamParser, htslib_batches
-from graphphase.formats.reads_text import TextParser
-from graphphase.formats.source import Input, open_input, text_blocks, wide_encoding
+from graphphase.formats.reads_aligned import bam_batches, htslib_batches
+from graphphase.formats.reads_text import TextParser, read_text
+from graphphase.formats.source import Input, open_input, text_blocks
 from graphphase.graph.columns import Array
 
 BATCH_BYTES = 1 << 20  # long enough that Python's share of the time is small, short enough to stay in cache
@@ -40,34 +38,21 @@ def _format_of(head: bytes) -> str | None:
 
 def holds_reads(path: PathLike) -> bool:
     """Whether a file starts as reads do. It must not be a pipe, which would lose its start."""
-    with open_input(path) as stream:
-        head = stream.peek(16)
-    if encoding := wide_encoding(head):
-        head = head.decode(encoding, "replace").encode()
-    return _format_of(head.removeprefix(b"\xef\xbb\xbf")) is not None
+    with open_input(path, glance=True) as stream:
+        return bool(_format_of(stream.peek(16)) or _format_of(next(text_blocks(stream, path, 1 << 10), b"")))
 
 
 def _parsed(stream: Input, path: PathLike, reference: PathLike | None, size: int) -> Iterator[tuple[Array, int]]:
     kind = _format_of(stream.peek(16))
-    parser: BamParser | TextParser
-    chunks: Iterator[bytes]
     if kind in ("cram", "sam"):
         yield from htslib_batches(path, kind == "cram", reference, size)
-        return
-    if kind == "bam":
-        parser, chunks = BamParser(path), iter(lambda: stream.read(size), b"")
+    elif kind == "bam":
+        yield from bam_batches(iter(lambda: stream.read(size), b""), path, size)
     else:
-        chunks, head = text_blocks(stream, path, size), b""
-        while not head.strip() and (chunk := next(chunks, None)):
-            head += chunk
-        if not head.strip():
-            return
-        if (kind := _format_of(head)) not in ("fastq", "fasta"):
-            problem = f"not a file of reads: it begins {' '.join(head[:40].decode(errors='replace').split())!r}"
-            raise FormatError(path, problem, "give FASTQ, FASTA, BAM or CRAM", 1)
-        parser, chunks = TextParser(path, kind == "fastq"), chain([head], chunks)
-    yield from map(parser.feed, chunks)
-    parser.finish()
+        blocks, fastq = read_text(stream, path, size)
+        parser = TextParser(path, fastq)
+        yield from map(parser.feed, blocks)
+        parser.finish()
 
 
 def read_batches(

@@ -6,9 +6,9 @@ import os
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from graphphase._tasks import require_shared
 from graphphase.errors import FormatError, listing
 from graphphase.formats.fasta import write_records
 from graphphase.formats.output import PathLike
-from graphphase.formats.source import line_too_long, open_input, text_blocks
+from graphphase.formats.reads_text import text_records
+from graphphase.formats.scratch import scratch_folder
+from graphphase.formats.source import COPY_AGAIN, check_text_end, open_input, text_blocks
 from graphphase.graph.columns import Array
 
-MAX_TITLE_BYTES = 1 << 24
 _OTHER_FORMAT = re.compile(rb"\A(@|##|[HS]\t)|\S[ \t]*(?<!\n)\Z")  # before the first `>`, which must open a line
 
 
@@ -63,32 +64,30 @@ def _reopened(path: PathLike, fasta: str) -> Reference:
 
 
 def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
-    """The records of a FASTA file however it is wrapped or compressed."""
-    name, parts, pending = None, list[bytes](), b""
+    """The records of a FASTA file however it is wrapped or compressed. Remarks above the first are skipped."""
     with open_input(path) as stream:
-        for block in text_blocks(stream, path):
-            text = pending + block
-            opened = text.find(b">", text.rfind(b"\n") + 1)
-            cut = opened if opened >= 0 else len(text)
-            pieces, pending = re.split(rb">([^\n]*)\n", text[:cut]), text[cut:]
-            if len(pending) > MAX_TITLE_BYTES:
-                raise line_too_long(path, MAX_TITLE_BYTES, "FASTA")
-            if name is None and _OTHER_FORMAT.search(pieces[0]):
-                break
-            for at, piece in enumerate(pieces):
-                if at % 2 == 0:
-                    parts.append(piece.translate(None, b" \t\n\x1a"))
-                    continue
-                if name is not None:
-                    yield name, np.frombuffer(b"".join(parts), np.uint8)
-                name, parts = piece.strip().decode(errors="replace"), []
-            if name is None:
-                break
-    if name is None:
-        raise FormatError(
-            path, "there is no FASTA record at its start", "give a FASTA file, whose first line begins with >"
-        )
-    yield name, np.frombuffer(b"".join(parts), np.uint8)
+        blocks = text_blocks(stream, path)
+        head = next(blocks, b"")
+        if (first := head.find(b">")) < 0 or _OTHER_FORMAT.search(head[:first]):
+            hint = "give a FASTA file, whose first line begins with >"
+            raise FormatError(path, "there is no FASTA record at its start", hint)
+        for title, bases, _ in text_records(chain([head[first:]], blocks), path, fastq=False):
+            yield title.strip().decode(errors="replace"), np.frombuffer(bases.translate(None, b" \t\x1a"), np.uint8)
+
+
+def _check_end(path: PathLike) -> None:
+    """htslib reads a reference by region, and would not notice that it is cut short."""
+    with open_input(path, glance=True) as stream:
+        if stream.compressed or not stream.peek(1).startswith(b">"):  # bgzip is checked on opening; the rest is copied
+            return
+    check_text_end(path)
+    with suppress(OSError, ValueError):  # no index, or one that htslib will not use either
+        *_, last = Path(f"{os.fspath(path)}.fai").read_bytes().splitlines()
+        length, offset, line_bases, line_bytes = map(int, last.split(b"\t")[1:5])
+        lines, rest = divmod(length - 1, max(line_bases, 1))
+        if os.path.getsize(path) <= offset + lines * line_bytes + rest:
+            hint = f"{COPY_AGAIN}, or if it was changed on purpose, run `samtools faidx` on it again"
+            raise FormatError(path, "the file does not match its index: it is shorter, as if truncated", hint)
 
 
 def _misleads_htslib(name: Path) -> bool:
@@ -119,11 +118,13 @@ def open_reference(path: PathLike) -> Iterator[Reference]:
     """A FASTA file without an index gets one in a temporary folder, so nothing is written beside it."""
     with ExitStack() as stack:
         file, given = None, Path(path).absolute()
+        if given.is_file():
+            _check_end(path)
         if given.is_file() and Path(f"{given}.fai").is_file():
             file = _open_fasta(given)
         if file is None:
             log.info("%s has no usable index; `samtools faidx` would save making one for each run", os.fspath(path))
-            folder = Path(stack.enter_context(TemporaryDirectory(prefix="graphphase-")))
+            folder = stack.enter_context(scratch_folder())
             if given.is_file():
                 (folder / "link.fa").symlink_to(given)
                 file = _open_fasta(folder / "link.fa")

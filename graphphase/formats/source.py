@@ -1,78 +1,79 @@
-"""Opening any input: compression is told by content, and a pipe is as good as a file."""
+"""Opening any input: compression is told by content, a pipe is as good as a file, and one cut short is refused."""
 
 from __future__ import annotations
 
-import bz2
 import codecs
 import io
-import lzma
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from isal import igzip, isal_zlib
+from xopen import xopen
 
-from graphphase._log import log
 from graphphase.errors import FormatError
-from graphphase.formats.bgzf import END as _BGZIP_END
+from graphphase.formats import bgzf
+from graphphase.formats.last_line import TYPED_BYTES, LastLine
 from graphphase.formats.output import PathLike
 
 BLOCK_BYTES = 1 << 22
 MAX_LINE_BYTES = 1 << 28  # a VCF record of half a million samples fits
-_HEAD_BYTES = 16  # enough to tell bgzip from gzip
-_UNPACKERS: dict[str, tuple[tuple[bytes, ...], Callable[[Any], Any]]] = {
-    "gzip": ((b"\x1f\x8b",), lambda stream: igzip.IGzipFile(fileobj=stream, mode="rb")),
-    "bzip2": (tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), bz2.BZ2File),
-    "xz": ((b"\xfd7zXZ\0",), lzma.LZMAFile),
-}
-_UNREADABLE = {
-    b"\x28\xb5\x2f\xfd": ("compressed with zstd", "unpack it with `zstd -d`, or compress it with gzip"),
+COPY_AGAIN = "copy or download it again"
+
+_BUFFER_BYTES = 1 << 16
+_SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding from
+_MOST_PACKINGS = 2  # a download is sometimes compressed a second time
+_ARCHIVES = {
     b"PK\x03\x04": ("a zip archive or an Excel workbook", "unpack it, or save the sheet as CSV"),
     b"\xd0\xcf\x11\xe0": ("an Excel workbook", "save the sheet as CSV"),
     b"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", "unpack it"),
 }
 
 
-class _Layer(io.RawIOBase):
-    """A stream whose first bytes can be looked at without seeking, and whose faults are `FormatError`s."""
+def _lacks_end_marker(path: PathLike) -> FormatError:
+    return FormatError(path, "the file is truncated: it lacks bgzip's end marker", COPY_AGAIN)
 
-    def __init__(self, path: PathLike, stream: Any, packing: str = "") -> None:
-        self.path, self.stream, self.packing = path, stream, packing
-        self.position, self.tail, self.unread = 0, b"", b""
-        head = bytearray(_HEAD_BYTES)
-        self.head = self.unread = bytes(head[: self.readinto(head)])
-        self.bgzip = self.head[:4] == _BGZIP_END[:4] and self.head[12:14] == b"BC"
+
+class _Layer(io.RawIOBase):
+    """A stream whose faults are `FormatError`s. It has no name, so xopen goes by its content."""
+
+    def __init__(self, path: PathLike, stream: Any, unpacks: bool) -> None:
+        self._path, self._stream = path, stream
+        self.unpacks = unpacks
+        self.position = 0
+        self.bgzip = False
+        self._tail = b""
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
-        held = min(len(self.unread), len(view))
-        view[:held], self.unread = self.unread[:held], self.unread[held:]
-        hint = "copy or download it again"
         try:
-            count = self.stream.readinto(view[held:]) if held < len(view) else 0
+            count: int = self._stream.readinto(view)
         except EOFError:
-            raise FormatError(self.path, f"the {self.packing} file is truncated", hint) from None
-        except (OSError, isal_zlib.error, lzma.LZMAError) as error:  # type: ignore[misc]
-            problem = f"the {self.packing} file is corrupt" if self.packing else "the file cannot be read"
-            raise FormatError(self.path, f"{problem} ({error})", hint) from None
+            raise FormatError(self._path, "the compressed file is truncated", COPY_AGAIN) from None
+        except (FormatError, MemoryError):
+            raise
+        except Exception as error:  # each library of compression has errors of its own
+            problem = "the compressed file is truncated or corrupt" if self.unpacks else "the file cannot be read"
+            raise FormatError(self._path, f"{problem} ({error})", COPY_AGAIN) from None
+        if not self.position:
+            self.bgzip = bgzf.starts_block(view[:count])
         self.position += count
-        self.tail = (self.tail + view[held : held + count][-len(_BGZIP_END) :])[-len(_BGZIP_END) :]
-        if len(view) and not held + count and self.tail and getattr(self, "bgzip", False):
-            self.bgzip = False
-            if self.tail != _BGZIP_END:  # cut between two blocks, it is still valid gzip
-                log.warning("%s lacks bgzip's end marker and may be truncated", os.fspath(self.path))
-        return held + count
+        if self.bgzip:  # cut between two blocks, it is still valid gzip
+            self._tail = (self._tail + view[:count][-len(bgzf.END) :])[-len(bgzf.END) :]
+            if count < len(view) and self._tail != bgzf.END:
+                raise _lacks_end_marker(self._path)
+        return count
 
 
 class Input(io.BufferedReader):
     """The unpacked bytes of an input."""
 
-    def __init__(self, unpacked: _Layer, file: _Layer) -> None:
-        super().__init__(unpacked, 1 << 16)
+    def __init__(self, layer: _Layer, file: _Layer) -> None:
+        super().__init__(layer, _BUFFER_BYTES)
+        self.compressed = layer.unpacks
         self._file = file
 
     @property
@@ -81,57 +82,99 @@ class Input(io.BufferedReader):
         return self._file.position
 
 
+def _open_file(path: PathLike) -> io.BufferedReader:
+    try:
+        return open(path, "rb")
+    except FileNotFoundError:
+        raise FormatError(path, "no such file", "check the path") from None
+    except IsADirectoryError:
+        raise FormatError(path, "this is a folder, not a file", "give the path of a file") from None
+    except OSError as error:
+        raise FormatError(path, f"cannot be opened ({error.strerror})", "check the path and its rights") from None
+
+
+def last_bytes(path: PathLike, size: int) -> bytes:
+    """The end of a file as it lies on disk. It must not be a pipe."""
+    with _open_file(path) as file:
+        file.seek(max(0, os.path.getsize(path) - size))
+        return file.read()
+
+
 @contextmanager
-def open_input(path: PathLike) -> Iterator[Input]:
-    """A binary stream of the file's content, unpacked if it is gzip, bgzip, bzip2 or xz. It cannot seek."""
+def open_input(path: PathLike, *, glance: bool = False) -> Iterator[Input]:
+    """A binary stream of the file's content, unpacked if it is gzip, bgzip, bzip2, xz or zstd. It cannot seek.
+
+    A bgzipped file that is cut short is refused at once. Other compressed input shows a cut only at its end, so what
+    the caller leaves unread is read on leaving. `glance` spares that, for a look at a file that is read later.
+    """
     with ExitStack() as stack:
-        try:
-            stream = stack.enter_context(open(path, "rb"))
-        except FileNotFoundError:
-            raise FormatError(path, "no such file", "check the path") from None
-        except IsADirectoryError:
-            raise FormatError(path, "this is a folder, not a file", "give the path of a file") from None
-        except OSError as error:
-            raise FormatError(path, f"cannot be opened ({error.strerror})", "check the path and its rights") from None
-        layer = file = _Layer(path, stream)
-        for _ in range(2):  # a download is sometimes compressed a second time
-            for packing, (magic, unpack) in _UNPACKERS.items():
-                if layer.head.startswith(magic):
-                    layer = _Layer(path, stack.enter_context(unpack(io.BufferedReader(layer))), packing)
-                    break
-        for start, (what, hint) in _UNREADABLE.items():
-            if layer.head.startswith(start):
+        file = _Layer(path, stack.enter_context(_open_file(path)), unpacks=False)
+        stream = Input(file, file)
+        for _ in range(_MOST_PACKINGS):
+            if (unpacked := xopen(stream, "rb", threads=0)) is stream:
+                break
+            stream = Input(_Layer(path, stack.enter_context(unpacked), unpacks=True), file)
+        end_is_known = file.bgzip and os.path.isfile(path)
+        if end_is_known and last_bytes(path, len(bgzf.END)) != bgzf.END:
+            raise _lacks_end_marker(path)
+        for start, (what, hint) in _ARCHIVES.items():
+            if stream.peek(len(start)).startswith(start):
                 raise FormatError(path, f"the file is {what}", hint)
-        yield stack.enter_context(Input(layer, file))
+        yield stream
+        if stream.compressed and not end_is_known and not glance:
+            while stream.read(BLOCK_BYTES):
+                pass
 
 
-def wide_encoding(head: bytes) -> str | None:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    zeros = [byte == 0 for byte in head[:8]]
-    return "utf-16-le" if zeros == [False, True] * 4 else "utf-16-be" if zeros == [True, False] * 4 else None
+def _wide_decoder(head: bytes) -> codecs.IncrementalDecoder | None:
+    """For UTF-16 and UTF-32, the only text that has zero bytes."""
+    from charset_normalizer import from_bytes
+
+    wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+    # No threshold, as the qualities of FASTQ look like noise.
+    match = from_bytes(head, cp_isolation=wide, threshold=1.0).best()
+    return codecs.getincrementaldecoder(match.encoding)() if match else None
 
 
-def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES) -> Iterator[bytes]:
-    """A text file in pieces, with no byte order mark, UTF-16 turned into UTF-8, and every line ending in LF."""
-    block = stream.read(max(size, 8))
-    encoding = wide_encoding(block)
-    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
-    block, after_cr = block.removeprefix(codecs.BOM_UTF8), False
-    while block:
-        if decoder:
-            block = decoder.decode(block).encode()
+def _as_utf8(stream: Input, path: PathLike, size: int) -> Iterator[bytes]:
+    head = stream.peek(_SAMPLE_BYTES)[:_SAMPLE_BYTES]
+    if head.startswith(codecs.BOM_UTF8):
+        stream.read(len(codecs.BOM_UTF8))
+    blocks = iter(lambda: stream.read(size), b"")
+    if b"\0" not in head or not (decoder := _wide_decoder(head)):
+        yield from blocks
+        return
+    try:
+        yield from (decoder.decode(block).encode() for block in blocks)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        raise FormatError(path, "the text is truncated or damaged within a letter", COPY_AGAIN) from None
+
+
+def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES, *, edited: bool = False) -> Iterator[bytes]:
+    """A text file in pieces, with no byte order mark, UTF-16 turned into UTF-8, and every line ending in LF.
+
+    Text that seems cut inside its last line is refused. `edited` says that people, not only programs, write the format.
+    """
+    last_line, after_cr = LastLine(path, edited), False
+    for block in filter(None, _as_utf8(stream, path, size)):
         if b"\0" in block:
-            raise FormatError(
-                path, "the file holds binary data, not text", "check that it is the right file, and whole"
-            )
-        if block:
-            split_crlf, after_cr = after_cr and block.startswith(b"\n"), block.endswith(b"\r")
-            block = block[1:] if split_crlf else block
-            yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
-        block = stream.read(size)
+            hint = "check that it is the right file, and whole"
+            raise FormatError(path, "the file holds binary data, not text", hint)
+        split_crlf, after_cr = after_cr and block.startswith(b"\n"), block.endswith(b"\r")
+        block = block[1:] if split_crlf else block
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+        last_line.follow(block)
+        yield block
+    if not stream.compressed:  # which has an end of its own
+        last_line.check()
+
+
+def check_text_end(path: PathLike) -> None:
+    """What `text_blocks` checks at the end of plain text, for a file that htslib reads."""
+    last_line = LastLine(path, edited=False)
+    last_line.follow(last_bytes(path, TYPED_BYTES + 1))
+    last_line.check()
 
 
 def line_too_long(path: PathLike, limit: int, what: str, line: int | None = None) -> FormatError:

@@ -13,7 +13,7 @@ from graphphase.formats.bam import hash_names
 from graphphase.formats.fields import NEWLINE, SPACE, TAB, gather, numbers
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import whole_lines
-from graphphase.graph.columns import Array, Strings
+from graphphase.graph.columns import Array, Strings, spans
 
 _ZERO = 48
 _LEAST_FIELDS = 5  # of pairs, the narrowest of these formats
@@ -62,6 +62,16 @@ class Lines:
     def texts(self, column: int) -> Strings:
         return gather(self.data, *self.bounds(column))
 
+    def tag(self, name: bytes, after: int) -> tuple[Array, Strings]:
+        """The rows that have an optional field such as `MI:Z:x` beyond their first `after` fields, and its text."""
+        counts = np.maximum(self.width - after, 0)
+        fields, rows = spans(self.first + after, counts), np.repeat(np.arange(len(self)), counts)
+        start, end = self.marks[fields] + 1, self.marks[fields + 1]
+        found = np.flatnonzero(end - start > len(name))
+        for offset, byte in enumerate(name + b":"):
+            found = found[self.data[start[found] + offset] == byte]
+        return rows[found], gather(self.data, start[found], end[found])
+
     def integers(self, column: int) -> Array:
         start, end = self.bounds(column)
         if _plain_integers(self.data, start, end, plain := np.empty(len(self), np.int64)):
@@ -96,19 +106,19 @@ def _cut(path: PathLike, hint: str, text: bytes, comment: bytes, done: int) -> t
     ends = np.append(0, np.flatnonzero(data[marks[1:]] == NEWLINE) + 1)
     lines = Lines(path, hint, data, marks, ends[:-1], np.diff(ends), done + np.arange(1, len(ends)))
     start, end = marks[ends[:-1]] + 1, marks[ends[1:]]
-    remark = data[start] == comment[0]
+    remark = np.isin(data[start], list(comment))
     return gather(data, start[remark], end[remark]).tolist(), lines.take(~remark & (end > start)), len(lines)
 
 
 def tabbed_lines(
     blocks: Iterable[bytes], path: PathLike, hint: str, comment: bytes = b"#"
 ) -> Iterator[tuple[list[str], Lines]]:
-    """Per block of text, the lines that start with `comment`, and the others that are not empty."""
+    """Per block of text, the lines that start with a byte of `comment`, and the others that are not empty."""
     done = 0
     for text in whole_lines(path, blocks, "a file of alignments"):
         remarks, lines, count = _cut(path, hint, text, comment, done)
         if _is_untidy(text, lines):
-            text = b"\n".join([line if line.startswith(comment) else tidied(line) for line in text.split(b"\n")])
+            text = b"\n".join([line if line[:1] in comment else tidied(line) for line in text.split(b"\n")])
             remarks, lines, count = _cut(path, hint, text, comment, done)
         done += count
         yield remarks, lines

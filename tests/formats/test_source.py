@@ -9,6 +9,7 @@ import pytest
 
 from graphphase.errors import FormatError
 from graphphase.formats.source import open_input, text_blocks
+from tests.packing import zstd
 
 TEXT = b"".join(b"line %d\n" % number for number in range(30_000))
 
@@ -25,14 +26,15 @@ def content(path):
         gzip.compress,
         bz2.compress,
         lzma.compress,
+        zstd,
         lambda text: gzip.compress(text[:5]) + gzip.compress(text[5:]),
         lambda text: gzip.compress(gzip.compress(text)),
     ],
 )
 def test_compression_is_told_by_content_in_files_and_pipes(tmp_path, pack):
     packed = pack(TEXT)
-    (tmp_path / "x.txt").write_bytes(packed)
-    with open_input(tmp_path / "x.txt") as stream:
+    (tmp_path / "misnamed.xz").write_bytes(packed)
+    with open_input(tmp_path / "misnamed.xz") as stream:
         assert stream.readline() + stream.read() == TEXT
         assert stream.consumed == len(packed)
     os.mkfifo(tmp_path / "pipe")
@@ -41,26 +43,26 @@ def test_compression_is_told_by_content_in_files_and_pipes(tmp_path, pack):
     assert content(tmp_path / "pipe") == TEXT
 
 
-def test_bgzip_cut_between_blocks_is_reported(tmp_path, caplog):
+def test_bgzip_cut_between_blocks_is_refused(tmp_path):
     path = tmp_path / "x"
     with pysam.BGZFile(str(path), "wb") as out:
         out.write(TEXT)
-    assert content(path) == TEXT and not caplog.messages
+    assert content(path) == TEXT
     path.write_bytes(path.read_bytes()[:-28])
-    content(path)
-    assert len(caplog.messages) == 1 and "truncated" in caplog.text
+    with pytest.raises(FormatError, match="truncated: it lacks bgzip's end marker"):
+        content(path)
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (gzip.compress(TEXT)[:-3], "gzip file is truncated"),
-        (gzip.compress(TEXT)[:2000], "gzip file is truncated"),
-        (b"\x1f\x8b", "gzip file is truncated"),
-        (gzip.compress(TEXT)[:-8] + bytes(8), "gzip file is corrupt"),
-        (gzip.compress(TEXT)[:10] + b"\xff" * 500, "gzip file is corrupt"),
-        (lzma.compress(TEXT)[:100], "xz file is truncated"),
-        (b"\x28\xb5\x2f\xfd....", "zstd"),
+        (gzip.compress(TEXT)[:-3], "file is truncated"),
+        (gzip.compress(TEXT)[:2000], "file is truncated"),
+        (b"\x1f\x8b", "file is truncated"),
+        (gzip.compress(TEXT)[:-8] + bytes(8), "corrupt"),
+        (gzip.compress(TEXT)[:10] + b"\xff" * 500, "corrupt"),
+        (lzma.compress(TEXT)[:100], "file is truncated"),
+        (zstd(TEXT)[:-1], "file is truncated"),
         (b"PK\x03\x04....", "zip"),
     ],
     ids=range(8),

@@ -15,7 +15,7 @@ from graphphase.evidence.alleles import patterns as pt
 from graphphase.evidence.alleles.myers import long_distance, short_distances
 from graphphase.evidence.alleles.patterns import Patterns, Sites, carries, spelled
 from graphphase.formats import bam
-from graphphase.formats.reads_aligned import little_endian
+from graphphase.formats.bam import little_endian
 from graphphase.graph.columns import Array
 
 Arrays = tuple[Array, ...]
