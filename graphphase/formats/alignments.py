@@ -23,6 +23,7 @@ from graphphase.formats.scratch import no_room, scratch_file, scratch_folder
 from graphphase.formats.source import open_input
 
 _SAM = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t")
+_SPOOL_BYTES = 16 * BATCH_BYTES  # of decoded CRAM in the temporary folder at a time
 
 
 def alignment_format(path: PathLike) -> str | None:
@@ -74,7 +75,8 @@ def _spool(records: Iterator[Any], template: Any, scratch: BinaryIO) -> bool:
     out, held = written(pysam.AlignmentFile, scratch, "wbu", template=template), 0
     try:
         for record in records:
-            if (held := held + written(out.write, record)) > 16 * BATCH_BYTES:
+            held += written(out.write, record)
+            if held > _SPOOL_BYTES:
                 return True
         return False
     finally:

@@ -164,7 +164,7 @@ def split_header(blocks: Iterator[bytes]) -> tuple[Header, Iterator[bytes]]:
 
 
 def parse_records(blocks: Iterator[bytes], detail: int, size: int = BATCH_BYTES) -> Iterator[Alignments]:
-    """Batches of about `size` bytes from inflated blocks, the first of which starts a record. Damage is a `ValueError`."""
+    """Batches of about `size` bytes from inflated blocks that start with a record. Damage is a `ValueError`."""
     parts, wanted, ended = list[bytes](), min(size, 1 << 16), False
     while not ended:
         held, ended = 0, True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import deque
 
 from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike
@@ -11,6 +10,7 @@ from graphphase.formats.output import PathLike
 TYPED_BYTES = 1 << 20  # nobody types more than this
 MIN_LINES = 5  # fewer do not show what a whole line looks like
 
+_KEPT_BYTES = 1 << 17  # of the text's end, for the lines to compare the last with
 _BLANK = b" \t\r\n\x1a"
 _SEPARATORS = (b"\t", b";", b",")  # the first that a line has; otherwise spaces
 _SEQUENCES = re.compile(rb"\s*(>|@(?![A-Z]{2}\t))")  # FASTA and FASTQ, whose lines have no fields
@@ -25,7 +25,7 @@ def _looks_cut(earlier: list[bytes], last: bytes) -> bool:
         return False
     separator = next((mark for mark in _SEPARATORS if mark in lines[-1]), None)
     rows, fields = [line.rstrip(b"\r").split(separator) for line in lines], last.split(separator)
-    if len(rows) > MIN_LINES:  # the first may be a title, or a header
+    if len(rows) > MIN_LINES:  # the first may be a header, or only the end of a line
         rows = rows[1:]
     if len(fields) < min(map(len, rows)):
         return True
@@ -39,28 +39,25 @@ class LastLine:
 
     def __init__(self, path: PathLike, edited: bool) -> None:
         self._path, self._edited = path, edited
-        self._start = b""
-        self._blocks = deque[bytes]()
-        self._held = 0
+        self._start = self._end = b""
+        self._size = 0
 
     def follow(self, block: bytes) -> None:
         self._start = self._start or block[:16]
-        self._blocks.append(block)
-        self._held += len(block)
-        while self._held - len(self._blocks[0]) > TYPED_BYTES:
-            self._held -= len(self._blocks.popleft())
+        self._end = (self._end + block[-_KEPT_BYTES:])[-_KEPT_BYTES:]
+        self._size += len(block)
 
     def check(self) -> None:
-        if not self._blocks or self._blocks[-1].endswith(b"\n"):
+        if self._end.endswith(b"\n"):
             return
-        *earlier, last = b"".join(self._blocks)[-TYPED_BYTES:].split(b"\n")
+        *earlier, last = self._end.split(b"\n")
         if not last.strip(_BLANK):
             return
         if sequences := _SEQUENCES.match(self._start):
             # The parser of FASTQ holds a record's qualities against its bases.
-            cut = self._held > TYPED_BYTES and sequences[1] == b">"
+            cut = self._size > TYPED_BYTES and sequences[1] == b">"
         else:
-            cut = (self._held > TYPED_BYTES and not self._edited) or _looks_cut(earlier, last)
+            cut = (self._size > TYPED_BYTES and not self._edited) or _looks_cut(earlier, last)
         if cut:
             problem = f"the file seems truncated: it stops after {last[-30:].decode(errors='replace')!r}, within a line"
             raise FormatError(self._path, problem, "copy it again; if it is whole, end its last line (`echo >> FILE`)")

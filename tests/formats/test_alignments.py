@@ -71,7 +71,7 @@ def test_regions_hold_what_htslib_finds(path, index, monkeypatch):
     fasta = str(write_reference(path.with_name("ref.fa"), GENOME))
     if index == "cram":
         path = write_alignments(path.with_suffix(".cram"), GENOME, random_reads(600), GROUPS, fasta)
-        monkeypatch.setattr(alignments, "BATCH_BYTES", 1000)
+        monkeypatch.setattr(alignments, "_SPOOL_BYTES", 16_000)
     else:
         pysam.index(index, str(path))
     with ExitStack() as stack:

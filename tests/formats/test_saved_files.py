@@ -152,5 +152,5 @@ def test_reads_in_utf_16_are_not_taken_for_a_sheet(file):
 
 
 def test_a_fasta_title_may_hold_any_number_of_arrows(file):
-    records = fasta_records(file(">a\nAC\n>b\nG\n" + ">" * 300_000))
-    assert [(name, len(bases)) for name, bases in records] == [("a", 2), ("b", 1)]
+    records = fasta_records(file(">a\nAC\n>b\nG\n" + ">" * 300_000 + "\nT"))
+    assert [(name, len(bases)) for name, bases in records] == [("a", 2), ("b", 1), (">" * 299_999, 1)]

@@ -77,9 +77,9 @@ def test_alignments_are_split_too(tmp_path, files):
 @pytest.mark.parametrize(
     ("which", "text", "kind", "message"),
     [
-        (0, "@a\nA\n+\nI\n@b\nACGT\n+\nII", FormatError, "line 5: the read has unequal"),
-        (0, "@a\nACGT\n", FormatError, "line 1: the read has unequal"),
-        (0, LIST, FormatError, "line 1: a read should start"),
+        (0, "@a\nA\n+\nI\n@b\nACGT\n+\nII", FormatError, "line 8: the file ends inside"),
+        (0, "@a\nACGT\n", FormatError, "line 2: the file ends inside"),
+        (0, LIST, FormatError, "line 1: not a file of reads"),
         (1, "z\tH1\t1\tx\n", EvidenceError, "names none of the 6 reads"),
         (1, "a\tH1\t1\tx\nb\t2\t1\tx\n", FormatError, "line 2: the row is"),
         (1, "a\tH1\n", FormatError, "line 1: the row has no phase set"),
