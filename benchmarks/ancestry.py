@@ -5,6 +5,7 @@ python benchmarks/ancestry.py FOLDER [PART ...] [--seeds 1 2]     needs bcftools
 
 import argparse
 import gzip
+import itertools
 
 import numpy as np
 from _cases import add_arguments, make_case, score
@@ -84,37 +85,43 @@ def write_haplotypes(path, sites, names, alleles):
     return path
 
 
-def real(args):
-    """48 Finns and 48 Tuscans are the panel. Targets are mosaics of the others, with a border every megabase."""
-    data, rng = args.shared / "data" / "ancestry", np.random.default_rng(args.seeds[0])
-    labels, haplotypes = dict(map(str.split, (data / "1000genomes_sampleinfo.tsv").read_text().splitlines())), []
+def europeans(data):
+    """The sites' fixed columns, their positions, and per population its sites x samples x 2 alleles."""
+    labels, found = dict(map(str.split, (data / "1000genomes_sampleinfo.tsv").read_text().splitlines())), {}
     # The two files have the same records, and despite its name the second keeps its phase.
-    for population, name in (("FIN", "reference"), ("TSI", "unphased")):
+    for name, populations in (("reference", ("FIN", "GBR", "IBS")), ("unphased", ("CEU", "TSI"))):
         with open_vcf(data / "shapeit4_1000g" / f"{name}.vcf.gz") as reader:
-            columns = reader.header.columns_of([one for one in reader.header.samples if labels[one] == population])
-            batches = list(reader)
-        haplotypes.append(np.concatenate([read_genotypes(b, columns)[0].reshape(len(b), -1) for b in batches]))
-    sites, names = (
-        [text for b in batches for text in b.text(0, 4)],
-        [f"{p}{n}" for p in ("FIN", "TSI") for n in range(48)],
-    )
-    (table := args.folder / "real.tsv").write_text("".join(f"{name}\t{name[:3]}\n" for name in names))
-    panel = write_haplotypes(
-        args.folder / "real.panel.vcf", sites, names, np.hstack([own[:, :96] for own in haplotypes])
-    )
-    piece = np.concatenate([batch.position for batch in batches]) // 1_000_000
-    truth, rows, shape = (
-        rng.integers(0, 2, (piece.max() + 1, 200))[piece],
-        np.arange(len(piece))[:, None],
-        (piece.max() + 1, 200),
-    )
-    alleles = np.choose(truth, [own[rows, rng.integers(96, own.shape[1], shape)[piece]] for own in haplotypes])
-    targets = write_haplotypes(args.folder / "real.vcf", sites, [f"t{n}" for n in range(100)], alleles)
-    paint(args, targets, panel, table, data / "shapeit4_1000g" / "chr20.b37.gmap.gz")
-    calls, chances = painted(args)
-    sure = (calls == truth)[::20][chances >= 0.9]
-    confident = f"of the {sure.size / chances.size:.0%} at 0.9 or more {sure.mean():.3f}"
-    print(f"Finns and Tuscans: right {(calls == truth).mean():.3f}; {confident}")
+            header, batches = reader.header, list(reader)
+        for population in populations:
+            columns = header.columns_of([one for one in header.samples if labels[one] == population])
+            found[population] = np.concatenate([read_genotypes(batch, columns)[0] for batch in batches])
+    sites = [text for batch in batches for text in batch.text(0, 4)]
+    return sites, np.concatenate([batch.position for batch in batches]), found
+
+
+def real(args):
+    """48 samples of each of two populations are the panel. Targets are mosaics of the others, in pieces of 1 Mb."""
+    data = args.shared / "data" / "ancestry"
+    sites, position, samples = europeans(data)
+    piece, rows = position // 1_000_000, np.arange(len(position))[:, None]
+    for pair, seed in itertools.product(args.pairs, args.seeds):
+        rng, populations, shape = np.random.default_rng(seed), pair.split("/"), (piece.max() + 1, 200)
+        haplotypes = [rng.permutation(samples[name], axis=1).reshape(len(sites), -1) for name in populations]
+        names = [f"{population}{n}" for population in populations for n in range(48)]
+        (table := args.folder / "real.tsv").write_text("".join(f"{name}\t{name[:3]}\n" for name in names))
+        members = np.hstack([own[:, :96] for own in haplotypes])
+        panel = write_haplotypes(args.folder / "real.panel.vcf", sites, names, members)
+        truth = rng.integers(0, len(populations), shape)[piece]
+        alleles = np.choose(truth, [own[rows, rng.integers(96, own.shape[1], shape)[piece]] for own in haplotypes])
+        targets = write_haplotypes(args.folder / "real.vcf", sites, [f"t{n}" for n in range(100)], alleles)
+        paint(args, targets, panel, table, data / "shapeit4_1000g" / "chr20.b37.gmap.gz")
+        calls, chances = painted(args)
+        right = calls == truth
+        print(f"{pair}, seed {seed}: right {right.mean():.3f}, at a mean posterior of {chances.mean():.3f}", end="")
+        for least in (0.7, 0.8, 0.9):
+            sure = right[::20][chances >= least]
+            print(f"; {sure.size / chances.size:.1%} at {least}", f"({sure.mean():.3f})" * bool(sure.size), end="")
+        print(flush=True)
 
 
 def main():
@@ -123,6 +130,7 @@ def main():
     add_arguments(parser)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2])
+    parser.add_argument("--pairs", nargs="+", default=["FIN/TSI", "FIN/IBS", "FIN/GBR", "CEU/TSI", "GBR/IBS"])
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     for name in args.parts or parts:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,12 @@ FIT_TARGETS, FIT_MEMBERS = 16, 6  # haplotypes in each round: of the targets, an
 MOST_SOURCES = 3  # populations that an ancestry copies
 CHANCE_COPYING = 0.06  # so little copying of another population costs more signal than it saves, and is not modelled
 PERCENT = 100
+FIRST_GENERATIONS = 10.0  # where the fit starts
+
+
+class Haplotype(NamedTuple):
+    codes: Array  # per site
+    barred: Array  # per haplotype of the panel: whether it is of the same individual, and must not be copied
 
 
 def panel_of(alleles: Array, sizes: Array, morgans: Array, copies: Array | None = None) -> Panel:
@@ -24,8 +30,30 @@ def panel_of(alleles: Array, sizes: Array, morgans: Array, copies: Array | None 
     return Panel(np.asarray(alleles), firsts, weights.astype(np.float32), np.asarray(morgans, float))
 
 
-def _tallied(panel: Panel, rates: Rates, target: Array) -> Array:
-    return paint(panel, rates, np.array(target), np.empty((len(target), len(rates.shares)), np.float32))
+def without(panel: Panel, barred: Array) -> Panel:
+    """With no weight on these haplotypes, unless a population has no other."""
+    if not barred.any():
+        return panel
+    sizes, left = np.diff(panel.firsts), panel.weights * ~barred
+    emptied = np.repeat(np.add.reduceat(left, panel.firsts[:-1]) == 0, sizes)
+    return panel_of(panel.alleles, sizes, panel.morgans, left + emptied)
+
+
+def first_rates(sizes: Array) -> Rates:
+    """Before any fit; the switches are about those of humans."""
+    count = len(sizes)
+    return Rates(FIRST_GENERATIONS, np.full(count, 1 / count), 40_000 / (sizes + 20.0), np.eye(count))
+
+
+def middle_of(sites: int) -> slice:
+    """The sites of a contig that rates are fitted on."""
+    return slice(max(0, (sites - FIT_SITES) // 2), (sites + FIT_SITES) // 2)
+
+
+def posterior_of(panel: Panel, rates: Rates, haplotype: Haplotype) -> tuple[Array, Array]:
+    """The model's own chances (sites x ancestries), and its expected counts."""
+    posterior = np.empty((len(haplotype.codes), len(rates.shares)), np.float32)
+    return posterior, paint(without(panel, haplotype.barred), rates, np.array(haplotype.codes), posterior)
 
 
 def _from_panel(panel: Panel, individual: Array, threads: int | None) -> tuple[Array, Array]:
@@ -34,14 +62,14 @@ def _from_panel(panel: Panel, individual: Array, threads: int | None) -> tuple[A
     A member of a small population often finds its best match in a large one. Learning that keeps sizes from biasing.
     """
     sizes = np.diff(panel.firsts)
-    count, switches = len(sizes), 40_000 / (sizes + 20.0)  # about those of humans
+    count, switches = len(sizes), first_rates(sizes).switches
     copying = (np.eye(count) + 0.5 / count) / 1.5
 
     def left_out(task: tuple[int, int]) -> Array:
         population, member = task
         rates = Rates(1e-3, np.ones(1), switches, copying[population : population + 1].copy())
-        without = panel_of(panel.alleles, sizes, panel.morgans, individual != individual[member])
-        return _tallied(without, rates, panel.alleles[:, member])[:, 0]
+        own = Haplotype(panel.alleles[:, member], individual == individual[member])
+        return posterior_of(panel, rates, own)[1][:, 0]
 
     for turn in range(FIT_ROUNDS):
         places = (np.arange(FIT_MEMBERS) * FIT_ROUNDS + turn) / (FIT_MEMBERS * FIT_ROUNDS)
@@ -56,16 +84,17 @@ def _from_panel(panel: Panel, individual: Array, threads: int | None) -> tuple[A
     return switches, copying / copying.sum(1, keepdims=True)
 
 
-def fit_rates(panel: Panel, individual: Array, targets: Array, threads: int | None) -> Rates:
-    """By expectation-maximisation, on the middle of a contig. `targets` is haplotypes x sites."""
-    middle = slice(max(0, (len(panel.alleles) - FIT_SITES) // 2), (len(panel.alleles) + FIT_SITES) // 2)
-    panel, count = panel._replace(alleles=panel.alleles[middle], morgans=panel.morgans[middle]), len(panel.firsts) - 1
-    rates = Rates(10.0, np.full(count, 1 / count), *_from_panel(panel, individual, threads))
-    chosen, seen = targets[:, middle], np.zeros(count)
+def fit_rates(panel: Panel, individual: Array, targets: list[Haplotype], threads: int | None) -> Rates:
+    """By expectation-maximisation."""
+    count = len(panel.firsts) - 1
+    rates = Rates(FIRST_GENERATIONS, np.full(count, 1 / count), *_from_panel(panel, individual, threads))
+    seen, step = np.zeros(count), max(1, len(targets) // FIT_TARGETS)
+
+    def tallied(target: Haplotype) -> Array:
+        return posterior_of(panel, rates, target)[1]
+
     for turn in range(FIT_ROUNDS):
-        step = max(1, len(chosen) // FIT_TARGETS)
-        some = chosen[turn % step :: step][:FIT_TARGETS]
-        found = np.sum(list(ordered_map(lambda target, r=rates: _tallied(panel, r, target), some, threads)), axis=0)  # type: ignore[misc]
+        found = np.sum(list(ordered_map(tallied, targets[turn % step :: step][:FIT_TARGETS], threads)), axis=0)
         seen += found[SITES].sum(1)
         # The old values count a little, so that an ancestry which these few lack stays possible.
         generations, shares = (
@@ -74,22 +103,6 @@ def fit_rates(panel: Panel, individual: Array, targets: Array, threads: int | No
         )
         rates = rates._replace(generations=float(generations), shares=(shares + 0.2 / count) / 1.2)
     return rates
-
-
-def painted(
-    panel: Panel, rates: Rates, targets: Array, threads: int | None, advance: Callable[[float], None]
-) -> tuple[Array, Array]:
-    """Haplotypes x sites: the likeliest ancestry, and each ancestry's percentage."""
-
-    def one(target: Array) -> tuple[Array, Array]:
-        paint(panel, rates, np.array(target), posterior := np.empty((len(target), len(rates.shares)), np.float32))
-        advance(1)
-        return posterior.argmax(1), (PERCENT * posterior).round()
-
-    calls, chances = np.empty(targets.shape, np.int8), np.empty((*targets.shape, len(rates.shares)), np.uint8)
-    for row, found in enumerate(ordered_map(one, targets, threads)):
-        calls[row], chances[row] = found
-    return calls, chances
 
 
 def resampled(individual: Array, sizes: Array, rng: np.random.Generator) -> Array:

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from graphphase._log import progress
-from graphphase.analysis.ancestry import PERCENT, fit_rates, painted, panel_of, resampled
-from graphphase.evidence.panel import PanelReader, Shared, Targets
+from graphphase._threads import ordered_map
+from graphphase.analysis.ancestry import PERCENT, Haplotype, fit_rates, middle_of, panel_of, posterior_of, resampled
+from graphphase.analysis.ancestry_calibration import Calibration, calibrate
+from graphphase.evidence.panel import Shared
+from graphphase.evidence.targets import Targets
 from graphphase.graph.columns import Array, Table
-from graphphase.models.li_stephens import Rates
+from graphphase.models.li_stephens import DRAWS, MORGANS, UNKNOWN, Panel, Rates
 
 ENOUGH_CM = 50.0  # the rates are fitted again on each longer contig, until one is this long
+
+
+def model_of(shared: Shared, cm: Array) -> tuple[Panel, dict[int, Haplotype]]:
+    """The panel, and by their rows the targets' haplotypes that have a known allele."""
+    rows = np.flatnonzero((shared.targets & UNKNOWN != UNKNOWN).any(1)).tolist()
+    targets = {row: Haplotype(shared.targets[row], shared.selves[row, shared.individual]) for row in rows}
+    return panel_of(shared.panel, shared.sizes, np.diff(cm, prepend=cm[0]) / 100), targets
 
 
 def _tracts(position: Array, calls: Array, percent: Array, support: Array | None) -> Table:
@@ -44,39 +56,70 @@ class Painter:
     """Takes a contig at a time. Each of `bootstrap` rounds paints it again from a resampled panel."""
 
     rates: Rates  # from the first contig on
+    calibration: Calibration  # likewise
 
-    def __init__(self, targets: Targets, panel: PanelReader, bootstrap: int, seed: int, threads: int | None) -> None:
-        self._targets, self._panel, self._bootstrap, self._seed, self._threads = (
-            targets,
-            panel,
-            bootstrap,
-            seed,
-            threads,
-        )
-        self._fitted_cm, self._bases = -1.0, np.zeros((1 + bootstrap, len(targets.samples), len(panel.populations)))
+    def __init__(self, targets: Targets, populations: int, bootstrap: int, seed: int, threads: int | None) -> None:
+        self._targets, self._bootstrap, self._seed, self._threads = targets, bootstrap, seed, threads
+        self._fitted_cm, self._bases = -1.0, np.zeros((1 + bootstrap, len(targets.samples), populations))
+        self._counts = np.zeros(2)  # draws and Morgans, under today's rates
         self.tracts: dict[str, Table] = {}
 
+    def _fit(self, shared: Shared, panel: Panel, targets: dict[int, Haplotype]) -> None:
+        middle = middle_of(len(panel.alleles))
+        panel = panel._replace(alleles=panel.alleles[middle], morgans=panel.morgans[middle])
+        own = [target._replace(codes=target.codes[middle]) for target in targets.values()]
+        with progress(f"fitting the model to {shared.contig}", 2) as advance:
+            self.rates = fit_rates(panel, shared.individual, own, self._threads)
+            advance(1)
+            self.calibration = calibrate(panel, self.rates, shared.individual, shared.twins, own, self._threads)
+        self._counts[:] = 0
+
+    def _painted(
+        self, panel: Panel, targets: dict[int, Haplotype], advance: Callable[[float], None]
+    ) -> tuple[Array, Array, Array]:
+        """The likeliest ancestry, each ancestry's calibrated percentage, and the sums of draws and Morgans."""
+
+        def one(target: Haplotype) -> tuple[Array, Array, Array]:
+            posterior, counts = posterior_of(panel, self.rates, target)
+            advance(1)
+            percent = (PERCENT * self.calibration.applied(posterior)).round()
+            return posterior.argmax(1), percent, counts[[DRAWS, MORGANS]].sum((1, 2))
+
+        calls = np.full((len(self._targets.owner), len(panel.alleles)), -1, np.int8)
+        percent, sums = np.zeros((*calls.shape, len(self.rates.shares)), np.uint8), np.zeros(2)
+        for row, found in zip(targets, ordered_map(one, targets.values(), self._threads), strict=True):
+            calls[row], percent[row] = found[:2]
+            sums += found[2]
+        return calls, percent, sums
+
     def paint(self, shared: Shared, cm: Array) -> tuple[Array, Array]:
-        """Haplotypes x sites: the ancestry, or -1 where there is no haplotype; and each ancestry's percentage."""
-        sizes, individual, rounds, threads = self._panel.sizes, self._panel.individual, self._bootstrap, self._threads
-        model = panel_of(shared.panel, sizes, np.diff(cm, prepend=cm[0]) / 100)
+        """Haplotypes x sites: the ancestry, or -1 where it is unknown; and each ancestry's percentage."""
+        panel, targets = model_of(shared, cm)
         if self._fitted_cm < min(ENOUGH_CM, np.ptp(cm)):
-            self.rates, self._fitted_cm = fit_rates(model, individual, shared.targets, threads), np.ptp(cm)
-        position, owner = shared.sites["position"], np.nonzero(self._targets.held)[0]
-        rng = np.random.default_rng(abs(self._seed))  # anew, so that a round has one panel on all contigs
-        with progress(f"painting {shared.contig}", len(owner) * (1 + rounds)) as advance:
-            calls, percent = painted(model, self.rates, shared.targets, threads, advance)
+            self._fit(shared, panel, targets)
+            self._fitted_cm = np.ptp(cm)
+        position, owner, rounds = shared.sites["position"], self._targets.owner, self._bootstrap
+        rng = np.random.default_rng(abs(self._seed))  # anew, so that contigs with the same samples get the same draws
+        with progress(f"painting {shared.contig}", len(targets) * (1 + rounds)) as advance:
+            calls, percent, counts = self._painted(panel, targets, advance)
+            self._counts += counts
             calls[self._targets.absent(shared.sites)] = -1
             np.add.at(self._bases[0], owner, _bases(position, calls, percent))
             support = np.zeros(calls.shape, np.float32) if rounds else None
             for turn in range(1, 1 + rounds):
-                drawn = panel_of(shared.panel, sizes, model.morgans, resampled(individual, sizes, rng))
-                again, chances = painted(drawn, self.rates, shared.targets, threads, advance)
+                copies = resampled(shared.individual, shared.sizes, rng)
+                drawn = panel_of(shared.panel, shared.sizes, panel.morgans, copies)
+                again, chances, _ = self._painted(drawn, targets, advance)
                 support += (again == calls) / np.float32(rounds)
                 np.add.at(self._bases[turn], owner, _bases(position, calls, chances))
         if len(found := _tracts(position, calls, percent, support)):
             self.tracts[shared.contig] = found
         return calls, percent
+
+    def generations(self) -> float:
+        """Since the admixture, less the changes that painting makes up; NaN if they cannot be told apart."""
+        draws, morgans = self._counts
+        return self.calibration.generations(draws / morgans) if morgans else np.nan
 
     def shares(self) -> Array:
         """Rounds x samples x ancestries, with the real panel first; NaN for a sample that is painted nowhere."""

@@ -77,12 +77,12 @@ def _drawing(rates: Rates, anew: float, within: Array, held: Array, ancestry: Ar
 
 
 @kernel
-def paint(panel: Panel, rates: Rates, target: Array, posterior: Array) -> Array:
-    """Fills `posterior` (sites x ancestries), and returns the expected counts.
+def forward(panel: Panel, rates: Rates, target: Array) -> tuple[Array, Array]:
+    """The chance of each block, and the likelihood of each allele given those before it. Site s has row s + 1.
 
     The states of one ancestry and population are a block.
     """
-    (sites, count), populations = posterior.shape, len(rates.switches)
+    sites, count, populations = len(target), len(rates.shares), len(rates.switches)
     ancestry, source = np.nonzero(rates.copying)
     firsts, lasts, blocks = panel.firsts[source], panel.firsts[source + 1], len(source)
     ends, within, drawing = np.cumsum(lasts - firsts), np.zeros(populations), np.zeros(count)
@@ -102,7 +102,18 @@ def paint(panel: Panel, rates: Rates, target: Array, posterior: Array) -> Array:
         scale[site + 1] = total
         for block in range(blocks):
             held[site + 1, block] /= total
+    return held, scale
 
+
+@kernel
+def paint(panel: Panel, rates: Rates, target: Array, posterior: Array) -> Array:
+    """Fills `posterior` (sites x ancestries), and returns the expected counts."""
+    (sites, count), populations = posterior.shape, len(rates.switches)
+    ancestry, source = np.nonzero(rates.copying)
+    firsts, lasts, blocks = panel.firsts[source], panel.firsts[source + 1], len(source)
+    ends, within, drawing = np.cumsum(lasts - firsts), np.zeros(populations), np.zeros(count)
+    values = np.zeros(ends[-1], np.float32)
+    held, scale = forward(panel, rates, target)
     here, ahead, entering = held[sites].copy(), np.zeros(count), np.zeros(blocks)
     stays, jumps, tallies = np.zeros(blocks, np.float32), np.ones(blocks, np.float32), np.zeros((5, count, populations))
     for site in range(sites - 1, -1, -1):

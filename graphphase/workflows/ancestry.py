@@ -13,9 +13,10 @@ import numpy as np
 from graphphase._log import collect_warnings, log
 from graphphase.analysis.tracts import Painter
 from graphphase.errors import EvidenceError, UsageError, listing
-from graphphase.evidence.panel import PanelReader, Targets
+from graphphase.evidence.panel import PanelReader, Shared
+from graphphase.evidence.targets import Targets
 from graphphase.formats.ancestry import msp_header, msp_rows, read_populations, vcf_header, vcf_records
-from graphphase.formats.genetic_map import contig_key, read_genetic_map
+from graphphase.formats.genetic_map import GeneticMap, contig_key, read_genetic_map
 from graphphase.formats.intervals import read_genes
 from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.rows import row_writer
@@ -23,6 +24,7 @@ from graphphase.formats.table import write_table
 from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Array, Table
 from graphphase.report.painting import write_painting
+from graphphase.workflows.ancestry_screen import Screen
 from graphphase.workflows.folder import SUMMARY, output_folder, versions, write_summary
 from graphphase.workflows.inputs import as_list
 
@@ -31,6 +33,8 @@ SHARES, PICTURE = "global.tsv", "painting.png"
 FILES = (MSP, VCF, TRACTS, SHARES, PICTURE, SUMMARY)
 FEW_SITES = 0.2  # share of the targets' sites that are in the panel, below which a warning says so
 LEAST_SITES = 100  # and likewise their number
+LONGEST_CM = 20_000  # the longest chromosomes have a few hundred cM, or some thousands of Mb
+MOST_GENERATIONS = 1000  # tracts of so old an admixture are no longer than the haplotypes that are copied
 CLOSE = 0.1  # share of the best matches that two populations each find in the other; a small one alone does so anyway
 
 
@@ -61,19 +65,29 @@ def _excluded(regions: Mapping[str, Sequence[Any]], path: PathLike | None, targe
     return excluded
 
 
+def _centimorgans(shared: Shared, distances: GeneticMap | None, recombrate: float) -> Array:
+    position = shared.sites["position"]
+    cm = distances.at(shared.contig, position) if distances else position * (recombrate / 1e6)
+    if np.ptp(cm) > LONGEST_CM:
+        source = f"the map {distances.path}" if distances else f"--recombrate {recombrate:g}"
+        problem = f"{source} makes {shared.contig!r} {np.ptp(cm):,.0f} cM long, which no chromosome is"
+        raise EvidenceError(problem, "give a map in cM, not in bases, or a rate in cM/Mb")
+    return cm
+
+
 def _check_painted(painter: Painter, targets: Targets) -> None:
     if not painter.tracts:
         raise EvidenceError("no target has a phased genotype at a site of the panel", "check the targets' calls")
     if unpainted := [name for name, _ in targets.contigs.values() if name not in painter.tracts]:
-        log.warning("not painted, for want of genotypes at sites in the panel: %s", listing(unpainted))
+        log.warning("not painted, for want of usable genotypes at sites in the panel: %s", listing(unpainted))
     if blank := list(compress(targets.samples, np.isnan(painter.shares()[0, :, 0]))):
-        log.warning("no phased genotype at a shared site: %s", listing(blank))
+        log.warning("no usable phased genotype at a shared site: %s", listing(blank))
 
 
 def _check_distinct(copying: Array, names: Sequence[str]) -> None:
     close = np.argwhere(np.triu(np.minimum(copying, copying.T), 1) >= CLOSE)
     if pairs := [f"{names[a]}/{names[b]}" for a, b in close]:
-        log.warning("too close for the posteriors between them to be trusted; label them as one: %s", listing(pairs))
+        log.warning("so close that few sites can be told apart; label them as one: %s", listing(pairs))
 
 
 def _model_figures(painter: Painter, reader: PanelReader) -> dict[str, Any]:
@@ -83,7 +97,11 @@ def _model_figures(painter: Painter, reader: PanelReader) -> dict[str, Any]:
         | {"switches_per_morgan": round(rates.switches[at]), "copies_its_own": round(rates.copying[at, at], 3)}
         for at, name in enumerate(reader.populations)
     }
-    return {"generations": round(rates.generations, 1), "populations": populations}
+    if rates.generations > MOST_GENERATIONS:
+        message = "the fit ends at %.0f generations, which no admixture shows; check that the map is in cM, %s"
+        log.warning(message, rates.generations, "and that the targets' alleles and phase are right")
+    generations = painter.generations()
+    return {"generations": None if np.isnan(generations) else round(generations, 1), "populations": populations}
 
 
 def _report(targets: Targets, reader: PanelReader) -> dict[str, int]:
@@ -93,7 +111,7 @@ def _report(targets: Targets, reader: PanelReader) -> dict[str, int]:
     if shared < LEAST_SITES:
         log.warning("so few sites (%d) say little of ancestry", shared)
     say("%d of the targets' %d sites are in the panel, %d of them with REF and ALT swapped", shared, offered, swapped)
-    for reason, count in tally.items():
+    for reason, count in (+tally).items():
         log.info("not used: %d %s", count, reason)
     return {"sites": shared, "swapped_sites": swapped, "target_sites": offered}
 
@@ -119,23 +137,27 @@ def ancestry_files(
         labels, distances = read_populations(populations), read_genetic_map(genmap) if genmap is not None else None
         regions = read_genes(exclude_regions, may_be_empty=True) if exclude_regions is not None else {}
         with collect_warnings() as warnings, ExitStack() as stack:
-            reader = PanelReader(stack.enter_context(open_vcf(panel)), labels, populations)
-            own, names = Targets(targets, as_list(samples)), reader.populations
+            records, own = stack.enter_context(open_vcf(panel)), Targets(targets, as_list(samples))
+            reader = PanelReader(records, labels, populations, own, _excluded(regions, exclude_regions, own))
+            names = reader.populations
             haplotypes = [f"{own.samples[sample]}.{number}" for sample, number in np.argwhere(own.held)]
-            painter = Painter(own, reader, bootstrap, seed, threads)
+            screen, painter = Screen(own, threads), Painter(own, len(names), bootstrap, seed, threads)
 
             msp, vcf = (stack.enter_context(atomic_write(folder / name)) for name in (MSP, VCF))
             msp.write(msp_header(names, haplotypes))
             vcf.write(vcf_header(names, own.samples, own.held.shape[1], [name for name, _ in own.contigs.values()]))
-            for shared in reader.shared(own, _excluded(regions, exclude_regions, own)):
-                position = shared.sites["position"]
-                cm = distances.at(shared.contig, position) if distances else position * (recombrate / 1e6)
+            for found in reader.shared():
+                if not (passed := screen.passed(found, _centimorgans(found, distances, recombrate))):
+                    continue
+                shared, cm = passed
                 calls, percent = painter.paint(shared, cm)
-                msp.writelines(msp_rows(shared.contig, position, cm, calls))
+                msp.writelines(msp_rows(shared.contig, shared.sites["position"], cm, calls))
                 vcf.writelines(vcf_records(shared.contig, shared.sites, own.held, calls, percent))
+            screen.report(bool(painter.tracts))
             _check_painted(painter, own)
             _check_distinct(painter.rates.copying, names)
             summary = {"command": "ancestry", **_report(own, reader), **_model_figures(painter, reader)}
+            summary["flipped_sites"] = screen.flipped_sites
             (folder / SUMMARY).unlink(missing_ok=True)
 
         _write_tracts(folder / TRACTS, painter.tracts, haplotypes, names)

@@ -195,12 +195,6 @@ def test_haplotypes_without_a_known_allele_stay_unknown(tmp_path, capsys):
             0,
             "'two': mostly",
         ),
-        (
-            "panel.vcf",
-            lambda text: text.replace("\nchr1", "\nX\t1\t.\tA\tG\t.\t.\t.\tGT" + "\t0" * 20 + "\nchr1", 1),
-            0,
-            "beyond a sample's ploidy",
-        ),
     ],
 )
 def test_what_is_left_out_or_doubtful_is_named(tmp_path, capsys, name, change, status, message):

@@ -1,0 +1,115 @@
+"""How far the model's posteriors can be trusted, from painting mosaics whose ancestry is known.
+
+A mosaic is pieced together from one member of each population, and painted from the panel without those members.
+Real haplotypes share more history than the model allows for, so between close populations it is far too sure.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase._threads import ordered_map
+from graphphase.analysis.ancestry import Haplotype, posterior_of
+from graphphase.graph.columns import Array
+from graphphase.models.li_stephens import DRAWS, MORGANS, RESTART, UNKNOWN, Panel, Rates
+
+BATCH, MOST_MOSAICS = 32, 512
+ENOUGH_ERRORS = 0.01  # mosaics are added until the share of wrong sites has a standard error of a third of this
+MOST_SITES = 10_000_000  # or until they have so many sites between them
+SUREST = 10.0  # log-odds; beyond them the model's single precision is noise
+LEVELS = np.linspace(-SUREST, SUREST, 21)  # log-odds of the likeliest ancestry, at which the curve is measured
+RESAMPLINGS, CAUTION = 200, 0.05  # the curve is this quantile over resampled mosaics, since they are few
+CLEAR_SLOPE = 4  # standard errors by which the changes found must follow the true ones, to date an admixture
+
+
+class Calibration(NamedTuple):
+    right: Array  # per level: the chance that the likeliest ancestry is the true one
+    spurious: float  # draws of an ancestry that are found per Morgan where there is none
+    found: float  # and for each true draw; NaN if the mosaics do not tell
+
+    def applied(self, posterior: Array) -> Array:
+        """Sites x ancestries. The likeliest ancestry stays so, and never gains; the others share what it loses."""
+        rows, best = np.arange(len(posterior)), posterior.argmax(1)
+        sure = posterior[rows, best]
+        others = posterior + np.float32(np.exp(-SUREST))
+        others[rows, best] = 0
+        others /= others.sum(1, keepdims=True)
+        second = others.max(1)
+        chance = np.minimum(np.interp(_log_odds(sure), LEVELS, self.right), sure)
+        chance = np.maximum(chance, second / (1 + second)).astype(np.float32)
+        others *= (1 - chance)[:, None]
+        others[rows, best] = chance
+        return others
+
+    def generations(self, draws_per_morgan: float) -> float:
+        """The true rate behind one that painting found."""
+        return float(np.maximum((draws_per_morgan - self.spurious) / self.found, 0))
+
+
+def _log_odds(chance: Array) -> Array:
+    chance = chance.clip(1e-6, 1 - 1e-6)
+    return np.log(chance / (1 - chance)).clip(-SUREST, SUREST)
+
+
+def rising_shares(right: Array, seen: Array) -> Array:
+    """The isotonic regression of `right / seen` along the last axis. A level never seen takes the next one below."""
+    hits, sites = (np.cumsum(np.insert(counts, 0, 0, -1), -1) for counts in (right, seen))
+    pooled = sites[..., None, 1:] - sites[..., :-1, None]  # from one level to another
+    shares = np.where(pooled > 0, (hits[..., None, 1:] - hits[..., :-1, None]) / np.maximum(pooled, 1e-9), 0)
+    levels = np.arange(right.shape[-1])
+    ordered = levels[:, None] <= levels
+    lowest = np.minimum.accumulate(np.where(ordered, shares, np.inf)[..., ::-1], -1)[..., ::-1]
+    return np.where(ordered, lowest, 0).max(-2)
+
+
+def _mosaic(
+    panel: Panel, rates: Rates, donors: Array, like: Array, rng: np.random.Generator
+) -> tuple[Array, Array, int]:
+    """Its codes, its ancestry, and how often that was drawn. It has the gaps and phase sets of the target `like`."""
+    # Rates on both sides of the fitted one show how the draws that are found follow the true ones.
+    drawn = rng.random(len(like)) < -np.expm1(-rng.uniform(0, 3) * rates.generations * panel.morgans)
+    piece = np.cumsum(drawn | (like & RESTART > 0))
+    ancestry = rng.choice(len(donors), piece[-1] + 1, p=rates.shares / rates.shares.sum())[piece]
+    codes = np.where(like & UNKNOWN == UNKNOWN, UNKNOWN, panel.alleles[np.arange(len(like)), donors[ancestry]])
+    return (codes | like & RESTART).astype(np.uint8), ancestry, int(drawn.sum())
+
+
+def _dating(true: Array, found: Array, morgans: Array) -> tuple[float, float]:
+    """`spurious` and `found` of a calibration, by a straight line through each mosaic's draws."""
+    spread = ((true - true.mean()) ** 2).sum()
+    if not spread or not morgans.any():
+        return 0.0, np.nan
+    slope = (true - true.mean()) @ found / spread
+    error = (found - slope * true).std() / np.sqrt(spread)
+    return (found - slope * true).mean() / morgans.mean(), slope if slope > CLEAR_SLOPE * error else np.nan
+
+
+def calibrate(
+    panel: Panel, rates: Rates, individual: Array, twins: Array, targets: list[Haplotype], threads: int | None
+) -> Calibration:
+    """`twins` (samples x samples) are held out together. The mosaics are the same on every run."""
+    rng = np.random.default_rng(0)
+    turns = [first + rng.permutation(size) for first, size in zip(panel.firsts, np.diff(panel.firsts), strict=False)]
+
+    def tried(number: int) -> tuple[Array, Array, tuple[float, float, float]]:
+        donors = np.array([members[number % len(members)] for members in turns])
+        like = targets[number % len(targets)].codes
+        codes, truth, draws = _mosaic(panel, rates, donors, like, np.random.default_rng(number))
+        barred = twins[individual[donors[np.unique(truth)]]].any(0)[individual]
+        posterior, counts = posterior_of(panel, rates, Haplotype(codes, barred))
+        best = posterior.argmax(1)
+        level = np.rint(_log_odds(posterior[np.arange(len(best)), best]) + SUREST).astype(int)
+        right, seen = (np.bincount(level, weights, len(LEVELS)) for weights in (best == truth, None))
+        return right, seen, (draws, counts[DRAWS].sum(), counts[MORGANS].sum())
+
+    trials = []
+    while len(trials) < MOST_MOSAICS and len(trials) * len(panel.alleles) < MOST_SITES:
+        trials += ordered_map(tried, range(len(trials), len(trials) + BATCH), threads)
+        right, seen, draws = map(np.array, zip(*trials, strict=True))
+        if 3 * (right.sum(1) / seen.sum(1)).std() / np.sqrt(len(trials)) < ENOUGH_ERRORS:
+            break
+    copies = rng.multinomial(len(trials), np.full(len(trials), 1 / len(trials)), RESAMPLINGS)
+    curve = np.quantile(rising_shares(copies @ right, copies @ seen), CAUTION, axis=0)
+    return Calibration(curve, *_dating(*draws.T))
