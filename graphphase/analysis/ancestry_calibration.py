@@ -20,7 +20,8 @@ ENOUGH_ERRORS = 0.01  # mosaics are added until the share of wrong sites has a s
 MOST_SITES = 10_000_000  # or until they have so many sites between them
 SUREST = 10.0  # log-odds; beyond them the model's single precision is noise
 LEVELS = np.linspace(-SUREST, SUREST, 21)  # log-odds of the likeliest ancestry, at which the curve is measured
-RESAMPLINGS, CAUTION = 200, 0.05  # the curve is this quantile over resampled mosaics, since they are few
+RESAMPLINGS, CAUTION = 200, 0.025  # the curve is this quantile over resampled mosaics, since they are few
+USUAL_MOSAICS = 2  # a level must rest on several times their sites to be trusted above the mean
 CLEAR_SLOPE = 4  # standard errors by which the changes found must follow the true ones, to date an admixture
 
 
@@ -86,6 +87,16 @@ def _dating(true: Array, found: Array, morgans: Array) -> tuple[float, float]:
     return (found - slope * true).mean() / morgans.mean(), slope if slope > CLEAR_SLOPE * error else np.nan
 
 
+def _cautious_curve(right: Array, seen: Array, rng: np.random.Generator) -> Array:
+    """Per level, a lower bound on the share of right sites. The counts are mosaics x levels."""
+    copies = rng.multinomial(len(seen), np.full(len(seen), 1 / len(seen)), RESAMPLINGS)
+    measured = np.quantile(rising_shares(copies @ right, copies @ seen), CAUTION, axis=0)
+    # Resampling cannot doubt a level that only a few lucky tracts reach, so each also gets some usual mosaics.
+    usual_right, usual_seen = (USUAL_MOSAICS * counts.sum(1).mean() for counts in (right, seen))
+    doubted = np.quantile(rising_shares(copies @ right + usual_right, copies @ seen + usual_seen), CAUTION, axis=0)
+    return np.minimum(measured, doubted)
+
+
 def calibrate(
     panel: Panel, rates: Rates, individual: Array, twins: Array, targets: list[Haplotype], threads: int | None
 ) -> Calibration:
@@ -110,6 +121,4 @@ def calibrate(
         right, seen, draws = map(np.array, zip(*trials, strict=True))
         if 3 * (right.sum(1) / seen.sum(1)).std() / np.sqrt(len(trials)) < ENOUGH_ERRORS:
             break
-    copies = rng.multinomial(len(trials), np.full(len(trials), 1 / len(trials)), RESAMPLINGS)
-    curve = np.quantile(rising_shares(copies @ right, copies @ seen), CAUTION, axis=0)
-    return Calibration(curve, *_dating(*draws.T))
+    return Calibration(_cautious_curve(right, seen, rng), *_dating(*draws.T))
