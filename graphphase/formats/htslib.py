@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from graphphase.errors import FormatError
+from graphphase.formats import bgzf
 from graphphase.formats.output import NO_ROOM, PathLike
 from graphphase.formats.source import COPY_AGAIN, check_text_end, last_bytes, open_input
 
-CRAM_END_BYTES = 38
+CRAM_END_BYTES = 38  # from version 3 on
 
-# The empty container that ends a file, from version 2.1 on: no reference, and the position that spells "EOF".
-_CRAM_END = re.compile(rb"(?s)\xff{4}[\x0f\xff]\xe0EOF(.{17}|.{25})\Z")
+_CRAM_2_END_BYTES = 30  # of version 2.1; earlier ones have no end marker
+# The empty container that ends a file has, after its size, no reference and the position that spells "EOF".
+_CRAM_END = re.compile(rb"\xff{4}[\x0f\xff]\xe0EOF")
 _ADDRESS = re.compile(r"(?!file:)[A-Za-z][\w+.-]+:")
 
 
@@ -48,17 +50,26 @@ def keep_offline(path: PathLike, header: Any) -> None:
         raise FormatError(path, problem, "remove the UR tags from its header with `samtools reheader`")
 
 
-def _check_end(path: PathLike) -> None:
-    """htslib takes CRAM and SAM that are cut short for whole files. Compressed ones are checked by opening them."""
-    with open_input(path) as stream:
+def check_end(path: PathLike) -> None:
+    """htslib takes CRAM and SAM that are cut short for whole files. It does notice a cut in gzip."""
+    with open_input(path, glance=True) as stream:
         head, compressed = stream.read(6), stream.compressed
     if compressed:
         return
     if head.startswith(b"CRAM"):
-        if tuple(head[4:]) >= (2, 1) and not _CRAM_END.search(last_bytes(path, CRAM_END_BYTES)):
+        version = tuple(head[4:])
+        end = last_bytes(path, CRAM_END_BYTES if version >= (3, 0) else _CRAM_2_END_BYTES)
+        if version >= (2, 1) and not _CRAM_END.match(end, 4):
             raise FormatError(path, "the CRAM file is truncated", COPY_AGAIN)
     elif not head.startswith(b"BAM\x01"):
         check_text_end(path)
+
+
+def _check_compression(path: PathLike) -> None:
+    with open_input(path, glance=True) as stream, open(path, "rb") as file:
+        if stream.compressed and (stream.peek(4).startswith(b"CRAM") or file.read(2) != bgzf.END[:2]):
+            problem = "htslib reads BAM and SAM with no compression but gzip, and CRAM with none"
+            raise FormatError(path, problem, "unpack the file")
 
 
 def _undecodable(path: PathLike, fasta: str | None, addresses: list[str]) -> FormatError:
@@ -76,7 +87,8 @@ def open_with_htslib(path: PathLike, fasta: str | None = None, **options: Any) -
 
     if Path(path).exists() and not Path(path).is_file() and not Path(path).is_dir():
         raise FormatError(path, "CRAM and SAM cannot be read from a pipe", "pipe `samtools fastq` instead")
-    _check_end(path)
+    check_end(path)
+    _check_compression(path)
     keep_reference_search_local()
     pysam.set_verbosity(0)
     file = None

@@ -59,7 +59,7 @@ def read_batches(
     path: PathLike, *, reference: PathLike | None = None, size: int = BATCH_BYTES
 ) -> Generator[Batch, None, None]:
     """Read FASTQ or FASTA (compressed or not), or the primary records of BAM, SAM or CRAM (with its `reference`)."""
-    with open_input(path) as stream:
+    with open_input(path, glance=True) as stream:  # each parser reads to the end, and htslib for itself
         done = 0
         for text, reads in _parsed(stream, path, reference, size):
             before, done = done, stream.consumed
