@@ -10,12 +10,14 @@ import io
 import os
 import pickle
 import socket
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -29,6 +31,9 @@ Value = TypeVar("Value")
 
 IN_FLIGHT = 64  # of a stream of tasks; an executor does not tell how many workers it has
 
+_maps: WeakValueDictionary[tuple[Any, ...], Any] = WeakValueDictionary()  # the files that running tasks have mapped
+_maps_lock = threading.Lock()
+
 
 def require_shared(path: str | os.PathLike[str]) -> None:
     """On a worker, for a file that the calling process has."""
@@ -37,10 +42,20 @@ def require_shared(path: str | os.PathLike[str]) -> None:
         raise GraphphaseError(f"a worker on {socket.gethostname()} cannot see {os.fspath(path)}", hint)
 
 
+def _whole_map(path: str) -> Any:
+    """One for all threads of a process. Each further map would count again towards a worker's memory limit."""
+    with _maps_lock, open(path, "rb") as file:
+        status = os.fstat(file.fileno())
+        key = path, status.st_ino, status.st_size, status.st_mtime_ns
+        if (whole := _maps.get(key)) is None:
+            whole = _maps[key] = np.memmap(file, np.uint8, "r")
+        return whole
+
+
 def _mapped(path: str, offset: int, dtype: Any, shape: tuple[int, ...], ends: bytes) -> Any:
     require_shared(path)
     if os.path.getsize(path) >= offset + np.dtype(dtype).itemsize * np.prod(shape):
-        array = np.asarray(np.memmap(path, dtype, "r", offset, shape))
+        array: Any = np.ndarray(shape, dtype, _whole_map(path), offset)
         if _ends(array) == ends:
             return array
     raise GraphphaseError(f"{path} was replaced while it was in use", "run again")

@@ -74,3 +74,13 @@ def test_what_cannot_be_sent_is_named():
         list(ordered_tasks(str, [1], 1, "tcp://scheduler"))
     with pytest.raises(GraphphaseError, match=r"not 0\.0"):
         _tasks._run("0.0", ("", 0), b"", b"")
+
+
+def test_the_tasks_of_one_process_share_one_map_of_a_file(tmp_path):
+    np.save(file := tmp_path / "a.npy", np.arange(200_000))
+    sent = _tasks._packed(np.asarray(np.load(file, mmap_mode="r")))
+    with ThreadPoolExecutor(4) as pool:
+        arrays = list(pool.map(pickle.loads, [sent] * 4))
+    assert len({array.ctypes.data for array in arrays}) == 1 and not arrays[0].flags.writeable
+    del arrays
+    assert not any(key[0] == str(file) for key in _tasks._maps)

@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--vcf", metavar="VCF", help="variants on the assembly; they do not count as differences")
     add("--min-identity", type=float, default=0.85, metavar="SHARE", help="to a longer contig; default: 0.85")
     add("--min-coverage", type=float, default=0.85, metavar="SHARE", help="of the shorter's length; default: 0.85")
+    add("--collapsed", action="store_true", help="the contigs are collapsed, though they are named like unitigs")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
-from typing import IO, Any, BinaryIO, TypeAlias
+from typing import IO, Any, BinaryIO, Protocol, TypeAlias
 
 import numpy as np
 
@@ -26,12 +26,29 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
-def _hidden(path: Path, ending: str) -> Path:
+class Publisher(Protocol):
+    """What writing needs of a `claims.Claim`."""
+
+    def name_of(self, path: Path) -> str | None: ...
+
+    def publish(self, name: str, finished: Path) -> None: ...
+
+
+CLAIMS: list[Publisher] = []  # of the commands that are running in this process
+
+
+def is_stream(path: PathLike) -> bool:
+    """A device or a pipe, which is written in place."""
+    path = Path(path)
+    return path.as_posix().startswith(_STREAMS) or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def hidden_name(path: Path, ending: str) -> Path:
     return path.with_name(f".{path.name[:50]}.{zlib.crc32(os.fsencode(path.name)):08x}.{ending}")
 
 
 def temporary_name(path: Path) -> Path:
-    return _hidden(path, f"{secrets.token_hex(4)}.partial")
+    return hidden_name(path, f"{secrets.token_hex(4)}.partial")
 
 
 @contextmanager
@@ -51,9 +68,9 @@ def claimed(store: PathLike) -> Iterator[None]:
     path = Path(store).resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     finished = path.exists() and not os.access(path.parent, os.W_OK)  # nobody is making it, but it can be used
-    lock = nullcontext(False) if finished else locked(_hidden(path, "lock"), Path(store))
-    with _naming(store, _hidden(path, "")), lock as held:
-        for left in path.parent.glob(f"{glob.escape(_hidden(path, '').name)}*.partial") if held else ():
+    lock = nullcontext(False) if finished else locked(hidden_name(path, "claim"), Path(store))
+    with _naming(store, hidden_name(path, "")), lock as held:
+        for left in path.parent.glob(f"{glob.escape(hidden_name(path, '').name)}*.partial") if held else ():
             shutil.rmtree(left, ignore_errors=True)
         yield
 
@@ -67,33 +84,39 @@ def atomic_name(path: PathLike) -> Iterator[Path]:
     path = given = Path(path)
     if path.is_dir():
         raise GraphphaseError(f"{path} is a folder", "give the name of a file to write")
-    if (path.exists() and not path.is_file()) or path.as_posix().startswith(_STREAMS):  # never replace these
+    if is_stream(path):
         yield path
         return
-    path = path.resolve()
+    place = path.parent.resolve() / path.name
+    claim, name = next(((one, name) for one in tuple(CLAIMS) if (name := one.name_of(place))), (None, ""))
+    path = place if claim else path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = _hidden(path, "partial")
-    with _naming(given, _hidden(path, "")), locked(temporary, given) as held:
-        temporary = temporary if held else temporary_name(path)
+    with _naming(given, hidden_name(path, "")), locked(hidden_name(path, "lock"), given) as held:
+        temporary = hidden_name(path, "partial") if held else temporary_name(path)
+        temporary.unlink(missing_ok=True)
         try:
+            temporary.touch(exist_ok=False)
             yield temporary
-            temporary.replace(path)
+            if claim:
+                claim.publish(name, temporary)
+            else:
+                temporary.replace(path)
         finally:
-            if not held:
-                temporary.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """A binary stream that gets the name `path` once it is complete. A name ending in `.gz` or `.bgz` is bgzipped."""
-    with atomic_name(path) as name, name.open("ab") as stream:
+    with atomic_name(path) as name:
         if Path(path).suffix.lower() in (".gz", ".bgz"):
-            from graphphase.formats.bgzf import BlockWriter
+            from graphphase.formats.bgzf_writer import bgzf_writer
 
-            with BlockWriter(stream) as packed:
-                yield packed  # type: ignore[misc]
+            with bgzf_writer(name) as stream:
+                yield stream
         else:
-            yield stream
+            with name.open("ab") as stream:
+                yield stream
 
 
 def write_npy(stream: IO[bytes], array: Any) -> None:

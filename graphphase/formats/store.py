@@ -1,7 +1,8 @@
 """The one format on disk: a folder with `meta.json` and a memory-mappable `.npy` file per array.
 
 It holds any `Graph`, and any dataclass of `graphphase.graph` that has a `kind` and whose fields are `Table`s
-and `attributes`.
+and `attributes`. `meta.json` has a checksum of each array and of itself, which `load` verifies; the first release
+wrote none, and does not mind them.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ import numpy as np
 
 from graphphase._version import __version__
 from graphphase.errors import FormatError, GraphphaseError
+from graphphase.formats.checksums import bytes_checksum, file_checksum
 from graphphase.formats.output import PathLike, temporary_name, write_npy
 from graphphase.formats.store_checks import check_content
 from graphphase.graph.base import Graph
@@ -30,6 +33,7 @@ FORMAT = "graphphase"
 VERSION = 1  # rises only when an older reader would misread a newer store
 OLDEST_VERSION = 1
 META = "meta.json"
+_OWN_CHECKSUM = "graphphase_checksum"
 MAP_BYTES = 1 << 20  # smaller arrays are read, since every map holds a file open
 _SIDE = "tables."  # sets a graph's side tables apart from its nodes and edges
 _AGAIN = "copy it again, or make it anew"
@@ -74,7 +78,11 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"attributes must be JSON values, not {type(value).__name__}")
 
 
-def _write(stored: Any, folder: Path) -> None:
+def _meta_checksum(meta: Mapping[str, Any]) -> str:
+    return bytes_checksum(json.dumps({key: meta[key] for key in meta if key != _OWN_CHECKSUM}).encode())
+
+
+def _write(stored: Any, folder: Path, command: str) -> None:
     files: dict[str, int] = {}
 
     def write_array(label: str, array: Array) -> str:
@@ -100,20 +108,37 @@ def _write(stored: Any, folder: Path) -> None:
     }
     meta = {"format": FORMAT, "version": VERSION, "kind": stored.kind, "written_by": __version__}
     meta |= {"attributes": stored.attributes, "tables": tables, "files": files}
-    (folder / META).write_text(json.dumps(meta, indent=1, default=_plain) + "\n", encoding="utf-8")
+    meta |= {"command": command, "checksums": {name: file_checksum(folder / name) for name in files}}
+    meta = json.loads(json.dumps(meta, default=_plain))  # as it will be read
+    meta[_OWN_CHECKSUM] = _meta_checksum(meta)
+    (folder / META).write_text(json.dumps(meta, indent=1) + "\n", encoding="utf-8")
 
 
 def is_store(path: PathLike) -> bool:
     """Whether `path` is a store's folder, sound or not."""
     try:
         with open(Path(path) / META, "rb") as stream:
-            return re.search(rb'"format":\s*"%b"' % FORMAT.encode(), stream.read()) is not None
+            return re.search(f'"format":\\s*"{FORMAT}"|"{_OWN_CHECKSUM}"'.encode(), stream.read()) is not None
     except OSError:
         return False
 
 
-def check_replaceable(path: PathLike) -> None:
-    """Refuse a place where `save` would destroy something that is not a store. Call it before long work."""
+def _possible_writers(meta: dict[str, Any]) -> tuple[str, ...]:
+    """The first release did not name the command, but each left other traces of its inputs."""
+    if "command" in meta:
+        return (meta["command"],)
+    if '"made_from"' in json.dumps(meta.get("tables")):
+        return "count", "phase"
+    if '"made_from"' in json.dumps(meta.get("attributes")):
+        return ("family",) if meta["kind"] == "counts" else ("markers", "phase")
+    return "save", "simulate"
+
+
+def check_replaceable(path: PathLike, command: str | None = None) -> None:
+    """Refuse a place where `save` would destroy something that is not a store. Call it before long work.
+
+    A `command` replaces only a store that it wrote itself, and none through a link.
+    """
     path = Path(path)
     if not path.exists():
         return
@@ -122,19 +147,34 @@ def check_replaceable(path: PathLike) -> None:
     entries = sorted(entry.name for entry in path.iterdir() if entry.name != ".DS_Store")
     if entries and not is_store(path):
         raise GraphphaseError(f"{path} exists and is not a graphphase store", "choose a new or empty folder")
+    meta: dict[str, Any] = {}
+    with suppress(StoreDamagedError, StoreTooOldError):
+        meta = _read_meta(path) if entries else {}
+    listed = meta["files"] if isinstance(meta.get("files"), dict) else entries
     for name in entries:
-        if name != META and not re.fullmatch(r"\d+\..*\.npy|\.nfs\w+", name):
+        is_array = name in listed and re.fullmatch(r"\d+\..*\.npy", name) and (path / name).is_file()
+        if name != META and not is_array and not name.startswith(".nfs"):
             raise GraphphaseError(f"replacing {path} would delete {name}", "move that away, or choose another output")
+    if command is None or not entries:
+        return
+    hint = "move or delete it, or choose another output"
+    if path.is_symlink():
+        raise GraphphaseError(f"{path} is a link to the store {path.readlink()}, which would be replaced", hint)
+    if meta and command not in (writers := _possible_writers(meta)):
+        raise GraphphaseError(f"{path} was written by `{writers[0]}`, and would be lost", hint)
 
 
-def save(stored: Any, path: PathLike) -> None:
-    """Write a graph, a marker index or counts as the folder `path`. It appears whole, or not at all."""
-    check_replaceable(path)
+def save(stored: Any, path: PathLike, *, command: str | None = None) -> None:
+    """Write a graph, a marker index or counts as the folder `path`. It appears whole, or not at all.
+
+    `command` is for graphphase's own commands, each of which replaces only its own stores.
+    """
+    check_replaceable(path, command)
     path = Path(path).resolve()
     new, old = temporary_name(path), temporary_name(path)
     try:
         new.mkdir(parents=True)
-        _write(stored, new)
+        _write(stored, new, command or "save")
         if path.exists():
             path.rename(old)
         new.rename(path)
@@ -159,6 +199,9 @@ def _read_meta(folder: Path) -> dict[str, Any]:
         raise FormatError(folder, f"{META} cannot be read ({error.strerror})", "check its rights") from None
     except (ValueError, RecursionError):
         raise StoreDamagedError(folder, f"{META} is cut short or damaged", _AGAIN) from None
+    has_checksums = isinstance(meta, dict) and (_OWN_CHECKSUM in meta or "checksums" in meta)
+    if has_checksums and meta.get(_OWN_CHECKSUM) != _meta_checksum(meta):
+        raise StoreDamagedError(folder, f"the store is damaged: {META} does not match its checksum", _AGAIN)
     if not isinstance(meta, dict) or meta.get("format") != FORMAT:
         raise FormatError(folder, f"not a graphphase store: its {META} is another program's", hint)
     version = meta.get("version")
@@ -184,27 +227,29 @@ def _fits_its_header(file: Path, size: int) -> bool:
     return math.prod(shape) * int(found["width"]) == size - len(start) - len(header)
 
 
-def _read_array(folder: Path, name: str, size: int) -> Array:
-    file = folder / Path(name).name
+def _read_array(folder: Path, name: str, meta: dict[str, Any]) -> Array:
+    file, size = folder / Path(name).name, meta["files"][name]
     if not file.is_file():
         raise StoreDamagedError(folder, f"the store is incomplete: {name} is missing", _AGAIN)
     if (found := file.stat().st_size) != size:
         fault = "cut short" if found < size else "damaged"
         raise StoreDamagedError(folder, f"the store is {fault}: {name} has {found} bytes, not {size}", _AGAIN)
+    if "checksums" in meta and file_checksum(file) != meta["checksums"][name]:
+        raise StoreDamagedError(folder, f"the store is damaged: {name} does not match its checksum", _AGAIN)
     if not _fits_its_header(file, size):
         raise StoreDamagedError(folder, f"the store is damaged: {name} is not the array that it should be", _AGAIN)
     array = np.load(file, mmap_mode="r" if size >= MAP_BYTES else None, allow_pickle=False)
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
-def _read_table(folder: Path, table: dict[str, Any], files: dict[str, int]) -> Table:
+def _read_table(folder: Path, table: dict[str, Any], meta: dict[str, Any]) -> Table:
     columns: dict[str, Column] = {}
     for name, column in table["columns"].items():
-        values = _read_array(folder, column["values"], files[column["values"]])
+        values = _read_array(folder, column["values"], meta)
         if column["type"] == "array":
             columns[name] = values
         else:
-            offsets = _read_array(folder, column["offsets"], files[column["offsets"]])
+            offsets = _read_array(folder, column["offsets"], meta)
             if offsets.dtype.kind != "i" or (column["type"] == "strings" and (values.dtype, values.ndim) != ("u1", 1)):
                 raise ValueError(f"column {name!r} is of the wrong type")
             columns[name] = {"strings": Strings, "ragged": Ragged}[column["type"]](values, offsets)
@@ -230,7 +275,7 @@ def load(path: PathLike, *, kind: str | None = None) -> Any:
     if (cls := class_of(meta["kind"])) is None:
         raise StoreTooNewError(folder, f"this release knows no store of kind {meta['kind']!r}", "upgrade graphphase")
     try:
-        tables = {name: _read_table(folder, table, meta["files"]) for name, table in meta["tables"].items()}
+        tables = {name: _read_table(folder, table, meta) for name, table in meta["tables"].items()}
         _check_all_used(meta)
         side = {name.removeprefix(_SIDE): table for name, table in tables.items() if name.startswith(_SIDE)}
         check_content(meta["kind"], side | tables, meta["attributes"])

@@ -59,8 +59,10 @@ def merge_counts(parts: Sequence[Counts]) -> Counts:
             raise EvidenceError(f"sample {name!r} is in the counts {times} times", hint)
     if len(parts) == 1:
         return parts[0]
+    warnings = dict.fromkeys(warning for part in parts for warning in part.attributes.get("warnings", []))
+    notes = {"warnings": list(warnings)} if warnings else {}
     parts = _on_same_rows(parts)
     common = [column for column in parts[0].samples.columns if all(column in part.samples for part in parts)]
     samples = Table({column: _stacked([part.samples[column] for part in parts]) for column in common})
     windows = parts[0].windows.with_columns(hits=np.concatenate([part.hits for part in parts], 1))
-    return replace(parts[0], windows=windows, samples=samples)
+    return replace(parts[0], windows=windows, samples=samples, attributes={**parts[0].attributes, **notes})

@@ -174,7 +174,6 @@ def annotate_files(
             "versions": versions("mappy"),
             "warnings": warnings,
         }
-        (out / SUMMARY).unlink(missing_ok=True)
         _write(out, target, nodes, regions, differences)
         write_summary(out, summary)
         log.info("confirmed %.1f%% of the assembly; %d differences", 100 * summary["confirmed_share"], len(differences))

@@ -16,7 +16,8 @@ from graphphase.analysis.phase_errors import MAX_SWITCH_PLOIDY
 from graphphase.analysis.read_fits import match_counts
 from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.claims import output_files
+from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_phased
 from graphphase.formats.reference import open_reference
 from graphphase.formats.rows import RowWriter, row_writer
@@ -151,9 +152,11 @@ def compare_files(
         raise UsageError("--tsv-reads needs reads", "give them with --reads")
     if q_block < 1:
         raise UsageError(f"a q-block cannot have {q_block} variants", "give 1 or more")
-    check_outputs([tsv_pairwise, switch_error_bed, longest_block_tsv, tsv_reads], [*vcfs, *reads, reference])
+    claim = output_files(
+        "compare", [tsv_pairwise, switch_error_bed, longest_block_tsv, tsv_reads], [*vcfs, *reads, reference]
+    )
     found: dict[str, list[Row]] = {"pairwise": [], "reads": []}
-    with ExitStack() as stack:
+    with claim, ExitStack() as stack:
         readers, files = [stack.enter_context(open_vcf(path)) for path in vcfs], []
         samples = _samples([reader.header for reader in readers], sample, ignore_sample_name)
         for reader, name in zip(readers, samples, strict=True):

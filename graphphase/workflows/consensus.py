@@ -10,8 +10,9 @@ from contextlib import ExitStack
 from graphphase._log import log, progress
 from graphphase.analysis.consensus import MASKED, OVERLAPPED, SINGLE, SYMBOLIC, Speller
 from graphphase.errors import EvidenceError
+from graphphase.formats.claims import output_files
 from graphphase.formats.fasta import write_records
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_phased
 from graphphase.formats.reference import Reference, open_reference
 from graphphase.formats.vcf import open_vcf
@@ -46,9 +47,9 @@ def consensus_files(
     vcf: PathLike, reference: PathLike, output: PathLike, *, sample: str | None = None, chromosomes: Sequence[str] = ()
 ) -> int:
     """Returns the number of records, which are named `SAMPLE#HAPLOTYPE#CONTIG:START-END`."""
-    check_outputs([output], [vcf, reference])
+    claim = output_files("consensus", [output], [vcf, reference])
     chromosomes, tally = as_list(chromosomes), Counter[str]()
-    with ExitStack() as stack:
+    with claim, ExitStack() as stack:
         reader, genome = stack.enter_context(open_vcf(vcf)), stack.enter_context(open_reference(reference))
         samples = [pick_sample(reader.header, sample)]
         phased = stack.enter_context(read_phased(reader, samples, contigs=chromosomes, haploid_sets=True, sure=True))

@@ -14,6 +14,7 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.result import Phasing
 from graphphase.simulate.design import Design
 from graphphase.simulate.score import Score, score_phasing
+from graphphase.workflows.outputs import phasing_folder
 from graphphase.workflows.phase import phase_files
 from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 
@@ -23,7 +24,8 @@ DEMO = Design(ploidy=4, chromosomes=3, length=160_000, stretch=5_000, overlap=60
 
 def run_demo(out: PathLike, *, seed: int = 0, threads: int | None = None) -> Score:
     folder = Path(out) / INPUT
-    cross = simulate_files(folder, replace(DEMO, seed=seed), threads=threads)
+    with phasing_folder(out, "phase", (), ()):  # a clash there should not wait for the simulation
+        cross = simulate_files(folder, replace(DEMO, seed=seed), threads=threads)
     phase_files(
         folder / GRAPH,
         out,

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from graphphase._log import log
 from graphphase.evidence.depth import with_read_depth
 from graphphase.evidence.dosage import estimate_dosage
+from graphphase.formats.claims import output_files
 from graphphase.formats.gfa import read_gfa
-from graphphase.formats.output import PathLike, protect_inputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.samples import read_files
 from graphphase.formats.table import write_table
 from graphphase.graph.assembly import AssemblyGraph
@@ -28,19 +29,19 @@ def run_dosage(
     """Write `node length depth dosage flags` for every segment, and return the graph with those columns."""
     check_ploidy(ploidy)
     files = read_files(reads)
-    protect_inputs([output], [graph_path, *files, *([reference] if reference else [])])
-    graph = read_gfa(graph_path, sequence=bool(files))
-    if files:
-        graph = with_read_depth(graph, files, reference=reference, threads=threads)
-    graph = estimate_dosage(graph, ploidy)
-    columns = {
-        "node": graph.names,
-        "length": graph.lengths,
-        "depth": graph.depth,
-        "dosage": [copies if copies >= 0 else None for copies in graph.dosage.tolist()],
-        "flags": [",".join(flag_names(bits)) if bits else None for bits in graph.flags.tolist()],
-    }
-    write_table(output, columns)
+    with output_files("dosage", [output], [graph_path, *files, reference]):
+        graph = read_gfa(graph_path, sequence=bool(files))
+        if files:
+            graph = with_read_depth(graph, files, reference=reference, threads=threads)
+        graph = estimate_dosage(graph, ploidy)
+        columns = {
+            "node": graph.names,
+            "length": graph.lengths,
+            "depth": graph.depth,
+            "dosage": [copies if copies >= 0 else None for copies in graph.dosage.tolist()],
+            "flags": [",".join(flag_names(bits)) if bits else None for bits in graph.flags.tolist()],
+        }
+        write_table(output, columns)
     figures = graph.attributes["dosage"]
     if figures["one_copy_depth"] is not None:
         log.info("one copy has depth %g", figures["one_copy_depth"])

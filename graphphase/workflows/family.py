@@ -129,7 +129,15 @@ def family_files(
             for path in paths:
                 path.open("rb").close()  # a slip should not wait for the counting
         job = Job.start(
-            stack, os.fspath(graph), out, inputs, ploidy=2, solver="family", dosage=counted is not None, **settings
+            stack,
+            "family",
+            os.fspath(graph),
+            out,
+            inputs,
+            ploidy=2,
+            solver="family",
+            dosage=counted is not None,
+            **settings,
         )
         compressed = is_compressed_graph(job.original)
         if sequences is not None and not compressed:

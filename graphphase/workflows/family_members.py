@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from graphphase._log import log
+from graphphase._log import collect_warnings, log
 from graphphase.errors import EvidenceError, FormatError, listing
 from graphphase.evidence.kmers.members import count_members
 from graphphase.formats.output import PathLike, claimed, protect_inputs
@@ -17,7 +17,15 @@ from graphphase.formats.store import check_replaceable, save
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
 from graphphase.graph.pedigree import Pedigree
-from graphphase.workflows.resume import earlier_store, fingerprint
+from graphphase.workflows.resume import (
+    change_times,
+    content_checksum,
+    earlier_store,
+    fingerprint,
+    repeat_warnings,
+    seal_of,
+    verified_seal,
+)
 
 
 def find_members(ped: PathLike, sources: Sequence[PathLike], child: str) -> tuple[Pedigree, list[Sample]]:
@@ -47,16 +55,24 @@ def find_members(ped: PathLike, sources: Sequence[PathLike], child: str) -> tupl
 def member_counts(
     graph: AssemblyGraph, samples: Sequence[Sample], store: Path, k: int | None, threads: int | None
 ) -> Counts:
-    protect_inputs([store], [path for sample in samples for path in sample.paths])
+    files = [path for sample in samples for path in sample.paths]
+    protect_inputs([store], files)
     check_replaceable(store)
     digest = hashlib.sha256(graph.sequences.values.data)
     for part in (graph.sequences.offsets, graph.names.values, graph.names.offsets):
         digest.update(part.data)
     source = fingerprint([], digest.hexdigest(), k, [[sample.name, fingerprint(sample.paths)] for sample in samples])
     with claimed(store):
-        if (earlier := earlier_store(store, Counts.kind)) is not None and earlier.attributes.get("made_from") == source:
+        earlier = earlier_store(store, Counts.kind)
+        same = earlier is not None and earlier.attributes.get("made_from") == source
+        if same and verified_seal(files, earlier.attributes.get("seal"), store):
             log.info("the members were counted before, and are unchanged")
+            repeat_warnings(earlier.attributes.get("warnings", []))
             return earlier
-        counts = count_members(graph, samples, k=k, threads=threads)
-        save(counts := replace(counts, attributes={**counts.attributes, "made_from": source}), store)
+        check_replaceable(store, "family")
+        times = change_times(files)
+        with collect_warnings() as warnings:
+            counts = count_members(graph, samples, k=k, threads=threads)
+        notes = {"made_from": source, "seal": seal_of(files, times, content_checksum(files)), "warnings": warnings}
+        save(counts := replace(counts, attributes={**counts.attributes, **notes}), store, command="family")
     return counts

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import json
-import os
 import platform
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from graphphase._version import __version__
 from graphphase.errors import GraphphaseError
+from graphphase.formats.claims import SUMMARY, Claim, folder_record, made_folder
 from graphphase.formats.locks import locked
-from graphphase.formats.output import PathLike, check_outputs, write_json
+from graphphase.formats.output import PathLike, write_json
 from graphphase.formats.store import is_store
+from graphphase.formats.unrecorded import json_object
 
-SUMMARY = "summary.json"  # written last and removed first, so that it says that the other files are one run's
 LOCK, SCRATCH = ".graphphase.lock", ".graphphase.scratch"
 PHASING = ("phase", "family")  # these write the same files
 OTHERS = ("ancestry", "annotate", "progeny", "purge", "scaffold", "tree", "validate", "variants")
@@ -26,11 +25,7 @@ OTHERS = ("ancestry", "annotate", "progeny", "purge", "scaffold", "tree", "valid
 
 def read_summary(folder: Path) -> dict[str, Any]:
     """Empty unless a run has finished there."""
-    try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return summary if isinstance(summary, dict) else {}
+    return json_object(folder / SUMMARY)
 
 
 def versions(*further: str) -> dict[str, str]:
@@ -43,37 +38,41 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     write_json(folder / SUMMARY, summary)
 
 
-def _check_owner(folder: Path, command: str) -> None:
-    owner = read_summary(folder).get("command") or ("phase" if (folder / "phased.gfa").exists() else command)
-    if owner in (*PHASING, *OTHERS) and owner != command and not {owner, command} <= set(PHASING):
+def _check_owner(folder: Path, commands: tuple[str, ...]) -> None:
+    owner = read_summary(folder).get("command") or ("phase" if (folder / "phased.gfa").exists() else None)
+    if owner in (*PHASING, *OTHERS) and owner not in commands:
         raise GraphphaseError(f"{folder} holds the results of `{owner}`, which would be lost", "choose another output")
+
+
+@contextmanager
+def checked_folder(
+    out: PathLike, command: str, files: Iterable[str], inputs: Iterable[PathLike | None]
+) -> Iterator[Claim]:
+    """Make sure, before any long work, that `files` can be written in `out`, and keep other runs out meanwhile."""
+    folder, commands = Path(out), PHASING if command in PHASING else (command,)
+    if folder.exists() and not folder.is_dir():
+        raise GraphphaseError(f"{folder} is a file", "give a folder for the output")
+    if is_store(folder):  # a store is replaced whole, with all that is in it
+        raise GraphphaseError(f"{folder} holds stored counts, markers or a graph", "choose another output")
+    with made_folder(folder), locked(folder / LOCK, folder):
+        if SUMMARY in (files := list(files)):
+            _check_owner(folder, commands)
+        claim = Claim(folder, files, commands[0], folder_record(folder, commands[0]))
+        claim.adopt_unrecorded(commands)
+        claim.check([path for path in inputs if path is not None])
+        yield claim
 
 
 @contextmanager
 def output_folder(
     out: PathLike, command: str, files: Iterable[str], inputs: Iterable[PathLike | None]
 ) -> Iterator[Path]:
-    """Make sure, before any long work, that `files` can be written in `out`, and keep other runs out meanwhile."""
-    folder, hint = Path(out), "choose another folder for the output"
-    if folder.exists() and not folder.is_dir():
-        raise GraphphaseError(f"{folder} is a file", "give a folder for the output")
-    if is_store(folder):  # a store is replaced whole, with all that is in it
-        raise GraphphaseError(f"{folder} holds stored counts, markers or a graph", hint)
-    if SUMMARY in (files := list(files)):
-        _check_owner(folder, command)
-    check_outputs([folder / name for name in files], inputs)
-    made = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise GraphphaseError(f"{folder} cannot be written", hint)
-    try:
-        with locked(folder / LOCK, folder):
-            yield folder
-    except BaseException:
-        if made:
-            with suppress(OSError):
-                folder.rmdir()
-        raise
+    """A `checked_folder` to write in. `files` has every name that the command can write.
+
+    What an earlier run wrote and this one does not is removed.
+    """
+    with checked_folder(out, command, files, inputs) as claim, claim.writing():
+        yield claim.folder
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,14 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase.analysis.concordance import concordant
-from graphphase.errors import EvidenceError, GraphphaseError, UsageError
+from graphphase.errors import EvidenceError, UsageError
 from graphphase.formats.counts import read_counts
 from graphphase.formats.gfa import read_gfa
-from graphphase.formats.store import is_store
+from graphphase.formats.run_counts import with_windows
 from graphphase.formats.table import TextTable, read_table
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
 from graphphase.graph.flags import Flag
-from graphphase.graph.merge import merge_counts
 from graphphase.workflows.solve import phase, with_dosage
 
 LEAST_OFFSPRING = 20  # halves of fewer place next to nothing
@@ -56,17 +55,8 @@ def _silenced() -> Iterator[None]:
         log.removeFilter(drop)
 
 
-def _used_counts(folder: Path, given: list[str]) -> Counts:
-    """With windows if the folder has them or the run was `given` them, and they are those that it used."""
-    counts = read_counts(folder / "counts.tsv")
-    for stores in ([folder / "counts"], given):
-        if stores and all(map(is_store, stores)):
-            with suppress(GraphphaseError):
-                stored = merge_counts([read_counts(store) for store in stores])
-                same = stored.sample_names == counts.sample_names
-                if same and np.array_equal(stored.totals()[1].sum(0), counts.totals()[1].sum(0)):
-                    counts = stored
-                    break
+def _used_counts(folder: Path) -> Counts:
+    counts = with_windows(read_counts(folder / "counts.tsv"), folder)
     samples = read_table(folder / "samples.tsv", {"sample": (), "status": ()})
     status = dict(zip(samples.texts("sample"), samples.texts("status"), strict=True))
     return counts.take_samples(np.array([status.get(name) == "ok" for name in counts.sample_names]))
@@ -90,7 +80,7 @@ def compare_halves(folder: Path, run: Mapping[str, Any], threads: int | None) ->
         return Halves.skipped("`family` phases by the parents, not by offspring")
     if missing := [name for name in NEEDED if not (folder / name).is_file()]:
         return Halves.skipped(f"the folder has no {missing[0]}")
-    counts = _used_counts(folder, run["parameters"].get("inputs", {}).get("counts", []))
+    counts = _used_counts(folder)
     if len(counts.samples) < LEAST_OFFSPRING:
         return Halves.skipped(f"{len(counts.samples)} usable offspring are too few; it takes {LEAST_OFFSPRING}")
     log.info("phasing with each half of %d offspring", len(counts.samples))

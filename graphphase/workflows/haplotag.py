@@ -6,7 +6,6 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from tempfile import TemporaryFile
 from typing import IO, Any
 
 import numpy as np
@@ -18,13 +17,15 @@ from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters
 from graphphase.formats import bam
 from graphphase.formats.alignments import alignment_format
+from graphphase.formats.claims import output_files
 from graphphase.formats.haplotag_list import COLUMNS
 from graphphase.formats.intervals import parse_regions
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, pick_sample, read_phased
 from graphphase.formats.read_records import Regions, aligned_reads, alignment_writer, batches, check_formats, header_for
 from graphphase.formats.reference import open_reference
 from graphphase.formats.rows import row_writer
+from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import open_vcf
 from graphphase.graph.columns import Array, Table
 from graphphase.workflows.inputs import as_list
@@ -103,7 +104,7 @@ def haplotag_files(
 ) -> dict[str, int]:
     """Returns how many records were written with each haplotype: `H1`, `H2`, ... and `none`."""
     samples, regions = as_list(samples), as_list(regions)
-    check_outputs([output, output_haplotag_list], [vcf, reads, reference])
+    claim = output_files("haplotag", [output, output_haplotag_list], [vcf, reads, reference])
     check_formats([output], True, reference is not None)
     if output_haplotag_list is not None and os.fspath(output) == os.fspath(output_haplotag_list) != os.devnull:
         raise UsageError("the alignments and the list cannot both go to one stream", "name a file with -o")
@@ -111,7 +112,7 @@ def haplotag_files(
         raise FormatError(reads, "the alignments are read twice, so they cannot be piped", "write them to a file")
     if alignment_format(reads) is None:
         raise FormatError(reads, "this is not BAM, CRAM or SAM", "give the VCF first, then the aligned reads")
-    with ExitStack() as stack:
+    with claim, ExitStack() as stack:
         reader = stack.enter_context(open_vcf(vcf))
         wanted = list(dict.fromkeys(samples or reader.header.samples)) or [pick_sample(reader.header, None)]
         reader.header.columns_of(wanted)
@@ -129,7 +130,7 @@ def haplotag_files(
             raise EvidenceError(problem, "phase it first, with `graphphase reads`")
         filters = Filters(supplementary_distance=REACH if tag_supplementary else 0, duplicates=True)
         found = _find_tags(phased, Fitter(feeds, genome, filters, weighted=True, threads=threads), spans)
-        tags = _Tags(found, *(stack.enter_context(TemporaryFile(prefix="graphphase-")) for _ in range(2)))
+        tags = _Tags(found, *(stack.enter_context(scratch_file()) for _ in range(2)))
 
         write_list = stack.enter_context(row_writer(output_haplotag_list, COLUMNS))
         header = header_for(reads, fasta, "haplotag")

@@ -54,6 +54,7 @@ class Job:
     def start(
         cls,
         stack: ExitStack,
+        command: str,
         graph: str,
         out: PathLike,
         inputs: dict[str, list[str]],
@@ -71,7 +72,8 @@ class Job:
         check_sample_name(settings["sample"])
         plugin = make_solver("assembly", solver, options)
         others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
-        folder = stack.enter_context(phasing_folder(out, [graph, *others], inputs["counts"]))
+        folder = stack.enter_context(phasing_folder(out, command, [graph, *others], inputs["counts"]))
+        stack.enter_context(folder.claim.writing())
         original = read_gfa(graph)
         problem = Problem(original, ploidy, threads=threads, executor=executor, **settings)
         if reason := plugin.decline_early(problem):

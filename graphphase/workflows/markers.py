@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from graphphase._log import log
+from graphphase._log import collect_warnings, log
 from graphphase.evidence.kmers.find import check_k, find_markers
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.output import PathLike, claimed, protect_inputs
@@ -17,7 +17,15 @@ from graphphase.formats.samples import read_files
 from graphphase.formats.store import check_replaceable, load, save
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.markers import MarkerIndex
-from graphphase.workflows.resume import earlier_store, fingerprint
+from graphphase.workflows.resume import (
+    change_times,
+    content_checksum,
+    earlier_store,
+    fingerprint,
+    repeat_warnings,
+    seal_of,
+    verified_seal,
+)
 
 
 def _graph_checksum(graph: AssemblyGraph) -> str:
@@ -33,6 +41,7 @@ def stored_markers(
     graph: AssemblyGraph,
     folder: Path,
     *,
+    command: str = "markers",
     other_parent: Sequence[PathLike] = (),
     k: int | None = None,
     reference: PathLike | None = None,
@@ -46,14 +55,22 @@ def stored_markers(
     with claimed(folder):
         if (earlier := earlier_store(folder, MarkerIndex.kind)) is not None:
             before = earlier.attributes.get("made_from", {})
-            if not (changed := [name for name, value in made_from.items() if before.get(name) != value]):
+            changed = [name for name, value in made_from.items() if before.get(name) != value]
+            if not changed and verified_seal(reads, earlier.attributes.get("seal"), folder) is None:
+                changed = ["other parent"]
+            if not changed:
                 log.info("using the markers in %s", folder)
+                repeat_warnings(earlier.attributes.get("warnings", []))
                 return earlier
+            check_replaceable(folder, command)
             log.info("finding markers again, since these have changed: %s", ", ".join(changed))
         else:
             log.info("finding markers")
-        index = find_markers(graph, exclude=reads, k=k, reference=reference, threads=threads)
-        save(replace(index, attributes={**index.attributes, "made_from": made_from}), folder)
+        times = change_times(reads)
+        with collect_warnings() as warnings:
+            index = find_markers(graph, exclude=reads, k=k, reference=reference, threads=threads)
+        notes = {"made_from": made_from, "seal": seal_of(reads, times, content_checksum(reads)), "warnings": warnings}
+        save(replace(index, attributes={**index.attributes, **notes}), folder, command=command)
         return load(folder, kind=MarkerIndex.kind)
 
 

@@ -15,10 +15,12 @@ from graphphase.analysis.summary import summarise
 from graphphase.analysis.tables import node_table, readable, scaffold_table
 from graphphase.errors import check_type
 from graphphase.formats.agp import mapped, write_agp
+from graphphase.formats.claims import NUMBER, Claim
 from graphphase.formats.counts import write_counts
 from graphphase.formats.fasta import write_records
 from graphphase.formats.gfa import write_gfa
 from graphphase.formats.output import PathLike, write_json
+from graphphase.formats.store import check_replaceable
 from graphphase.formats.table import write_table
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
@@ -29,7 +31,7 @@ from graphphase.report.bandage import bandage_table, phased_graph
 from graphphase.report.page import write_report
 from graphphase.workflows import hand_over
 from graphphase.workflows.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
-from graphphase.workflows.folder import SUMMARY, output_folder, versions
+from graphphase.workflows.folder import SUMMARY, checked_folder, read_summary, versions
 
 COUNTS = "counts.tsv"
 SOLVER_TABLES = {
@@ -39,12 +41,15 @@ SOLVER_TABLES = {
     "aneuploids": "aneuploids.tsv",
     "distortion": "distortion.tsv",
 }
-SEQUENCE_FILES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa", "untransmitted.fa")
-FAMILY_FILES = ("de_novo.tsv", "copies.tsv", "transmissions.csv", "upset.png")
+SEQUENCE_FILES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa")
+UNTRANSMITTED = "untransmitted.fa"
+FAMILY_FILES = ("de_novo.tsv", "copies.tsv", "transmissions.csv", "upset.png", UNTRANSMITTED)
 FILES = (
     *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", SUMMARY, "report.html"),
-    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *FAMILY_FILES, *hand_over.FILES),
+    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *hand_over.FILES),
+    *(f"{hand_over.CHROMOSOMES}/{name}.gfa" for name in (f"chr{NUMBER}", "others")),
 )
+STORES = {"phase": ("markers", "counts"), "family": ("counts",)}  # where reads are counted
 Writers = dict[str, Callable[[Path], None]]
 
 
@@ -67,17 +72,23 @@ class Run:
 @dataclass(frozen=True)
 class Folder:
     path: Path
-    files: tuple[str, ...]  # the names that this run may write or remove
+    claim: Claim
 
 
 @contextmanager
-def phasing_folder(out: PathLike, inputs: Sequence[PathLike], counts: Sequence[PathLike]) -> Iterator[Folder]:
-    """A rerun from the folder's own counts leaves them be."""
+def phasing_folder(
+    out: PathLike, command: str, inputs: Sequence[PathLike], counts: Sequence[PathLike]
+) -> Iterator[Folder]:
+    """Checked, and ready for `folder.claim.writing()`. A rerun from the folder's own counts leaves them be."""
     path = Path(out)
-    own_counts = (path / COUNTS).exists() and any(os.path.exists(c) and (path / COUNTS).samefile(c) for c in counts)
+    own_counts = len(counts) == 1 and os.path.realpath(counts[0]) == os.path.realpath(path / COUNTS)
     files = tuple(name for name in FILES if name != COUNTS or not own_counts)
-    with output_folder(path, "phase", (*files, hand_over.CHROMOSOMES), [*inputs, *counts]):
-        yield Folder(path, files)
+    if "family" in (command, read_summary(path).get("command")):
+        files += FAMILY_FILES
+    with checked_folder(path, command, files, [*inputs, *counts]) as claim:
+        for store in () if counts else STORES[command]:
+            check_replaceable(path / store)
+        yield Folder(path, claim)
 
 
 def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False) -> None:
@@ -97,7 +108,7 @@ def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
 
 
 def write_outputs(folder: Folder, run: Run) -> None:
-    """Write every file, the summary last, and remove those that only an earlier run had."""
+    """Write every file, the summary last."""
     graph, result, haplotigs = run.graph, run.result, run.haplotigs
     log.info("writing %s", folder.path)
     phased = phased_graph(run.original, graph, result.phasing, haplotigs)
@@ -122,7 +133,8 @@ def write_outputs(folder: Folder, run: Run) -> None:
         records = [haplotig_records(own), scaffold_records(own), unplaced_records(spelled)]
         records += [haplotig_records(others)] * bool(result.figures.get("pooled"))
         writers |= {
-            name: partial(write_records, records=found) for name, found in zip(SEQUENCE_FILES, records, strict=False)
+            name: partial(write_records, records=found)
+            for name, found in zip((*SEQUENCE_FILES, UNTRANSMITTED), records, strict=False)
         }
     else:
         log.info("the graph has no sequence, so no FASTA is written")
@@ -150,12 +162,10 @@ def write_outputs(folder: Folder, run: Run) -> None:
     writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
     writers[SUMMARY] = partial(write_json, content=summary)
 
-    (folder.path / SUMMARY).unlink(missing_ok=True)
-    for name in set(folder.files) - set(writers):
-        (folder.path / name).unlink(missing_ok=True)
+    folder.claim.warnings = list(run.counts.attributes.get("warnings", []))
     hand_over.write_chromosomes(folder.path / hand_over.CHROMOSOMES, phased, result.phasing)
     for name, write in writers.items():
-        if name in folder.files:
+        if name != COUNTS or COUNTS in folder.claim.names:
             write(folder.path / name)
     share, n50 = figures["placed_share"], figures["haplotig_n50"]
     log.info("placed %.1f%% of the bases on %d chromosomes", 100 * share, figures["chromosomes"])

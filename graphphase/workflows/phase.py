@@ -14,15 +14,14 @@ import numpy as np
 
 from graphphase._log import collect_warnings, log
 from graphphase.errors import EvidenceError, UsageError
-from graphphase.formats.counts import read_counts
 from graphphase.formats.output import PathLike
 from graphphase.formats.samples import find_samples
 from graphphase.graph.columns import Strings, Table
 from graphphase.graph.counts import Counts
-from graphphase.graph.merge import merge_counts
 from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
 from graphphase.workflows.count import offspring_counts
+from graphphase.workflows.given_counts import given_counts
 from graphphase.workflows.inputs import Paths, as_list
 from graphphase.workflows.job import Job
 from graphphase.workflows.long_range import check_contact_paths, read_long_range
@@ -118,11 +117,11 @@ def phase_files(
         if counts and k is not None:
             log.warning("-k is ignored: counts keep the k that they were made with; give --offspring to count again")
         # Samples first: a slip in their paths or names should not wait for the graph and its depths.
-        counted = merge_counts([read_counts(path) for path in counts]) if counts else None
+        counted = given_counts(counts) if counts else None
         samples = find_samples(offspring) if counted is None else []
         names = [one.name for one in samples] if counted is None else counted.sample_names
         _check_excluded(excluded, names)
-        job = Job.start(stack, os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
+        job = Job.start(stack, "phase", os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
         long_range = read_long_range(job.original, contacts, alignments)
         if counted is None:
             counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}

@@ -10,7 +10,6 @@ import numpy as np
 from graphphase._log import log
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.kmers.find import find_markers
-from graphphase.formats.counts import read_counts
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.output import PathLike
 from graphphase.formats.samples import read_files
@@ -28,6 +27,8 @@ from graphphase.simulate.rehearsal import Rehearsal
 from graphphase.solvers.assembly.inheritance.solver import PLOIDIES
 from graphphase.workflows.folder import output_folder
 from graphphase.workflows.forecast import forecast
+from graphphase.workflows.given_counts import given_counts
+from graphphase.workflows.resume import repeat_warnings
 from graphphase.workflows.solve import with_dosage
 
 OFFSPRING = (10, 20, 30, 50, 70, 100, 200)
@@ -57,9 +58,11 @@ def _of_index(index: MarkerIndex) -> Counts:
 
 def _stored_markers(markers: PathLike | None, counts: PathLike | None) -> Counts | None:
     if markers is None:
-        return None if counts is None else read_counts(counts)
+        return None if counts is None else given_counts([counts])
     within = Path(markers) / "markers"  # where `phase` keeps its index
-    return _of_index(load(within if is_store(within) else markers, kind=MarkerIndex.kind))
+    index = load(within if is_store(within) else markers, kind=MarkerIndex.kind)
+    repeat_warnings(index.attributes.get("warnings", []))
+    return _of_index(index)
 
 
 def _windows(graph: AssemblyGraph, found: Counts | None, ploidy: int, selfed: bool, rng: np.random.Generator) -> Table:

@@ -47,7 +47,6 @@ def write_tables(
     from graphphase.report.genetic_map import plot_map  # slow to import
 
     out, loci, samples = Path(folder), result.tables["loci"], result.tables["samples"]
-    (out / SUMMARY).unlink(missing_ok=True)
     contigs, progeny = graph.tables["contigs"]["name"].take(loci["contig"]), samples["sample"].take(samples["used"])
     gametes = {name: Gametes.of(result, parent) for parent, name in enumerate(graph.parents)}
     places = Table({"chromosome": contigs, "start": loci["start"], "end": loci["end"], "cm": loci["cm"].round(2)})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from graphphase._log import collect_warnings, log, progress
 from graphphase._threads import ordered_map
 from graphphase.analysis.contiguity import n50
 from graphphase.analysis.redundancy import REPEAT_PLACES, Cover, comparable_groups, find_covers
-from graphphase.errors import UsageError
+from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.containment import CODES, UNKNOWN, SelfAligner
 from graphphase.formats.contigs import Contigs, open_contigs, variant_places
 from graphphase.formats.fasta import write_records
@@ -25,6 +26,22 @@ from graphphase.workflows.folder import SUMMARY, output_folder, scratch_folder, 
 FILES = PURGED, REMOVED, TABLE = "purged.fa", "removed.fa", "removed.tsv"
 COLUMNS = "contig", "length", "covered_by", "start", "end", "strand", "identity", "coverage"
 LOWEST_IDENTITY = 0.75  # the aligner finds little below it
+END_SLACK = 100  # bases between a cover and its contig's end, which an alignment may stop short of
+_UNITIG = re.compile(r"utg\d+[lc]|utig\d+-\d+")  # as hifiasm and Verkko name them
+
+
+def _check_collapsed(contigs: Contigs) -> None:
+    """Unitigs keep the haplotypes apart without naming them, so one would replace another."""
+    unitigs = [name for name in contigs.names if _UNITIG.fullmatch(name)]
+    if 2 * len(unitigs) > len(contigs):
+        problem = f"{contigs.path} holds unitigs such as {unitigs[0]!r}, and purging would remove whole haplotypes"
+        raise EvidenceError(problem, "give primary contigs, or --collapsed if these are collapsed, as miniasm's are")
+
+
+def _is_repeat(covers: list[Cover], lengths: Array) -> bool:
+    """Two places are two copies, unless both are the ends of contigs, which may overlap there."""
+    inside = (cover.start > END_SLACK and cover.end < lengths[cover.target] - END_SLACK for cover in covers)
+    return len(covers) >= REPEAT_PLACES or (len(covers) == 2 and any(inside))
 
 
 def _mask(vcf: PathLike | None, contigs: Contigs) -> Array:
@@ -64,6 +81,7 @@ def purge_files(
     vcf: PathLike | None = None,
     min_identity: float = 0.85,
     min_coverage: float = 0.85,
+    collapsed: bool = False,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """What `graphphase purge` does. Returns what `summary.json` holds."""
@@ -79,6 +97,8 @@ def purge_files(
         collect_warnings() as warnings,
         open_contigs(assembly) as contigs,
     ):
+        if not collapsed:
+            _check_collapsed(contigs)
         mask, (groups, phased) = _mask(vcf, contigs), comparable_groups(contigs.names)
         if phased:
             log.warning("%s is phased, so only contigs of one haplotype are compared", os.fspath(assembly))
@@ -86,13 +106,12 @@ def purge_files(
         for rows in (rows for rows in groups if len(rows) > 1):
             for row, covers in _covered(contigs, rows, mask, (min_identity, min_coverage), folder, threads):
                 standing = [cover for cover in covers if cover.target not in removed]
-                if len(standing) >= REPEAT_PLACES:
+                if _is_repeat(standing, contigs.lengths):
                     repeats += 1
                 elif standing:
                     removed[row] = standing[0]
 
         kept = [row for row in range(len(contigs)) if row not in removed]
-        (folder / SUMMARY).unlink(missing_ok=True)
         for name, rows in ((REMOVED, sorted(removed)), (PURGED, kept)):
             write_records(folder / name, ((contigs.headers[row], contigs[row]) for row in rows))
         with row_writer(folder / TABLE, COLUMNS) as write:

@@ -71,10 +71,11 @@ def scaffold_files(
         layout, figures = scaffold(contigs.lengths, libraries, min_links)
         _report(libraries, figures, tally)
 
-        (folder / SUMMARY).unlink(missing_ok=True)
         variants = write_scaffolds(folder, contigs, layout, vcf)
         if variants["left_out"]:
-            log.warning("%d breakends, or symbolic alleles on reversed contigs, are not lifted", variants["left_out"])
+            log.warning(
+                "%d structural variants are not lifted, since they reach outside the contigs", variants["left_out"]
+            )
         summary = {
             "command": "scaffold",
             "contigs": len(contigs),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import re
 import shutil
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
@@ -13,20 +11,26 @@ from graphphase._log import log, progress
 from graphphase._threads import ordered_map
 from graphphase._version import __version__
 from graphphase.errors import GraphphaseError, UsageError
+from graphphase.formats.claims import NUMBER
 from graphphase.formats.counts import write_counts
 from graphphase.formats.gfa import write_gfa
 from graphphase.formats.output import PathLike, atomic_write, write_json
-from graphphase.formats.store import check_replaceable, save
+from graphphase.formats.store import check_replaceable, is_store, save
 from graphphase.graph.columns import Array
 from graphphase.simulate import truth_files
 from graphphase.simulate.cross import Cross, simulate_cross
 from graphphase.simulate.design import Design
 from graphphase.simulate.reads import fastq_records
-from graphphase.workflows.folder import output_folder
+from graphphase.workflows.folder import checked_folder
 
 GRAPH, OFFSPRING, COUNTS, COUNTS_TEXT, TRUTH = "graph.gfa", "offspring", "counts", "counts.tsv", "truth"
 OTHER_PARENT = ("other_parent_R1.fq.gz", "other_parent_R2.fq.gz")
-RECORD = "simulation.json"  # marks a folder whose files a later simulation may replace
+SETTINGS = "simulation.json"
+FILES = (
+    *(SETTINGS, GRAPH, COUNTS_TEXT, *OTHER_PARENT),
+    *(f"{OFFSPRING}/plant{NUMBER}_R{mate}.fq.gz" for mate in (1, 2)),
+    *(f"{TRUTH}/{name}" for name in truth_files.FILES),
+)
 MAX_READ_BASES = 1e11
 
 
@@ -36,18 +40,24 @@ def simulate_files(out: PathLike, design: Design, *, counts_only: bool = False, 
     reads = design.sequence and not counts_only
     if reads:
         _check_reads(design)
-    with output_folder(out, "simulate", (), ()):
+    with checked_folder(out, "simulate", FILES, ()) as claim, claim.writing():
+        check_replaceable(out / COUNTS, "simulate")
+        for folder in () if (out / SETTINGS).exists() else (out / COUNTS, out / OFFSPRING):
+            if any(folder.glob("*")):  # simulated samples must not join real ones
+                raise GraphphaseError(f"{folder} exists and is not from a simulation", "choose a new or empty folder")
         cross = simulate_cross(design)
-        _clear(out)
-        record = {"version": __version__, "design": asdict(design), "double_reduction": cross.truth.double_reduction}
-        write_json(out / RECORD, record)
+        if is_store(out / COUNTS):
+            shutil.rmtree(out / COUNTS)
+        claim.remove_stale()  # first, or an interruption would leave two families mixed
+        settings = {"version": __version__, "design": asdict(design), "double_reduction": cross.truth.double_reduction}
+        write_json(out / SETTINGS, settings)
         write_gfa(cross.graph, out / GRAPH)
         truth_files.write_truth(cross, out / TRUTH)
         if reads:
             _write_reads(cross, out, threads)
         else:
             write_counts(cross.counts, out / COUNTS_TEXT)
-            save(cross.counts, out / COUNTS)
+            save(cross.counts, out / COUNTS, command="simulate")
     evidence = "reads" if reads else "counts"
     log.info(
         "wrote a graph of %d nodes and the %s of %d samples to %s", len(cross.graph), evidence, design.samples, out
@@ -66,23 +76,6 @@ def _check_reads(design: Design) -> None:
         raise UsageError(problem, "use --counts-only, or a smaller design")
     if unused := design.changed("drawn counts"):
         raise UsageError(f"{unused[0]} shapes drawn counts, not reads", "add --counts-only, or leave it out")
-
-
-def _clear(out: Path) -> None:
-    """Remove an earlier simulation, whose samples would otherwise join the new family. Refuse to replace other data."""
-    files = [out / name for name in (GRAPH, COUNTS_TEXT, *OTHER_PARENT)]
-    if not (out / RECORD).is_file():
-        for path in (*files, out / OFFSPRING, out / COUNTS, out / TRUTH):
-            if os.path.lexists(path):
-                raise GraphphaseError(f"{path} exists and is not from a simulation", "choose a new or empty folder")
-        return
-    check_replaceable(out / COUNTS)
-    if (out / COUNTS).is_dir():
-        shutil.rmtree(out / COUNTS)
-    files += [out / TRUTH / name for name in truth_files.FILES]
-    files += [path for path in (out / OFFSPRING).glob("*") if re.fullmatch(r"plant\d+_R[12]\.fq\.gz", path.name)]
-    for path in files:
-        path.unlink(missing_ok=True)
 
 
 def _write_reads(cross: Cross, out: Path, threads: int | None) -> None:

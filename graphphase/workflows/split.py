@@ -11,8 +11,9 @@ from typing import Any
 from graphphase._log import log, progress
 from graphphase._threads import thread_count
 from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.formats.claims import output_files
 from graphphase.formats.haplotag_list import UNKNOWN, UNTAGGED, read_haplotag_list
-from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.read_records import (
     TextRead,
     aligned_reads,
@@ -78,8 +79,8 @@ def split_files(
     files = [output_untagged, *outputs]
     if not any([*files, read_lengths_histogram]):
         raise UsageError("no output is named", "give -o once per haplotype")
-    check_outputs([*files, read_lengths_histogram], [reads, haplotags, reference])
-    with ExitStack() as stack:
+    claim = output_files("split", [*files, read_lengths_histogram], [reads, haplotags, reference])
+    with claim, ExitStack() as stack:
         records, writers = _open(reads, files, reference, thread_count(threads), stack)
         listed = read_haplotag_list(haplotags, only_largest_block)
         ploidy = max(len(outputs), int(listed.haplotypes.max()))

@@ -11,8 +11,9 @@ from typing import Any
 from graphphase._log import log
 from graphphase.analysis.block_stats import GENE_COLUMNS, BlockStats, block_rows, block_runs, gene_rows
 from graphphase.errors import EvidenceError, UsageError, listing
+from graphphase.formats.claims import output_files
 from graphphase.formats.intervals import Gene, read_genes, read_lengths
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.phased import PhasedVcf, of_sample, pick_sample, read_phased
 from graphphase.formats.rows import row_writer
 from graphphase.formats.vcf import open_vcf
@@ -50,11 +51,11 @@ def stats_files(
     """The rows of `tsv`: one per chromosome, and `ALL` unless there is just one."""
     if (genes is None) != (gene_list is None):
         raise UsageError("--genes and --gene-list go together", "name the annotation, and the table to write")
-    check_outputs([tsv, block_list, gtf, gene_list], [vcf, chr_lengths, genes])
+    claim = output_files("stats", [tsv, block_list, gtf, gene_list], [vcf, chr_lengths, genes])
     annotation = read_genes(genes) if genes is not None else {}
     given = read_lengths(chr_lengths) if chr_lengths is not None else {}
     chromosomes = as_list(chromosomes)
-    with ExitStack() as stack:
+    with claim, ExitStack() as stack:
         reader = stack.enter_context(open_vcf(vcf))
         sample, lengths = pick_sample(reader.header, sample), reader.header.contigs | given
         phased = stack.enter_context(read_phased(reader, [sample], contigs=chromosomes, only_snvs=only_snvs))

@@ -144,7 +144,6 @@ def tree_files(
                 read_phased(reader, samples, contigs=chromosomes, only_snvs=only_snvs, haploid_sets=True, sure=True)
             )
             census = _write_trees(_trees(phased, outgroups, window, min_variants, tally), out, sample, outgroups)
-            (out / SUMMARY).unlink(missing_ok=True)
             summary: dict[str, Any] = {
                 "command": "tree",
                 "versions": versions(),

@@ -58,7 +58,7 @@ def test_every_scaffold_has_a_track_and_every_haplotig_its_name(any_output):
 
 def test_the_guide_lists_the_files_that_were_written(any_output):
     linked = re.findall(r'href="([^"]+)"', sections(any_output)["files"])
-    assert {*linked, "report.html"} == {path.name for path in any_output.iterdir()}
+    assert {*linked, "report.html"} == {path.name for path in any_output.glob("[!.]*")}
 
 
 def test_the_guide_knows_every_file():

@@ -86,7 +86,7 @@ def test_a_right_assembly_is_confirmed_with_its_parents(tmp_path):
     assert not rows(tmp_path, "differences.vcf") and not summary(tmp_path)["warnings"]
     assert summary(tmp_path)["confirmed_share"] == 1 and summary(tmp_path)["nodes"]["not_transmitted"] == 1
     assert (tmp_path / "out" / "ideogram.png").read_bytes().startswith(b"\x89PNG")
-    assert len(list((tmp_path / "out").iterdir())) == 5
+    assert len(list((tmp_path / "out").glob("[!.]*"))) == 5
 
 
 @pytest.mark.parametrize("core", [200_000, 15_000])

@@ -82,7 +82,7 @@ def check_whole_and_mended(words, out, expected, tidy):
     left = contents(out) if out.exists() else {}
     assert "summary.json" not in left
     assert all(text == expected[name] for name, text in left.items() if not is_hidden(name))
-    assert not tidy or all(name.endswith(".sample.npy") for name in left if is_hidden(name))
+    assert not tidy or all(name.endswith((".sample.npy", ".record")) for name in left if is_hidden(name))
     assert main(words) == 0
     assert contents(out) == expected
 
@@ -97,7 +97,7 @@ STAGES = [
     ("phase", "graphphase.haplotigs.spelling.spell", 3),
     ("reads", "graphphase.workflows.reads.solve_reads", 1),
     ("progeny", "graphphase.solvers.markers.inheritance.genome.choose", 1),
-    ("progeny", "graphphase.formats.bgzf.BlockWriter._drain", 2),
+    ("progeny", "graphphase.formats.bgzf_writer._Stream.write", 2),
     ("haplotag", "pathlib.Path.replace", 1),
     ("variants", "graphphase.workflows.variants.name_scaffolds", 1),
     ("validate", "graphphase.workflows.validate.write_validation", 1),

@@ -80,7 +80,7 @@ def test_a_rerun_leaves_nothing_of_the_earlier_simulation_and_all_else(tmp_path)
 def test_real_data_are_never_replaced(tmp_path, name):
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_bytes(b"real")
-    with pytest.raises(GraphphaseError, match="not from a simulation"):
+    with pytest.raises(GraphphaseError, match="not recorded as a result"):
         simulate_files(tmp_path, DESIGN)
     assert contents(tmp_path) == {name: b"real"}
 

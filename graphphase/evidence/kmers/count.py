@@ -33,6 +33,7 @@ class SampleCounts(NamedTuple):
     reads: int
     bases: int
     hits: Array  # per row of the index's windows
+    checksum: str = ""  # of the sample's files, if `count_samples` was asked for one
 
 
 def index_probe(index: MarkerIndex) -> Probe:
@@ -68,15 +69,22 @@ def window_hits(hits: Array, offsets: Array, limit: int) -> Array:
     return sums
 
 
-def _summed(index: MarkerIndex, tally: Tally) -> SampleCounts:
+Checksum = Callable[[Sequence[Path]], str]
+
+
+def _summed(index: MarkerIndex, tally: Tally, checksum: Checksum | None, paths: Sequence[Path]) -> SampleCounts:
     limit = outlier_limit(histogram(tally.hits, np.zeros(0, np.uint8)))
-    return SampleCounts(tally.reads, tally.bases, window_hits(tally.hits, offsets_of(index.windows["markers"]), limit))
+    hits = window_hits(tally.hits, offsets_of(index.windows["markers"]), limit)
+    return SampleCounts(tally.reads, tally.bases, hits, checksum(paths) if checksum else "")
 
 
-def _count_on_worker(index: MarkerIndex, reference: Path | None, paths: list[Path]) -> SampleCounts:
+def _count_on_worker(
+    index: MarkerIndex, reference: Path | None, checksum: Checksum | None, paths: list[Path]
+) -> SampleCounts:
     for path in paths:
         require_shared(path)
-    return _summed(index, tally_reads(index_probe(index), paths, label=None, reference=reference, threads=1))
+    tally = tally_reads(index_probe(index), paths, label=None, reference=reference, threads=1)
+    return _summed(index, tally, checksum, paths)
 
 
 def count_samples(
@@ -87,21 +95,25 @@ def count_samples(
     reference: PathLike | None,
     threads: int | None,
     executor: Executor | None = None,
+    checksum: Checksum | None = None,
 ) -> None:
-    """Call `finished(number, counts)`, from any thread, as soon as a sample is counted. Pipes are read here."""
+    """Call `finished(number, counts)`, from any thread, as soon as a sample is counted. Pipes are read here.
+
+    A `checksum` of a sample's files is taken where they were just read, and are likely to be cached.
+    """
     sent = [at for at, sample in enumerate(samples) if executor is not None and all(map(Path.is_file, sample.paths))]
     kept = sorted(set(range(len(samples))) - set(sent))
     if kept:
         tally_samples(
             index_probe(index),
             [samples[at].paths for at in kept],
-            lambda at, tally: finished(kept[at], _summed(index, tally)),
+            lambda at, tally: finished(kept[at], _summed(index, tally, checksum, samples[kept[at]].paths)),
             label=LABEL,
             reference=reference,
             threads=threads,
         )
     if sent and executor is not None:
-        work = partial(_count_on_worker, index, Path(reference).absolute() if reference else None)
+        work = partial(_count_on_worker, index, Path(reference).absolute() if reference else None, checksum)
         with progress(LABEL, len(sent)) as advance:
 
             def arrived(at: int, counted: SampleCounts) -> None:
@@ -120,7 +132,7 @@ def _check_samples(
     index: MarkerIndex, samples: Sequence[Sample], counted: Sequence[SampleCounts], allow_empty: bool
 ) -> None:
     problems = []
-    for sample, (_, bases, hits) in zip(samples, counted, strict=True):
+    for sample, (_, bases, hits, _) in zip(samples, counted, strict=True):
         total = int(hits.sum(dtype=np.int64))
         if not bases:
             problems.append(f"sample {sample.name!r} is empty: no reads in {', '.join(map(str, sample.paths))}")
