@@ -29,6 +29,7 @@ class BlockTree(NamedTuple):
     end: int  # inclusive
     variants: int  # that the tree is made of
     heterozygous: int  # between `start` and `end`, used or not
+    outermost: int  # of those, the block's first and last
     own: Clade  # of the sample's haplotypes; heights are in variants
     whole: Clade  # with the outgroups, whose numbers follow those of the haplotypes
     outgroups: dict[int, float]  # for those in the tree, the mean distance from the haplotypes
@@ -36,7 +37,12 @@ class BlockTree(NamedTuple):
     @property
     def per_base(self) -> float:
         """Turns variants into differences per base. Those that were left out are taken to be like the others."""
-        return self.heterozygous / self.variants / (self.end - self.start + 1)
+        return _inner(self.heterozygous, self.outermost) / self.variants / (self.end - self.start + 1)
+
+
+def _inner(heterozygous: int, outermost: int) -> int:
+    """A block ends at a variant however rare they are, so those two say nothing of their density."""
+    return max(1, heterozygous - outermost)
 
 
 def haplotype_tree(alleles: Array) -> Clade:
@@ -121,12 +127,13 @@ def block_trees(
                 continue
             low, high = np.searchsorted(position, [start, end + 1])
             alleles, heterozygous = genotype[rows, :ploidy], int(before[high] - before[low])
+            outermost = int(rows[0] == members[0]) + int(rows[-1] == members[-1])
             whole = tree = haplotype_tree(alleles)
             found: dict[int, float] = {}
             if outgroups.shape[1]:
                 fixed = low + np.flatnonzero(homozygous[low:high])
                 alleles = np.concatenate([alleles, genotype[fixed, :1].repeat(ploidy, 1)])
                 # `per_base` makes up for heterozygous variants that were left out, but no homozygous one was.
-                weights = np.repeat([1, len(rows) / heterozygous], [len(rows), len(fixed)])
+                weights = np.repeat([1, len(rows) / _inner(heterozygous, outermost)], [len(rows), len(fixed)])
                 whole, found = _with_outgroups(tree, alleles, outgroups[np.concatenate([rows, fixed])], weights)
-            yield BlockTree(contig, label, start, end, len(rows), heterozygous, tree, whole, found)
+            yield BlockTree(contig, label, start, end, len(rows), heterozygous, outermost, tree, whole, found)

@@ -75,14 +75,14 @@ def test_lengths_are_per_base_and_outgroups_are_placed(tmp_path, run):
     calls = [f"{call} {'1/1' if call == '1|1|0|0' else '0/0'} 0 ./." for call in PAIRS] + ["1/1/1/1 1/1 0 ./."] * 20
     lines = [*placed(calls[1:]), f"100 {calls[0]}"]
     summary = run(lines, "s near far none", outgroups=["near", "REF", "none"], min_variants=5)
-    inner = "((s#3:0.01,s#4:0.01):0.04,(s#1:0.01,s#2:0.01,near:0.01):0.04)"
-    assert (
-        tmp_path / "trees.nwk"
-    ).read_text() == f"(REF:0.128,{inner}:0.078);\n"  # 25 from each haplotype, 28 from near
+    tip, stem = "0.00833333", "0.0333333"  # 1 and 4 variants in 100 bases, where 10 of the 12 count
+    inner = f"((s#3:{tip},s#4:{tip}):{stem},(s#1:{tip},s#2:{tip},near:{tip}):{stem})"
+    # REF differs at 20 homozygous sites, and at 5 others from each haplotype and 8 from near.
+    assert (tmp_path / "trees.nwk").read_text() == f"(REF:0.123333,{inner}:0.0816667);\n"
     assert summary["topologies"][0]["topology"] == "((x,x),(x,x))"
-    assert [row[4] for row in rows_of(tmp_path / "branches.tsv")] == ["0.04", "0.01", "0.01"] * 2
+    assert [row[4] for row in rows_of(tmp_path / "branches.tsv")] == [stem, tip, tip] * 2
     assert [found["joins"] for found in summary["outgroups"].values()] == [{"2 of 2+2": 1}, {"outside": 1}, {}]
-    assert summary["outgroups"]["REF"]["distance_per_base"] == pytest.approx(0.25)
+    assert summary["outgroups"]["REF"]["distance_per_base"] == pytest.approx(0.2 + 0.05 * 10 / 12)
     assert "'none'" in summary["warnings"][0]
 
 
@@ -90,8 +90,16 @@ def test_doubtful_variants_shape_no_tree_but_count_in_its_length(tmp_path, run):
     sure = [f"{call}:1:1,1,1,1:40" for call in PAIRS]
     doubtful = ["1|0|1|0:1:1,.,.,1:40", "1|0|1|0:1:1,1,1,1:3", "0/0/1/1", "1|0|1|0:9:9,9,9,9:40"] * 6
     summary = run(placed([sure[0], *doubtful, *sure[1:]]), keys="GT:PS:HS:PQ", min_variants=10)
-    assert rows_of(tmp_path / "trees.tsv") == [["a", "1", "36", "1", "12", "2+2", "((x,x),(x,x))", "0.416667"]]
+    assert rows_of(tmp_path / "trees.tsv") == [["a", "1", "36", "1", "12", "2+2", "((x,x),(x,x))", "0.393519"]]
     assert (summary["skipped"]["unphased_or_doubtful_variants"], summary["skipped"]["small_blocks"]) == (18, 1)
+
+
+def test_short_blocks_give_the_true_length(tmp_path, run):
+    positions = np.random.default_rng(0).geometric(0.001, 300 * 12).cumsum().reshape(300, 12)
+    lines = [f"{at} {call}:{row[0]}" for row in positions for at, call in zip(row, PAIRS, strict=True)]
+    run(lines, min_variants=10)
+    heights = [float(row[-1]) for row in rows_of(tmp_path / "trees.tsv")]
+    assert np.mean(heights) == pytest.approx(0.001 * 5 / 12, rel=0.05)
 
 
 def test_a_cut_in_any_haplotype_ends_a_tree(run):
