@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import closing
@@ -18,6 +17,7 @@ from graphphase.evidence.panel_sites import PanelContig, panel_contigs
 from graphphase.evidence.targets import Targets
 from graphphase.evidence.twins import TWIN_SITES, dosages, find_twins
 from graphphase.formats.output import PathLike
+from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import VcfReader
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.variants import MISSING, padded
@@ -154,7 +154,7 @@ class PanelReader:
     def shared(self) -> Iterator[Shared]:
         """The panel's alleles are mapped from a temporary file, which lasts until the next contig is asked for."""
         for contig in chain(self._ahead, self._contigs):
-            with closing(contig), tempfile.TemporaryFile(prefix="graphphase-") as spool:
+            with closing(contig), scratch_file() as spool:
                 held = self._held(contig)
                 if np.bincount(self._population, held.any(1)).min() < 2:
                     self.tally["sites of contigs on which a population has under two samples"] += len(contig.sites)

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from io import BytesIO
 from itertools import groupby
-from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
 from graphphase.errors import EvidenceError, FormatError, listing
 from graphphase.evidence.targets import Targets, check_phased, keyed
 from graphphase.formats.genetic_map import contig_key
+from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import Records, VcfReader
 from graphphase.formats.vcf_calls import read_genotypes
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.variants import is_heterozygous
 
-IN_MEMORY = 1 << 22  # bytes; a small contig needs no file
+IN_MEMORY = 1000  # sites; many small contigs may be open at once, so they get no file
 EXCLUDED, UNPHASED = "sites in excluded regions", "unphased genotypes of the panel"
 
 
@@ -26,9 +27,9 @@ class PanelContig:
 
     sites: Table  # the targets' rows, with `swapped`: whether the panel has another REF
 
-    def __init__(self, name: str, samples: int) -> None:
+    def __init__(self, name: str, samples: int, most_sites: int) -> None:
         self.name, self.called = name, np.zeros((samples, 1), np.int64)
-        self._spool, self._batches = SpooledTemporaryFile(IN_MEMORY, prefix="graphphase-"), 0  # noqa: SIM115
+        self._spool, self._batches = BytesIO() if most_sites <= IN_MEMORY else scratch_file(), 0
 
     def add(self, codes: Array, unphased: Array) -> None:
         called = (codes >= 0).sum(0)
@@ -95,7 +96,7 @@ def panel_contigs(
             starts, ends = (np.searchsorted(np.sort(edges), sites["position"]) for edges in excluded[key])
             tally[EXCLUDED] += int((starts > ends).sum())
             free &= starts == ends
-        contig = PanelContig(own_name, len(columns))
+        contig = PanelContig(own_name, len(columns), len(sites))
         try:
             contig.sites = _matched(_in_order(batches, key in done), columns, sites, free, contig, tally)
             check_phased(reader.header.path, tally[UNPHASED], tally["heterozygous"])
