@@ -125,7 +125,10 @@ def add_other_parent(parser: Flags) -> None:
 
 def add_depth_reads(parser: Flags, whose: str) -> None:
     add_list(
-        parser, "--reads", "READS", f"for depth: {whose}, or their alignments to the nodes; default: the graph's tags"
+        parser,
+        "--reads",
+        "READS",
+        f"for depth: {whose}, their alignments to the nodes, or Verkko's hifi-coverage.csv; default: the graph's tags",
     )
 
 

@@ -10,6 +10,7 @@ from graphphase._log import log, progress
 from graphphase._threads import ordered_map
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.formats.alignment_spans import read_references, read_spans
+from graphphase.formats.coverage import is_coverage_table, read_coverage
 from graphphase.formats.output import PathLike
 from graphphase.formats.samples import read_files
 from graphphase.graph.assembly import AssemblyGraph
@@ -30,9 +31,16 @@ def with_read_depth(
 ) -> AssemblyGraph:
     """The graph with its `depth` measured in the reads that it was made of, and NaN where they cannot tell.
 
-    Aligned BAM, CRAM or SAM files give the depth of their alignments; any other reads that of their k-mers.
+    Aligned BAM, CRAM or SAM files give the depth of their alignments; any other reads that of their k-mers. Verkko's
+    table of coverage may stand in for the reads.
     """
     files = read_files(paths)
+    if tables := [path for path in files if is_coverage_table(path)]:
+        if len(files) > 1:
+            raise UsageError(f"{tables[0]} is a table of depths, but more files are given", "give it alone, or reads")
+        depth = read_coverage(tables[0], graph)
+        log.info("took the depth of %d of %d nodes from %s", (depth > 0).sum(), len(graph), tables[0])
+        return graph.with_nodes(depth=depth).with_attributes(depth_source="table")
     aligned = [path for path in files if read_references(path)]
     if aligned and len(aligned) < len(files):
         other = next(path for path in files if path not in aligned)

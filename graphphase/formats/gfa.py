@@ -7,8 +7,11 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from graphphase._log import progress
+import numpy as np
+
+from graphphase._log import log, progress
 from graphphase.errors import FormatError, check_type
+from graphphase.formats.coverage import coverage_beside, read_coverage
 from graphphase.formats.gfa1 import gfa1_text, parse_gfa1
 from graphphase.formats.gfa_links import with_jumps
 from graphphase.formats.gfa_paths import with_paths
@@ -34,7 +37,23 @@ _OTHER_FORMATS = {
 
 
 def read_gfa(path: PathLike, *, sequence: bool = True) -> AssemblyGraph:
-    """Read an assembly graph, compressed or not. `sequence=False` keeps lengths but no bases."""
+    """Read an assembly graph, compressed or not. `sequence=False` keeps lengths but no bases.
+
+    A graph without depth tags takes its depth from Verkko's table, if that lies beside it.
+    """
+    graph = _parse(path, sequence)
+    if graph.attributes.get("depth_tag") or (table := coverage_beside(path)) is None:
+        return graph
+    try:
+        depth = read_coverage(table, graph)
+    except FormatError as error:  # the user did not ask for this file, so it must not stop the run
+        log.warning("no depth is taken from %s", error)
+        return graph
+    log.info("took the depth of %d of %d nodes from %s", np.isfinite(depth).sum(), len(graph), table)
+    return graph.with_nodes(depth=depth).with_attributes(depth_source="table")
+
+
+def _parse(path: PathLike, sequence: bool) -> AssemblyGraph:
     with open_input(path) as stream, progress("reading the graph", os.path.getsize(path)) as advance:
         blocks = _blocks(stream, path, advance if os.path.isfile(path) else lambda _: None)
         first = next(blocks, b"")

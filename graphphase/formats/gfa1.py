@@ -39,7 +39,7 @@ def parse_gfa1(blocks: Iterable[bytes], path: PathLike, sequence: bool, breaches
         values, present = tag_numbers(tags, tag)
         breaches.add_lines(f"{tag} tags that are no depth, taken as unmeasured", lines[present & ~(values >= 0)])
     nodes = {"name": names, "length": lengths, "sequence": scan.texts["sequence"].finish(), "tags": tags}
-    graph = AssemblyGraph(nodes | {"depth": depth}, read_edges(scan, node_of, len(names)), None, {"depth_tag": tag})
+    graph = AssemblyGraph(nodes | {"depth": depth}, read_edges(scan, node_of, lines), None, {"depth_tag": tag})
     paths, layout = read_paths(scan, node_of, graph), _layout(scan, node_of)
     breaches.warn(path)
     return graph.with_tables(paths=paths, layout=layout, gfa_lines=_other_lines(scan.others))

@@ -20,6 +20,7 @@ from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array, Ragged, Strings, Table
 
 MAX_LENGTH = 1 << 40  # bases in a segment, an overlap or a gap; sums of such lengths still fit 64 bits
+MOST_DANGLING = 0.5  # share of the links; a graph that lacks more of their segments was not merely edited
 _CIGAR = re.compile(rb"(?:\d{1,12}[MIDNSHPX=])+")
 _ON_TARGET = re.compile(rb"(\d+)[MISX=]")
 
@@ -58,17 +59,43 @@ def _sizes(scan: Scan, rest: Strings, stops: Array, jump: Array, lines: Array) -
     return sizes.astype(np.int64), plain | ~filled
 
 
-def read_edges(scan: Scan, node_of: Array, nodes: int) -> Table:
+def _may_be_cut(scan: Scan, nodes: Array, lines: Array, segment_lines: Array) -> bool:
+    """Whether the segments that links lack may have stood in a lost end of the file. `nodes` is links x 2."""
+    dangling, last_line = (nodes < 0).any(1), max(segment_lines[-1], lines[-1])
+    if not scan.ends_in_newline and segment_lines[-1] == last_line:
+        return True
+    # Assemblers write all segments first, so that a cut cannot leave a link dangling. In other files it can, as far
+    # from the end as a link ever comes before its segment.
+    reach = (segment_lines[nodes[~dangling]].max(1) - lines[~dangling]).max(initial=0)
+    return bool(lines[dangling][-1] + reach > last_line)
+
+
+def _whole_links(scan: Scan, ends: Array, node_of: Array, lines: Array, segment_lines: Array) -> Array:
+    """The rows of the links whose segments are both there. A few others are what removing a node by hand leaves."""
+    nodes = node_of[ends >> 1]
+    dangling = (nodes < 0).any(1)
+    if dangling.any():
+        row, side = np.argwhere(nodes < 0)[0]
+        name = shown(list(scan.ids)[ends[row, side] >> 1])
+        if dangling.mean() > MOST_DANGLING or _may_be_cut(scan, nodes, lines, segment_lines):
+            problem = f"link to unknown segment {name} ({dangling.sum()} of {len(lines)} links lack a segment)"
+            hint = "is the file cut short? If not, add the S lines or remove the links"
+            raise FormatError(scan.path, problem, hint, int(lines[row]))
+        first = name if scan.breaches.translated else f"{name} on line {lines[row]}"
+        scan.breaches.add("links to unknown segments, left out", first, int(dangling.sum()))
+    return np.flatnonzero(~dangling)
+
+
+def read_edges(scan: Scan, node_of: Array, segment_lines: Array) -> Table:
     """One edge per link, in the direction of its first line. `node_of` maps the scan's numbers to nodes."""
-    lines, jump, rest = scan.column("link_line"), scan.column("jump").astype(bool), scan.texts["link_rest"].finish()
     ends = np.stack([scan.column("source"), scan.column("target")], axis=1)
-    if (unknown := np.argwhere(node_of[ends >> 1] < 0)).size:
-        row, side = unknown[0]
-        problem = f"link to unknown segment {shown(list(scan.ids)[ends[row, side] >> 1])}"
-        raise FormatError(scan.path, problem, "add its S line or remove the link", int(lines[row]))
+    lines, nodes = scan.column("link_line"), len(segment_lines)
+    whole = _whole_links(scan, ends, node_of, lines, segment_lines)
+    ends, lines, jump = ends[whole], lines[whole], scan.column("jump")[whole].astype(bool)
+    rest = scan.texts["link_rest"].finish().take(whole)
     source, target = (2 * node_of[ends >> 1] + (ends & 1)).T
     starts, line_ends = rest.offsets[:-1], rest.offsets[1:]
-    stops = starts + scan.column("link_size")
+    stops = starts + scan.column("link_size")[whole]
     sizes, plain = _sizes(scan, rest, stops, jump, lines)
 
     _, first, link = np.unique(link_keys(source, target, jump, nodes), return_index=True, return_inverse=True)
@@ -86,7 +113,7 @@ def read_edges(scan: Scan, node_of: Array, nodes: int) -> Table:
             "overlap": np.where(jump, 0, sizes)[rows],
             "jump": jump[rows],
             "distance": np.where(jump, sizes, 0)[rows],
-            "tags": scan.texts["link_tags"].finish().take(rows),
+            "tags": scan.texts["link_tags"].finish().take(whole[rows]),
             "verbatim": gather(rest.values, starts[rows], np.where(plain, starts, stops)[rows]),
             "mirror": gather(rest.values, mirror_starts[rows], mirror_ends[rows]),
         }

@@ -9,11 +9,24 @@ from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
 
 VERKKO_PATHS = "verkko_paths.tsv"
 PARENTS = ("pat", "mat")
+# Verkko takes a gap in compressed bases, multiplies it by this for real ones, and cuts the product at its longest gap.
+VERKKO_STRETCH, VERKKO_LONGEST_GAP = 1.5, 100_000
 
 
 def is_compressed_graph(graph: AssemblyGraph) -> bool:
     """By the sequence; without any, by the depth tag that only Verkko and MBG write."""
     return is_compressed(graph.sequences) if graph.has_sequence else graph.attributes.get("depth_tag") == "ll"
+
+
+def _gap_words(gap: int) -> str:
+    """What makes Verkko write the real size of a gap of compressed bases, or `MIN_GAP` Ns for one of unknown size.
+
+    A long gap goes in parts, which Verkko adds up after it has limited each.
+    """
+    if gap <= MIN_GAP:
+        return f"[N{round(MIN_GAP / VERKKO_STRETCH)}N]"
+    part = int(VERKKO_LONGEST_GAP / VERKKO_STRETCH)
+    return "".join(f"[N{min(part, gap - done)}N]" for done in range(0, gap, part))
 
 
 def write_verkko_paths(path: PathLike, haplotigs: Haplotigs, *, parental: bool) -> None:
@@ -30,7 +43,7 @@ def write_verkko_paths(path: PathLike, haplotigs: Haplotigs, *, parental: bool) 
             words: list[str] = []
             for step in steps:
                 if words and step.jump:
-                    words.append(f"[N{step.gap or MIN_GAP}N]")
+                    words.append(_gap_words(step.gap))
                 words.append("><"[step.vertex & 1] + names[step.vertex >> 1])
                 unused.discard(step.vertex >> 1)
             label = PARENTS[haplotig.haplotype] if parental else f"haplotype{haplotig.haplotype + 1}"

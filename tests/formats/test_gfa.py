@@ -258,4 +258,4 @@ def test_other_public_graphs_survive_a_round_trip_or_are_invalid(shared_data, tm
                 continue
             write_gfa(graph, tmp_path / "out.gfa")
             assert read_gfa(tmp_path / "out.gfa") == graph, path
-    assert refused == {"edge_wrong_lastpos.gfa2", "segment_missing.gfa1", "segment_missing.gfa2"}
+    assert refused == {"edge_wrong_lastpos.gfa2", "segment_missing.gfa2"}

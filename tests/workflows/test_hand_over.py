@@ -39,7 +39,8 @@ def test_a_read_is_listed_for_each_haplotype_that_holds_it(graph, tmp_path):
     files = written(graph, phased(4, [1, 5, 0, 8, 8]), tmp_path)
     expected = [("chr01_1", "a"), ("chr01_1", "b"), ("chr01_3", "b"), ("chr02_4", "d")]
     assert files.pop("hifiasm_5.tsv") == "".join(f"{label}\t{node}/{n}\n" for label, node in expected for n in (1, 2))
-    assert json.loads(files.pop("graphphase_mqc.json"))["data"] == {"a&lt;b": FIGURES} and not files
+    [(row, figures)] = json.loads(files.pop("graphphase_mqc.json"))["data"].items()
+    assert "(a&lt;b)" in row and figures == FIGURES and not files
 
 
 def test_a_diploid_lists_the_reads_of_one_haplotype_alone(graph, tmp_path):

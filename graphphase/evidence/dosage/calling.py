@@ -62,7 +62,10 @@ def estimate_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
             model = model.refitted(live.depth[teach], graph.lengths[teach], flow.posterior(cost + prior)[teach])
         cost[measured], one_copy = model.cost(depth, lengths, ploidy), model.one_copy
     elif len(graph):
-        log.warning("no node has a depth, so dosage is the least that links imply; give the parent's reads as --reads")
+        log.warning(
+            "no node has a depth, so dosage is the least that links imply; give the parent's reads as --reads, "
+            "or for a graph from Verkko its assembly.hifi-coverage.csv"
+        )
 
     copies = live.depth / one_copy
     dosage = _call(flow.posterior(cost + prior), copies, may_be_tip)
