@@ -66,6 +66,8 @@ class Speller:
         self._sizes, self._spelled = self._each.sizes, is_sequence(self._each)
         self._start = np.maximum(variants["position"] - 1, 0)
         self._end = self._start + self._sizes[self._first[:-1]]
+        self._symbolic_end = variants.get("symbolic_end", 0)
+        self._spanning = np.flatnonzero(self._symbolic_end > self._end)
         homozygous = is_called(variants["genotype"]) & ~variants["heterozygous"]
         self._common = np.where(homozygous, variants["genotype"][:, 0], MISSING)
 
@@ -80,6 +82,16 @@ class Speller:
         if wrong.any():
             problem = f"REF differs from it at {self._contig}:{start[0] + places[wrong.argmax()] + 1}"
             raise FormatError(self._reference.path, problem, "give the reference that the variants were called on")
+        return letters
+
+    def _masked(self, letters: Array, origin: int, allele: Array) -> Array:
+        """With N where a symbolic allele is or may be. `allele` has an entry for each of `_spanning`."""
+        rows = self._spanning
+        unknown = (allele < 0) | ((allele > 0) & ~self._spelled[self._first[rows] + np.maximum(allele, 0)])
+        edges = np.stack([self._start[rows], self._symbolic_end[rows]])[:, unknown]
+        start, end = (edges - origin).clip(0, len(letters))
+        letters = letters.copy()
+        letters[spans(start, end - start)] = UNKNOWN_BASE
         return letters
 
     def _spell(self, rows: slice, letters: Array, allele: Array) -> Array:
@@ -130,6 +142,10 @@ class Speller:
             rows = slice(start, end)
             if held != rows:
                 held, letters = rows, self._letters(rows)
-            allele = np.where(blocks[haplotype][rows] == number, genotype[rows, haplotype], self._common[rows])
+            allele, far = (
+                np.where(blocks[haplotype][at] == number, genotype[at, haplotype], self._common[at])
+                for at in (rows, self._spanning)
+            )
             origin = int(self._start[start])
-            yield Haplotype(origin + 1, origin + len(letters), haplotype + 1, name, self._spell(rows, letters, allele))
+            spelled = self._spell(rows, self._masked(letters, origin, far), allele)
+            yield Haplotype(origin + 1, origin + len(letters), haplotype + 1, name, spelled)

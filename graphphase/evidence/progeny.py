@@ -16,7 +16,9 @@ from graphphase._log import progress
 from graphphase.formats.bam import hash_names
 from graphphase.formats.output import PathLike
 from graphphase.formats.vcf import Records, open_vcf
-from graphphase.formats.vcf_calls import read_calls, read_genotypes, read_integers
+from graphphase.formats.vcf_calls import read_genotypes, read_integers
+from graphphase.formats.vcf_local import has_values, read_allele_lists
+from graphphase.formats.vcf_phase import read_calls
 from graphphase.graph.columns import Array, Table, concatenate, spans
 from graphphase.graph.marker_graph import MAX_READS, MarkerGraph
 from graphphase.graph.variants import MISSING, is_called, padded, ploidies, split_alleles
@@ -46,20 +48,20 @@ class Cross:
 
 
 def _alt_alleles(records: Records, contig: int) -> Table:
-    """A row for each ALT allele: its record, its number, the record's alleles, and a key that other files share."""
+    """A row for each ALT allele: its record, its number, and a key that other files share."""
     each, first = split_alleles(records.alleles())
     counts, hashes = np.diff(first), hash_names(each.values, each.offsets).astype(np.int64)
     row, rows = np.repeat(np.arange(len(records)), counts - 1), spans(first[:-1] + 1, counts - 1)
     key = (hashes[first[row]] * 1_000_003 + hashes[rows]) * 1_000_003 + (contig << 32) + records.position[row]
-    return Table({"row": row, "allele": rows - first[row], "alleles": counts[row], "key": key})
+    return Table({"row": row, "allele": rows - first[row], "key": key})
 
 
 def _depths(records: Records, columns: Array, alts: Table) -> Array:
     """Alleles x samples x (reads with it, all reads)."""
-    depths = read_integers(records, "AD", columns)[alts["row"]]
-    whole = (depths >= 0).sum(2) == alts["alleles"][:, None]
+    depths, count, place = read_allele_lists(records, "AD", columns, alts["row"], alts["allele"])
+    whole = (ploidies(depths) == count) & (depths[..., 0] >= 0)  # `.` is an allele that the sample does not show
     depths = np.maximum(depths, 0) * whole[..., None]
-    own = depths[np.arange(len(alts)), :, np.minimum(alts["allele"], depths.shape[2] - 1)]
+    own = np.take_along_axis(depths, place.clip(0, depths.shape[2] - 1)[..., None], 2)[..., 0] * (place > 0)
     total = depths.sum(2)
     scale = MAX_READS / np.maximum(total, MAX_READS)
     return np.stack([own * scale, total * scale], axis=2).round().astype(np.uint8)
@@ -81,21 +83,23 @@ def _from_calls(copies: Array, called: Array, ploidy: int, costs: tuple[int, ...
 
 
 def _likelihoods(records: Records, columns: Array, alts: Table, ploidy: int, costs: tuple[int, ...]) -> Array:
-    """From PL where a sample has one for each genotype of this ploidy, and else from GT."""
+    """From PL where a sample has one of this ploidy that covers each dosage of the allele, and else from GT."""
     out = _from_calls(*_called_copies(records, columns, alts), ploidy, costs)
-    lists = read_integers(records, "PL", columns)[alts["row"]]
-    for count in np.unique(alts["alleles"]).tolist():
+    lists, counts, places = read_allele_lists(records, "PL", columns, alts["row"], alts["allele"])
+    lengths, unstated = ploidies(lists), np.iinfo(lists.dtype).max
+    for count in np.unique(counts[lengths > 1]).tolist():
         if (size := comb(count + ploidy - 1, ploidy)) > lists.shape[2]:
             continue
         genotypes = [[allele] for allele in range(count)]
         for _ in range(ploidy - 1):  # in the order of the specification
             genotypes = [[*rest, last] for last in range(count) for rest in genotypes if rest[-1] <= last]
-        for allele in range(1, count):
-            rows = np.flatnonzero((alts["alleles"] == count) & (alts["allele"] == allele))
-            dosage, own = (np.array(genotypes) == allele).sum(1), lists[rows]
-            best = np.stack([own[..., :size][..., dosage == d].min(2) for d in range(ploidy + 1)], axis=2)
-            best = np.minimum(best - best.min(2, keepdims=True), 255)
-            out[rows] = np.where(((own >= 0).sum(2) == size)[..., None], best, out[rows])
+        for place in range(1, count):
+            cells = (counts == count) & (places == place) & (lengths == size)
+            dosage, own = (np.array(genotypes) == place).sum(1), lists[cells][:, :size]
+            own = np.where(own < 0, unstated, own)
+            best = np.stack([own[:, dosage == d].min(1) for d in range(ploidy + 1)], axis=1)
+            covered = (best < unstated).all(1, keepdims=True)
+            out[cells] = np.where(covered, np.minimum(best - best.min(1, keepdims=True), 255), out[cells])
     return out
 
 
@@ -153,9 +157,9 @@ def _tags(variants: Table, site: Array, reads: Array | None) -> Array:
 def _has_depths(path: PathLike, cross: Cross) -> bool:
     """Whether the first progeny that have any evidence have allele depths."""
     for records, columns in _batches(path, "reading progeny", cross.progeny):
-        if (read_integers(records, "AD", columns) > 0).any():
+        if has_values(records, "AD", columns):
             return True
-        if is_called(read_genotypes(records, columns)[0]).any() or (read_integers(records, "PL", columns) > 0).any():
+        if is_called(read_genotypes(records, columns)[0]).any() or has_values(records, "PL", columns):
             break
     return False
 

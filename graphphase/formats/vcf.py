@@ -31,10 +31,12 @@ COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMA
 MAX_POSITION = 2**31 - 1  # as in BAM
 _TITLE_LINES = 20  # a file with more stray lines before its header is refused unread
 _BLANK = b" \t,;\x1a"
+_SUMS = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
+_END, _LENGTH = re.compile(r"(?<![^;])END=(\d{1,10})"), re.compile(r"(?<![^;])SVLEN=-?(\d{1,10})")
 _ZERO, _HASH = 48, 35
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Header:
     path: PathLike
     lines: tuple[bytes, ...]  # the `##` lines
@@ -92,6 +94,17 @@ class Records:
         texts = gather(self.data, self.marks[:, REF], ends - 2 * none)
         return Strings(np.frombuffer(texts.values.tobytes().upper().replace(b"\t", b","), np.uint8), texts.offsets)
 
+    def symbolic_ends(self) -> Array:
+        """The last position that a symbolic ALT such as `<DEL>` stands for, by END or SVLEN; 0 for other records."""
+        alts, ends = self.text(ALT), np.zeros(len(self), np.int64)
+        rows = np.unique(alts.rows[alts.values == ord("<")])
+        for row, alt, info in zip(rows.tolist(), alts.take(rows), self.text(INFO).take(rows), strict=True):
+            if end := _END.search(info):
+                ends[row] = int(end[1])
+            elif (length := _LENGTH.search(info)) and not alt.startswith("<INS"):
+                ends[row] = self.position[row] + int(length[1])
+        return ends
+
     def error(self, row: int, problem: str, hint: str) -> FormatError:
         return FormatError(self.header.path, problem, hint, int(self.lines[row]))
 
@@ -135,6 +148,12 @@ def _cells(line: bytes) -> list[bytes]:
     ]
 
 
+def _is_sums(header: Header, first_cell: bytes) -> bool:
+    """Whether this opens the row that a spreadsheet puts below a table."""
+    name = first_cell.decode(errors="replace")
+    return bool(_SUMS.fullmatch(name)) and name not in header.contigs
+
+
 def _mended(header: Header, line: bytes, number: int) -> bytes | None:
     """A line that is not a plain record, as one; None if it holds none."""
     cells = _cells(line)
@@ -142,6 +161,9 @@ def _mended(header: Header, line: bytes, number: int) -> bytes | None:
         if cells and cells[0].upper() == b"#CHROM" and _sample_names(cells) != header.samples:
             hint = "join VCF files with `bcftools concat` or `bcftools merge`"
             raise FormatError(header.path, "a second header names other samples", hint, number)
+        return None
+    if _is_sums(header, cells[0]):
+        log.info("%s: skipped the row of sums on line %d", os.fspath(header.path), number)
         return None
     while len(cells) > header.width and not cells[-1]:
         cells.pop()
@@ -166,6 +188,11 @@ def _batches(header: Header, text: bytes, lines: Array, first: int, mend: bool =
     for edge in (marks[:, CHROM], marks[:, np.minimum(ALT, widths.min(initial=ALT) - 1)], marks[:, END] - 2):
         odd |= (data[edge] == ord(" ")) | (data[edge] == ord('"'))
     odd |= (data[marks[:, END] - 2] == TAB) | (b'\t"' in text)
+    runs = list(pairwise([*np.flatnonzero(new_contig).tolist(), count]))  # of lines on one contig
+    names = [text[marks[start, CHROM] : marks[start, POS] - 1] for start, _ in runs]
+    for (start, end), name in zip(runs, names, strict=True):
+        if _is_sums(header, name):
+            odd[start:end] = True
     if mend and odd.any():
         rows: list[bytes | None] = [text[start:end] for start, end in marks[:, [CHROM, END]].tolist()]
         for row in np.flatnonzero(odd).tolist():
@@ -173,9 +200,8 @@ def _batches(header: Header, text: bytes, lines: Array, first: int, mend: bool =
         kept = [row is not None for row in rows]
         yield from _batches(header, b"".join(filter(None, rows)), lines[kept], first, mend=False)
         return
-    for start, end in pairwise([*np.flatnonzero(new_contig).tolist(), count]):
-        contig = text[marks[start, CHROM] : marks[start, POS] - 1].decode(errors="replace")
-        yield Records(header, contig, data, marks, position, lines, first).part(start, end)
+    for (start, end), name in zip(runs, names, strict=True):
+        yield Records(header, name.decode(errors="replace"), data, marks, position, lines, first).part(start, end)
 
 
 def parse_records(header: Header, text: bytes, like: Records) -> Records:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from graphphase.graph.columns import Array
 from graphphase.graph.variants import ABSENT, MISSING, allele_counts
 
 COLON, COMMA, DASH, DOT, PIPE, SLASH, ZERO = b":,-.|/0"
-DOUBTFUL = 10  # PQ
 MAX_CALL_ALLELES = 1000  # of one GT; pools are called at such ploidies
 _MOST_CELLS = 1 << 29  # every list of a batch is padded to the longest
 _LARGEST = 2**31 - 1
-_HASHED = 1 << 62  # marks a phase set whose name is not a number
+NAMED = 1 << 62  # marks a label that is not a number
+UNMARKED, PARTLY_ORDERED, ORDERED = range(3)  # what the `|` of a GT say of its alleles
 
 
 @inlined
@@ -71,14 +71,19 @@ def locate(records: Records, key: str, samples: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _parse_lists(data: Array, starts: Array, ends: Array, gt: bool, values: Array, pipes: Array) -> tuple[int, int]:
-    """Whole numbers between `/|` for GT, else `,-`. Returns the greatest length, and a cell with other text or -1."""
+def _parse_lists(data: Array, starts: Array, ends: Array, gt: bool, values: Array, orders: Array) -> tuple[int, int]:
+    """Whole numbers between `/|` for GT, else `,-`. Returns the greatest length, and a cell with other text or -1.
+
+    An allele is phased by the mark before it. The first may have none, and is then phased if all others are.
+    """
     longest, faulty, marks = 0, -1, (PIPE, SLASH) if gt else (COMMA, DASH)
     for cell in range(len(starts)):
-        at, count, piped = starts[cell], 0, True
-        if at < ends[cell] and (data[at] == PIPE or data[at] == SLASH):  # VCF 4.4 allows a leading mark
+        at, count, before = starts[cell], 0, 0
+        if at < ends[cell] and (data[at] == PIPE or data[at] == SLASH):
+            before = int(np.int64(data[at]))
             at += 1
-        value = ABSENT
+        value = implied = loose = ABSENT  # the allele in hand; a first without a mark; the last unphased one
+        piped, alike = False, True  # whether any allele is phased; whether all unphased ones are the same
         for i in range(at, ends[cell] + 1 if at < ends[cell] else 0):
             byte = int(np.int64(data[i])) if i < ends[cell] else marks[0]
             if ZERO <= byte <= ZERO + 9 and value != MISSING:
@@ -86,20 +91,31 @@ def _parse_lists(data: Array, starts: Array, ends: Array, gt: bool, values: Arra
             elif byte in marks and value != ABSENT:
                 if count < values.shape[1]:
                     values[cell, count] = value
-                count, value, piped = count + 1, ABSENT, piped and byte == PIPE
+                if before == PIPE:
+                    piped = True
+                elif before == SLASH:
+                    alike &= loose in (ABSENT, value)
+                    loose = value
+                else:
+                    implied = value
+                count, value, before = count + 1, ABSENT, byte
             elif byte == DOT and value == ABSENT:
                 value = MISSING
             elif faulty < 0:
                 faulty = cell
-        longest, pipes[cell] = max(longest, count), piped and count > 1
+        longest = max(longest, count)
+        if piped and count > 1:
+            alike &= loose == ABSENT or implied in (ABSENT, loose)
+            orders[cell] = ORDERED if alike else PARTLY_ORDERED
     return longest, faulty
 
 
 def _lists(records: Records, key: str, samples: Array, width: int) -> tuple[Array, Array]:
     starts, ends = locate(records, key, samples)
+    width = width if ends.any() else 1
     while True:
-        values, pipes = np.full((len(starts), width), ABSENT, np.int32), np.zeros(len(starts), bool)
-        longest, faulty = _parse_lists(records.data, starts, ends, key == "GT", values, pipes)
+        values, orders = np.full((len(starts), width), ABSENT, np.int32), np.zeros(len(starts), np.int8)
+        longest, faulty = _parse_lists(records.data, starts, ends, key == "GT", values, orders)
         if faulty >= 0:
             row, column = divmod(faulty, len(samples))
             text = records.data[starts[faulty] : ends[faulty]].tobytes()[:30].decode(errors="replace")
@@ -107,7 +123,7 @@ def _lists(records: Records, key: str, samples: Array, width: int) -> tuple[Arra
             raise records.error(row, problem, "write whole numbers, or . for what is missing")
         if longest <= width:
             shape = len(records), len(samples)
-            return values[:, : max(1, longest)].reshape(*shape, max(1, longest)), pipes.reshape(shape)
+            return values[:, : max(1, longest)].reshape(*shape, max(1, longest)), orders.reshape(shape)
         most = min(max(_MOST_CELLS // len(starts), width), MAX_CALL_ALLELES if key == "GT" else _MOST_CELLS)
         if longest > most:
             row, column = divmod(int(np.argmax(ends - starts)), len(samples))
@@ -123,7 +139,13 @@ def read_integers(records: Records, key: str, samples: Array) -> Array:
 
 def read_genotypes(records: Records, samples: Array) -> tuple[Array, Array]:
     """Alleles as records x samples x the highest ploidy, and whether each call is written as phased."""
-    alleles, phased = _lists(records, "GT", samples, 4)
+    alleles, marks = read_marked_genotypes(records, samples)
+    return alleles, marks == ORDERED
+
+
+def read_marked_genotypes(records: Records, samples: Array) -> tuple[Array, Array]:
+    """As `read_genotypes`, with each call `UNMARKED`, `PARTLY_ORDERED` or `ORDERED`."""
+    alleles, marks = _lists(records, "GT", samples, 4)
     counts = allele_counts(records.alleles())
     beyond = alleles.max(2) >= np.minimum(np.maximum(counts, 2), np.iinfo(np.int16).max)[:, None]
     if beyond.any():
@@ -131,47 +153,54 @@ def read_genotypes(records: Records, samples: Array) -> tuple[Array, Array]:
         problem = f"sample {records.header.samples[samples[column]]!r} has allele {alleles[row, column].max()}"
         raise records.error(row, f"{problem}, but the record has {counts[row] - 1} ALT", "mend GT or ALT")
     # The specification's own examples have a genotype of 0/1 where ALT is `.`.
-    return np.where(alleles >= counts[:, None, None], MISSING, alleles).astype(np.int16), phased
+    return np.where(alleles >= counts[:, None, None], MISSING, alleles).astype(np.int16), marks
+
+
+@inlined
+def _label(data: Array, start: int, end: int) -> int:
+    if end == start or (end == start + 1 and data[start] == DOT):
+        return MISSING
+    number, mixed, plain = 0, 0, True
+    for i in range(start, end):
+        digit = int(np.int64(data[i])) - ZERO
+        number, mixed = number * 10 + digit, (mixed * 1_000_003 + digit) & (NAMED - 1)
+        plain &= 0 <= digit <= 9
+    return number if plain and end - start < 19 else mixed | NAMED
 
 
 @kernel
-def _parse_labels(data: Array, starts: Array, ends: Array, labels: Array) -> None:
+def _parse_labels(data: Array, starts: Array, ends: Array, separator: int, labels: Array) -> int:
+    """Fills cells x entries `labels`, as far as they reach. Returns the greatest number of entries."""
+    longest = 0
     for cell in range(len(starts)):
-        size, number, mixed, plain = ends[cell] - starts[cell], 0, 0, True
-        for i in range(starts[cell], ends[cell]):
-            digit = int(np.int64(data[i])) - ZERO
-            number, mixed = number * 10 + digit, (mixed * 1_000_003 + digit) & (_HASHED - 1)
-            plain &= 0 <= digit <= 9
-        if size > 1 or (size == 1 and data[starts[cell]] != DOT):
-            labels[cell] = number if plain and size < 19 else mixed | _HASHED
+        start, count = starts[cell], 0
+        for at in range(start, ends[cell] + 1 if start < ends[cell] else 0):
+            if at == ends[cell] or data[at] == separator:
+                if count < labels.shape[1]:
+                    labels[cell, count] = _label(data, start, at)
+                start, count = at + 1, count + 1
+        longest = max(longest, count)
+    return longest
 
 
-def is_doubtful(records: Records, samples: Array) -> Array:
-    """Records x samples: whether PQ is a whole number below `DOUBTFUL`. Other programs write all sorts of PQ."""
-    qualities = np.full(len(records) * len(samples), DOUBTFUL, np.int64)
-    _parse_labels(records.data, *locate(records, "PQ", samples), qualities)
-    return qualities.reshape(len(records), len(samples)) < DOUBTFUL
+def read_labels(records: Records, key: str, samples: Array) -> Array:
+    """Records x samples: a field as its number, or as a hash with `NAMED` set; `MISSING` if there is none."""
+    labels = np.full((len(records) * len(samples), 1), MISSING, np.int64)
+    _parse_labels(records.data, *locate(records, key, samples), COLON, labels)
+    return labels.reshape(len(records), len(samples))
 
 
-@dataclass(frozen=True)
-class Calls:
-    alleles: Array  # records x samples x ploidy; in haplotype order where there is a phase set
-    phase_set: Array  # records x samples; -1 where the call is not phased
+def read_label_lists(records: Records, key: str, samples: Array) -> Array:
+    """As `read_labels`, for a field with an entry for each allele of GT; `ABSENT` past a list's end."""
+    starts, ends = locate(records, key, samples)
+    longest = _parse_labels(records.data, starts, ends, COMMA, np.empty((len(starts), 0), np.int64))
+    width = max(1, min(longest, MAX_CALL_ALLELES, _MOST_CELLS // max(1, len(starts))))
+    labels = np.full((len(starts), width), ABSENT, np.int64)
+    _parse_labels(records.data, starts, ends, COMMA, labels)
+    return labels.reshape(len(records), len(samples), width)
 
 
-def read_calls(records: Records, samples: Array) -> Calls:
-    """Genotypes with their phase, whether it is given by `|` and PS or by HP. Without PS, the set is 0."""
-    alleles, phased = read_genotypes(records, samples)
-    labels = np.zeros(phased.size, np.int64)
-    _parse_labels(records.data, *locate(records, "PS", samples), labels)
-    phase_set = np.where(phased, labels.reshape(phased.shape), -1)
-    tagged = read_integers(records, "HP", samples)  # SET-HAPLOTYPE for each allele of GT
-    if tagged.shape[2] >= 4:
-        haplotype = np.full(alleles.shape, ABSENT)
-        width = min(alleles.shape[2], tagged.shape[2] // 2)
-        haplotype[..., :width] = tagged[..., 1 : 2 * width : 2]
-        given = ((haplotype > 0) == (alleles != ABSENT)).all(2) & (tagged[..., 0] >= 0)
-        order = np.argsort(np.where(haplotype > 0, haplotype, _LARGEST), axis=2, kind="stable")
-        alleles = np.where(given[..., None], np.take_along_axis(alleles, order, 2), alleles)
-        phase_set = np.where(given, tagged[..., 0], phase_set)
-    return Calls(alleles, phase_set)
+def read_calls(records: Records, samples: Array) -> Any:
+    from graphphase.formats import vcf_phase
+
+    return vcf_phase.read_calls(records, samples)

@@ -73,7 +73,9 @@ class _Blocks:
         calls = [dict(zip(keys, cell.split(b":"), strict=False)) for cell in cells[SAMPLES:]]
         for sample, call in enumerate(calls):
             # Phased calls without PS are one block per contig, which now has to be said.
-            if b"|" in call.get(b"GT", b"") or call.get(b"PS", b".") != b".":
+            # The names in PSL hold across contigs as they are, and rule out PS.
+            listed = call.get(b"PSL", b"").strip(b".,")
+            if not listed and (b"|" in call.get(b"GT", b"") or call.get(b"PS", b".") != b"."):
                 call[b"PS"] = self._name(sample, -1, call.get(b"PS", b"."), position)
                 keys += [] if b"PS" in keys else [b"PS"]
             if b"HS" in call:

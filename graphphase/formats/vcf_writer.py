@@ -16,9 +16,9 @@ from graphphase._version import __version__
 from graphphase.errors import GraphphaseError
 from graphphase.formats.fields import NEWLINE, TAB
 from graphphase.formats.output import PathLike, atomic_name, atomic_write
-from graphphase.formats.vcf import CHROM, COLUMNS, END, FORMAT, SAMPLES, Header, Records
-from graphphase.formats.vcf_calls import COLON, COMMA, DASH, DOT, PIPE, SLASH, ZERO, place_of_key, slots_of
-from graphphase.graph.columns import Array, Strings, Table, concatenate
+from graphphase.formats.vcf import CHROM, COLUMNS, END, FORMAT, SAMPLES, Header, Records, parse_records
+from graphphase.formats.vcf_calls import COLON, COMMA, DASH, DOT, PIPE, SLASH, ZERO, locate, place_of_key, slots_of
+from graphphase.graph.columns import Array, Strings, Table, concatenate, spans
 from graphphase.graph.variants import ABSENT, MISSING
 
 FIELDS = {
@@ -28,6 +28,7 @@ FIELDS = {
     "HP": (".", "String", "Phase set and haplotype of each allele of GT"),
     "PQ": ("1", "Integer", "Phred-scaled chance that the alleles are wrongly ordered within their block"),
 }
+_PHASE_LISTS = ("PSL", "PSO", "PSQ")  # a call that has these may not have PS
 
 
 @kernel
@@ -169,6 +170,48 @@ def rewritten(records: Records, samples: Array, fields: Mapping[str, Strings]) -
     return out[: _rewrite(records.data, records.marks, slots, len(samples), keys, cells.values, cells.offsets, out)]
 
 
+@kernel
+def _key_spans(data: Array, marks: Array, key: Array, starts: Array, ends: Array) -> None:
+    """Where `key` lies in each record's FORMAT, unless it is absent or the first."""
+    for row in range(len(marks)):
+        at = marks[row, FORMAT]
+        place = place_of_key(data, at, marks[row, SAMPLES] - 1, key)
+        for _ in range(place):
+            while data[at] != COLON:
+                at += 1
+            at += 1
+            starts[row], ends[row] = at, at + len(key)
+
+
+def _without_field(records: Records, key: str, samples: Array) -> Records:
+    """These samples' values become `.`, and a record in which no other sample has one loses the key."""
+    key_starts, key_ends = np.zeros((2, len(records)), np.int64)
+    _key_spans(records.data, records.marks, np.frombuffer(key.encode(), np.uint8), key_starts, key_ends)
+    if not key_ends.any():
+        return records
+    everyone = np.arange(len(records.header.samples))
+    starts, ends = (edges.reshape(len(records), -1) for edges in locate(records, key, everyone))
+    own = np.isin(everyone, samples)
+    filled = ends - starts > (records.data[starts] == DOT)
+    unused = (key_ends > 0) & ~(filled & ~own).any(1)
+    dropped, cleared = unused[:, None] & (ends > 0), ~unused[:, None] & own & filled
+
+    first, last = records.marks[0, CHROM], records.marks[-1, END]
+    text, kept = records.data[first:last].copy(), np.ones(last - first, bool)
+    text[starts[cleared] - first] = DOT
+    cut_starts = np.concatenate([key_starts[unused] - 1, starts[dropped] - 1, starts[cleared] + 1])
+    cut_ends = np.concatenate([key_ends[unused], ends[dropped], ends[cleared]])
+    kept[spans(cut_starts - first, cut_ends - cut_starts)] = False
+    return parse_records(records.header, text[kept].tobytes(), records)
+
+
+def without_phase_lists(records: Records, samples: Array) -> Records:
+    """The records less these samples' PSL, PSO and PSQ."""
+    for key in _PHASE_LISTS:
+        records = _without_field(records, key, samples)
+    return records
+
+
 def header_text(header: Header, fields: Iterable[str], contigs: Mapping[str, int] | None = None) -> bytes:
     """The input's header, with the lines that it lacks for `fields` and `contigs`."""
     versions = [line for line in header.lines if line.startswith(b"##fileformat=")] or [b"##fileformat=VCFv4.2"]
@@ -179,8 +222,8 @@ def header_text(header: Header, fields: Iterable[str], contigs: Mapping[str, int
             lines.append(f'##FORMAT=<ID={key},Number={number},Type={kind},Description="{description}">'.encode())
     if not header.contigs:
         lines += [f"##contig=<ID={name},length={length}>".encode() for name, length in (contigs or {}).items()]
-    if (source := f"##source=graphphase {__version__}".encode()) not in lines:
-        lines.append(source)
+    source = f"##source=graphphase {__version__}".encode()
+    lines = [*(line for line in lines if line != source), source]  # last, since that tells whose HP the file has
     names = [*COLUMNS, *header.samples][: header.width]
     return b"\n".join([*lines, "\t".join(names).encode(), b""])
 

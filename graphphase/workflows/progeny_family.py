@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from graphphase._log import log
+from graphphase._log import log, progress
 from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.progeny import Cross
 from graphphase.formats.output import PathLike
 from graphphase.formats.pedigree import read_pedigree
-from graphphase.formats.vcf import open_vcf
-from graphphase.formats.vcf_calls import read_genotypes
+from graphphase.formats.vcf import Records, open_vcf
+from graphphase.formats.vcf_calls import MAX_CALL_ALLELES, read_genotypes
+from graphphase.formats.vcf_ploidy import StrayCalls
+from graphphase.graph.columns import Array
 from graphphase.graph.problem import check_ploidy
-from graphphase.graph.variants import ploidies
+from graphphase.graph.variants import is_called, ploidies
 
 UNKNOWN_PARENT = "unknown"
 
@@ -86,26 +88,50 @@ def given_ploidies(ploidy: int | Sequence[int] | None, parents: int) -> list[int
     return values * parents if len(values) == 1 else values
 
 
-def called_ploidy(path: PathLike, names: Sequence[str]) -> int:
-    """The commonest among these samples' first genotypes; 0 if they have none."""
+def _call_ploidies(path: PathLike, names: Sequence[str]) -> Iterator[tuple[Records, Array, Array]]:
+    """Per batch, as records x `names`: each genotype's ploidy, and whether it is called."""
+    with open_vcf(path) as reader, progress("finding the ploidy", os.stat(path).st_size) as advance:
+        columns, shown = reader.header.columns_of(names), 0
+        for records in reader if names else ():
+            genotypes = read_genotypes(records, columns)[0]
+            yield records, ploidies(genotypes), is_called(genotypes)
+            advance(reader.consumed - shown)
+            shown = reader.consumed
+
+
+def called_ploidies(path: PathLike, names: Sequence[str]) -> list[int]:
+    """For each sample, the commonest ploidy above 1 in the whole file, or 0. Calls of another are named.
+
+    Uncalled genotypes count only if none is called, since merged files have `./.` at any ploidy.
+    """
     with open_vcf(path) as reader:
-        columns = reader.header.columns_of([name for name in names if name in reader.header.samples])
-        for records in reader if len(columns) else ():
-            found = ploidies(read_genotypes(records, columns)[0])
-            if (found > 1).any():
-                return int(np.bincount(found[found > 1]).argmax())
-    return 0
+        present = [name for name in names if name in reader.header.samples]
+    tally = np.zeros((2, len(present), MAX_CALL_ALLELES + 1), np.int64)  # uncalled and called x samples x ploidy
+    for _, ploidy, called in _call_ploidies(path, present):
+        cells = np.ravel_multi_index((called, np.arange(len(present)), ploidy), tally.shape)
+        np.add.at(tally.ravel(), cells.ravel(), 1)
+    mixed = ((tally[1] > 0).sum(1) > 1).any()
+    tally[..., :2] = 0
+    usual = np.where(tally[1].any(1), tally[1].argmax(1), tally[0].argmax(1))
+    if mixed:
+        strays = StrayCalls()
+        for records, ploidy, called in _call_ploidies(path, present):
+            strays.add(records.contig, records.position, present, ploidy, usual * (called & (ploidy != usual)))
+        strays.warn(path, "tell only which alleles are there")
+    found = dict(zip(present, usual.tolist(), strict=True))
+    return [found.get(name, 0) for name in names]
 
 
 def cross_of(
     path: PathLike, progeny_path: PathLike, parents: Sequence[str], progeny: Sequence[str],
     ploidy: Sequence[int], wanted: Sequence[str],
 ) -> Cross:  # fmt: skip
-    found = list(ploidy) or [called_ploidy(path, [name]) for name in parents]
+    found = list(ploidy) or called_ploidies(path, parents)
     if not any(found):
         raise FormatError(path, f"there is no genotype of {listing(parents)}", "give their GT, or --ploidy")
     if 0 in found:
-        other = 2 * called_ploidy(progeny_path, progeny) - max(found)
+        of_progeny = np.bincount([value for value in called_ploidies(progeny_path, progeny) if value], minlength=1)
+        other = 2 * int(of_progeny.argmax()) - max(found)
         found[found.index(0)] = other if other > 0 else max(found)
     for value in found:
         check_ploidy(value)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from graphphase.formats.fragments import read_fragments
 from graphphase.formats.output import PathLike
 from graphphase.formats.reference import open_reference
 from graphphase.formats.vcf import Header, Records, open_vcf
-from graphphase.formats.vcf_calls import read_calls
+from graphphase.formats.vcf_phase import read_calls
+from graphphase.formats.vcf_ploidy import StrayCalls, overruling_ploidies
 from graphphase.graph.columns import Array, Ragged, Table, concatenate
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import check_ploidy
@@ -28,7 +29,7 @@ from graphphase.graph.reads import ReadGraph, keep_calls
 from graphphase.graph.variants import MISSING, allele_counts, is_called, is_heterozygous, is_snv, padded, ploidies
 from graphphase.workflows.inputs import as_list
 from graphphase.workflows.read_sources import are_pooled, feeds_for, open_alignments, samples_in
-from graphphase.workflows.windows import Limits, joined_variants, windows
+from graphphase.workflows.windows import Limits, Window, joined_variants, windows
 
 OTHER_PLOIDY = "genotypes of another ploidy"
 
@@ -57,6 +58,22 @@ def _respread(genotypes: Array, ploidy: int) -> Array:
     own = ploidies(genotypes)[..., None]
     ordered = np.sort(np.where(genotypes < 0, np.iinfo(genotypes.dtype).max, genotypes), axis=-1)
     return np.take_along_axis(ordered, (2 * np.arange(ploidy) + 1) * own // (2 * ploidy), -1)
+
+
+def without_strays(parts: Iterable[Window], path: PathLike, samples: Sequence[str]) -> Iterator[Window]:
+    """The windows, in which a call counts as missing if those around it have another ploidy."""
+    strays = StrayCalls()
+    for window in parts:
+        variants, core = window.variants, window.core
+        genotype = variants["genotype"]
+        usual = overruling_ploidies(genotype)
+        if usual.any():
+            strays.add(window.contig, variants["position"][core], samples, ploidies(genotype[core]), usual[core])
+            genotype = np.where(usual[..., None] > 0, padded(np.full(1, MISSING), genotype.shape[2]), genotype)
+            genotype = genotype[..., : ploidies(genotype).max()].astype(np.int16)
+            window = replace(window, variants=variants.with_columns(genotype=genotype))
+        yield window
+    strays.warn(path, "stay unphased")
 
 
 class ReadInput:
@@ -139,6 +156,8 @@ class ReadInput:
         columns |= {"genotype": genotype, "guessed": other}
         if chosen.use_prephasing:
             columns["phase_set"] = np.where(other, -1, calls.phase_set)
+        elif earlier := int((calls.stated & is_heterozygous(calls.alleles)).sum()):
+            self.skipped["phases that the VCF already had (--use-prephasing builds on them)"] += earlier
         return Table(columns).take(kept)
 
     def _from_fragments(self, variants: Table) -> Iterator[Table]:
@@ -219,7 +238,8 @@ def read_alleles(
             return found.take((found["position"] >= start) & (found["position"] <= (np.inf if end is None else end)))
 
         batches = (records for records in reader if records.contig == contig)
-        parts = [window.variants.take(window.core) for window in windows(batches, usable, Limits())]  # type: ignore[arg-type]
+        found = without_strays(windows(batches, usable, Limits()), vcf, source.samples)
+        parts = [window.variants.take(window.core) for window in found]  # type: ignore[arg-type]
         if not parts:
             raise EvidenceError(f"{os.fspath(vcf)} has no record on {contig!r}", "check the contig's name")
         return source.graph(contig, joined_variants(parts), source.samples)[0]

@@ -20,7 +20,7 @@ from graphphase.formats.genetic_map import GeneticMap, read_genetic_map
 from graphphase.formats.output import PathLike, atomic_write, check_outputs
 from graphphase.formats.pedigree import read_pedigree
 from graphphase.formats.vcf import CHROM, END, Records, open_vcf
-from graphphase.formats.vcf_calls import DOUBTFUL
+from graphphase.formats.vcf_phase import DOUBTFUL
 from graphphase.formats.vcf_writer import header_text, vcf_output
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Table
@@ -31,7 +31,7 @@ from graphphase.graph.variants import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import make_solver
 from graphphase.workflows.inputs import as_list
-from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, open_reads
+from graphphase.workflows.read_graphs import OTHER_PLOIDY, ReadInput, Selection, open_reads, without_strays
 from graphphase.workflows.reads_output import Labeller, RecombinationList, fragments_of, phased_text
 from graphphase.workflows.solve_reads import Phasings, solve_reads
 from graphphase.workflows.windows import Limits, Window, windows
@@ -206,7 +206,7 @@ def reads_files(
             stream = stack.enter_context(atomic_write(recombination_list))
             crossovers = RecombinationList(stream, pedigree.among(source.samples))
         usable, tally = Counter[str](), Counter[str]()
-        parts = windows(reader, source.usable, LIMITS)
+        parts = without_strays(windows(reader, source.usable, LIMITS), vcf, source.samples)
         if pedigree is not None:
             parts = (_with_cm(window, genetic_map, recombrate) for window in parts)
         work = partial(_solve, source, template, plugin, fragments is not None)

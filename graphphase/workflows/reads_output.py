@@ -12,8 +12,8 @@ from graphphase.analysis.recombinations import crossovers, transmitted_runs
 from graphphase.analysis.stitch import Stitcher
 from graphphase.formats.fragments import MAX_ALLELE, fragment_text
 from graphphase.formats.vcf import Records
-from graphphase.formats.vcf_calls import DOUBTFUL, read_calls
-from graphphase.formats.vcf_writer import phase_fields, rewritten
+from graphphase.formats.vcf_phase import DOUBTFUL, read_calls
+from graphphase.formats.vcf_writer import phase_fields, rewritten, without_phase_lists
 from graphphase.graph.columns import Array, Ragged, Table, concatenate
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.reads import ReadGraph, keep_calls
@@ -92,12 +92,13 @@ def phased_text(records: Records, columns: Array, calls: Table, tag: str) -> Arr
     own = calls.take(np.arange(*np.searchsorted(calls["record"], [records.first, records.first + len(records)])))
     rows, old = own["record"] - records.first, read_calls(records, columns)
     width = max(old.alleles.shape[2], own["genotype"].shape[2])
-    alleles = padded(np.where((old.phase_set >= 0)[..., None], old.alleles, ABSENT).astype(np.int16), width)
+    alleles = padded(np.where(old.stated[..., None], old.alleles, ABSENT).astype(np.int16), width)
     alleles[rows] = np.where(own["new"][..., None], padded(own["genotype"], width), alleles[rows])
     phase_set, quality = np.full((2, *old.phase_set.shape), -1)
     haploid = np.full(alleles.shape, -1)
     phase_set[rows], quality[rows], haploid[rows] = own["phase_set"], own["quality"], padded(own["haploid_sets"], width)
-    return rewritten(records, columns, phase_fields(alleles, phase_set, haploid, quality, tag))
+    fields = phase_fields(alleles, phase_set, haploid, quality, tag)
+    return rewritten(without_phase_lists(records, columns), columns, fields)
 
 
 def fragments_of(graph: ReadGraph, core: slice) -> Array:

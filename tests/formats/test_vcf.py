@@ -9,7 +9,8 @@ import pytest
 
 from graphphase.errors import FormatError
 from graphphase.formats.vcf import CHROM, INFO, open_vcf
-from graphphase.formats.vcf_calls import read_calls, read_integers
+from graphphase.formats.vcf_calls import read_integers
+from graphphase.formats.vcf_phase import read_calls
 from graphphase.formats.vcf_writer import rewritten
 from graphphase.graph.columns import Strings
 from graphphase.graph.variants import ABSENT, MISSING

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from graphphase.errors import GraphphaseError
 from graphphase.formats.vcf import open_vcf
-from graphphase.formats.vcf_calls import read_calls
+from graphphase.formats.vcf_phase import read_calls
 from graphphase.formats.vcf_writer import header_text, phase_fields, rewritten, spell_lists, vcf_output
 from graphphase.graph.columns import Strings
 from graphphase.graph.variants import ABSENT, MISSING
