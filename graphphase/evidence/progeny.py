@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 from graphphase._log import progress
 from graphphase.formats.bam import hash_names
 from graphphase.formats.output import PathLike
+from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import Records, open_vcf
 from graphphase.formats.vcf_calls import read_genotypes, read_integers
 from graphphase.formats.vcf_local import has_values, read_allele_lists
@@ -137,7 +137,7 @@ def _parent_batch(records: Records, columns: Array, cross: Cross, contig: int) -
 def _zeros(shape: tuple[int, ...]) -> Array:
     if np.prod(shape) <= IN_MEMORY:
         return np.zeros(shape, np.uint8)
-    with tempfile.TemporaryFile(prefix="graphphase-") as file:
+    with scratch_file() as file:
         os.posix_fallocate(file.fileno(), 0, int(np.prod(shape)))  # a full disk is an error now, not a crash later
         return np.memmap(file, np.uint8, "r+", shape=shape)
 

@@ -6,11 +6,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from graphphase.formats.contigs import Contigs
 from graphphase.formats.output import PathLike
+from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import ALT, CHROM, END, FORMAT, INFO, POS, REF, SAMPLES, open_vcf
 from graphphase.formats.vcf_writer import header_text, vcf_output
 from graphphase.graph.columns import Array
@@ -93,7 +93,7 @@ def lift_vcf(
 ) -> Counter[str]:
     """`places` is in the order of the scaffolds, whose `lengths` go in the header. Counts `lifted` and `left_out`."""
     batches, tally = defaultdict(list), Counter(lifted=0, left_out=0)
-    with open_vcf(source) as reader, TemporaryFile(prefix="graphphase-") as spool, vcf_output(target) as out:
+    with open_vcf(source) as reader, scratch_file() as spool, vcf_output(target) as out:
         for records in reader:
             text = records.data[records.marks[0, CHROM] : records.marks[-1, END]]
             batches[records.contig].append((spool.tell(), spool.write(text.data)))

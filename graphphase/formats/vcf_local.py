@@ -31,7 +31,7 @@ def read_allele_lists(records: Records, key: str, samples: Array, row: Array, al
     shape = len(row), len(samples)
     alleles, place = np.broadcast_to(counts[row, None], shape), np.broadcast_to(allele[:, None], shape)
     local = read_integers(records, f"L{key}", samples)
-    is_local = (local >= 0).any(2) & (values < 0).all(2)
+    is_local = np.asarray((local >= 0).any(2) & (values < 0).all(2))
     if not is_local.any():
         return AlleleLists(values[row], alleles, place)
     named = read_integers(records, "LAA", samples)

@@ -47,7 +47,7 @@ def read_calls(records: Records, samples: Array) -> Calls:
 def is_doubtful(records: Records, samples: Array) -> Array:
     """Records x samples: whether PQ, or any of PSQ, is a whole number below `DOUBTFUL`. Programs write all sorts."""
     qualities = np.dstack([read_labels(records, "PQ", samples), read_label_lists(records, "PSQ", samples)])
-    return ((qualities >= 0) & (qualities < DOUBTFUL)).any(2)
+    return np.asarray(((qualities >= 0) & (qualities < DOUBTFUL)).any(2))
 
 
 def _whatshap_phased_last(header: Header) -> bool:

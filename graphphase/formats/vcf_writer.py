@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from graphphase._version import __version__
 from graphphase.errors import GraphphaseError
 from graphphase.formats.fields import NEWLINE, TAB
 from graphphase.formats.output import PathLike, atomic_name, atomic_write
+from graphphase.formats.scratch import scratch_folder
 from graphphase.formats.vcf import CHROM, COLUMNS, END, FORMAT, SAMPLES, Header, Records, parse_records
 from graphphase.formats.vcf_calls import COLON, COMMA, DASH, DOT, PIPE, SLASH, ZERO, locate, place_of_key, slots_of
 from graphphase.graph.columns import Array, Strings, Table, concatenate, spans
@@ -237,8 +237,8 @@ def vcf_output(path: PathLike | None) -> Iterator[BinaryIO]:
     elif Path(path).suffix.lower() == ".bcf":
         import pysam.bcftools
 
-        with tempfile.TemporaryDirectory(prefix="graphphase-") as folder, atomic_name(path) as name:
-            with atomic_write(text := Path(folder) / "text.vcf.gz") as stream:
+        with scratch_folder() as folder, atomic_name(path) as name:
+            with atomic_write(text := folder / "text.vcf.gz") as stream:
                 yield stream
             try:
                 pysam.bcftools.view("--no-version", "-Ob", "-o", str(name), str(text), catch_stdout=False)
