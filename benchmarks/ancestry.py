@@ -120,7 +120,7 @@ def real(args):
         print(f"{pair}, seed {seed}: right {right.mean():.3f}, at a mean posterior of {chances.mean():.3f}", end="")
         for least in (0.7, 0.8, 0.9):
             sure = right[::20][chances >= least]
-            print(f"; {sure.size / chances.size:.1%} at {least}", f"({sure.mean():.3f})" * bool(sure.size), end="")
+            print(f"; {sure.size / chances.size:.1%} at {least}", f"({sure.mean():.3f})" if sure.size else "", end="")
         print(flush=True)
 
 

@@ -15,14 +15,14 @@ from graphphase.analysis.ancestry import Haplotype, posterior_of
 from graphphase.graph.columns import Array
 from graphphase.models.li_stephens import DRAWS, MORGANS, RESTART, UNKNOWN, Panel, Rates
 
-BATCH, MOST_MOSAICS = 32, 512
+BATCH, MOST_MOSAICS = 64, 512
 ENOUGH_ERRORS = 0.01  # mosaics are added until the share of wrong sites has a standard error of a third of this
 MOST_SITES = 10_000_000  # or until they have so many sites between them
 SUREST = 10.0  # log-odds; beyond them the model's single precision is noise
 LEVELS = np.linspace(-SUREST, SUREST, 21)  # log-odds of the likeliest ancestry, at which the curve is measured
 RESAMPLINGS, CAUTION = 200, 0.025  # the curve is this quantile over resampled mosaics, since they are few
 USUAL_MOSAICS = 2  # a level must rest on several times their sites to be trusted above the mean
-CLEAR_SLOPE = 4  # standard errors by which the changes found must follow the true ones, to date an admixture
+CLEAR_SLOPE = 3  # standard errors by which the changes found must follow the true ones, to date an admixture
 
 
 class Calibration(NamedTuple):

@@ -16,13 +16,14 @@ from graphphase.graph.columns import Array
 from graphphase.models.li_stephens import MISMATCH, UNKNOWN, Panel, forward
 
 WINDOWS, WINDOW_SITES = 8, 400  # every haplotype is tried on these, spread over the contig
-CONTROLS = 8  # members of the panel
+CONTROLS = 4  # members of each population
 LEAST_SITES = 20  # fewer say nothing of a haplotype
-FOREIGN = 0.5  # of the way from a member's surprise to that of moved alleles; another continent reaches about 0.15
+FOREIGN = 0.5  # of the way from a member's surprise to that of moved alleles
 ERRORS = 3  # standard errors by which a haplotype must be more surprising than the members
 WITNESSES = 16  # haplotypes of the targets that every site is tried on
+SAME_ODDS = 1e-3  # log-odds
 RARE = 0.02  # a site whose rarer allele has a lower share moves no painting, flipped or not
-LEAST_FLIPPED = 0.01  # share of the sites; sound targets give up to half of it, from alleles that the panel lacks
+LEAST_FLIPPED = 0.01  # share of the sites; sound targets give some too, from alleles that the panel foretells badly
 FLIPPED_CHANCE = 0.2  # from which a site is left out: losing a sound one costs little
 NEIGHBOURS, FLIPPED_STRETCH = 101, 0.3  # where such a share of so many sites is flipped, the rest are too
 
@@ -51,6 +52,10 @@ def _share_of_first(alleles: Array) -> Array:
     return np.concatenate([1 - np.count_nonzero(part, axis=1) / part.shape[1] for part in parts])
 
 
+def _telling_sites(panel: Panel) -> Array:
+    return np.flatnonzero(np.abs(_share_of_first(panel.alleles) - 0.5) <= 0.5 - RARE)
+
+
 def _other_allele(codes: Array) -> Array:
     return codes ^ (codes & UNKNOWN < 2).astype(np.uint8)
 
@@ -58,7 +63,7 @@ def _other_allele(codes: Array) -> Array:
 def find_misfits(panel: Panel, individual: Array, targets: list[Haplotype], threads: int | None) -> Misfits:
     """Tells which of the targets are foreign to the panel on this contig."""
     foreign, flipped = np.zeros((2, len(targets)), bool)
-    parts = np.array_split(np.arange(len(panel.alleles)), WINDOWS)
+    parts = np.array_split(_telling_sites(panel), WINDOWS)
     rows = np.concatenate([part[:WINDOW_SITES] for part in parts])
     if len(rows) < LEAST_SITES:
         return Misfits(foreign, flipped)
@@ -69,12 +74,17 @@ def find_misfits(panel: Panel, individual: Array, targets: list[Haplotype], thre
     def surprise(haplotypes: list[Haplotype]) -> Array:
         return -np.log(_likelihoods(panel, haplotypes, threads))
 
-    members = np.linspace(0, len(individual) - 1, CONTROLS).astype(int)
-    controls = [Haplotype(panel.alleles[:, at], individual == individual[at]) for at in members]
+    # The most diverse population sets the bar.
+    members = np.linspace(panel.firsts[:-1], panel.firsts[1:] - 1, CONTROLS, axis=1).astype(int)
+    controls = [Haplotype(panel.alleles[:, at], individual == individual[at]) for at in members.ravel()]
+    by_population = surprise(controls).reshape(*members.shape, -1).mean(1)
+    diverse = by_population.sum(1).argmax()
+    usual, controls = by_population[diverse], controls[diverse * CONTROLS :][:CONTROLS]
+
     # A moved member has the rarer allele as often as before, but at other sites.
     commoner = (_share_of_first(panel.alleles) < 0.5).astype(np.uint8)
     moved = [one._replace(codes=commoner ^ np.roll(one.codes != commoner, len(rows) // 2)) for one in controls]
-    usual, by_chance, own = surprise(controls).mean(0), surprise(moved).mean(0), surprise(targets)
+    by_chance, own = surprise(moved).mean(0), surprise(targets)
 
     known = np.isfinite(own)
     excess = np.where(known, own - usual, 0)
@@ -90,11 +100,13 @@ def find_flipped_sites(panel: Panel, targets: list[Haplotype], threads: int | No
     """A mask of the sites at which the targets have the allele that their neighbouring sites speak against."""
     flipped = np.zeros(len(panel.alleles), bool)
     witnesses = targets[:: max(1, len(targets) // WITNESSES)][:WITNESSES]
-    telling = np.flatnonzero(np.abs(_share_of_first(panel.alleles) - 0.5) <= 0.5 - RARE)
+    telling = _telling_sites(panel)
     if len(telling) < LEAST_SITES:
         return flipped
     found = _likelihoods(panel, witnesses, threads)[:, telling]
-    odds = np.exp(np.nansum(np.log(np.maximum(1 + MISMATCH - found, MISMATCH) / found), 0, dtype=float))
+    each = np.sort(np.nan_to_num(np.log(np.maximum(1 + MISMATCH - found, MISMATCH) / found)), axis=0)
+    # Clones and siblings share a haplotype around the site, and so its odds: they are one witness.
+    odds = np.exp((each * (np.diff(each, axis=0, prepend=-np.inf) > SAME_ODDS)).sum(0, dtype=float))
 
     # The share of flipped sites, by expectation-maximisation.
     share = LEAST_FLIPPED

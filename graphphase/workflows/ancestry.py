@@ -158,7 +158,6 @@ def ancestry_files(
             _check_distinct(painter.rates.copying, names)
             summary = {"command": "ancestry", **_report(own, reader), **_model_figures(painter, reader)}
             summary["flipped_sites"] = screen.flipped_sites
-            (folder / SUMMARY).unlink(missing_ok=True)
 
         _write_tracts(folder / TRACTS, painter.tracts, haplotypes, names)
         _write_shares(folder / SHARES, painter, own.samples, names)

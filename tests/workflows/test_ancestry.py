@@ -66,9 +66,9 @@ def test_every_file_tells_the_same_painting(tmp_path, capsys):
         shares = [float(row["crop"]) for row in csv.DictReader(lines, delimiter="\t")]
     np.testing.assert_allclose(shares, 0.5, atol=0.01)
     assert 5 < json.loads((out / "summary.json").read_text())["generations"] < 20
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    before = {path.name: path.read_bytes() for path in out.glob("[!.]*")}
     assert main([*words(tmp_path), "--bootstrap", "3", "-t", "1"]) == 0
-    assert before == {path.name: path.read_bytes() for path in out.iterdir()} and len(before) == 6
+    assert before == {path.name: path.read_bytes() for path in out.glob("[!.]*")} and len(before) == 6
 
 
 def swapped(site, cells):

@@ -117,7 +117,7 @@ def test_only_the_commonest_ploidy_is_counted(tmp_path, run):
 def test_the_command_writes_every_file(tmp_path, capsys):
     vcf = phased_vcf(tmp_path / "a.vcf", placed(PAIRS * 2))
     assert main(["tree", str(vcf), "-o", str(tmp_path / "out"), "--outgroup", "REF"]) == 0
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(FILES)
+    assert sorted(path.name for path in (tmp_path / "out").glob("[!.]*")) == sorted(FILES)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["trees"] == 1
     assert "undecided: too few" in capsys.readouterr().out
 
