@@ -17,6 +17,10 @@ from graphphase.graph.columns import Array
 
 _COMPLEMENT = bytes.maketrans(b"ACGTMRYKVHDB", b"TGCAKYRMBDHV")
 _END = re.compile(rb"(?<![^;])END=(\d+)")
+_SVLEN = re.compile(rb"(?<![^;])SVLEN=-?(\d+)")
+_INTERVAL = re.compile(rb"(?<![^;])(CIPOS|CIEND)=(-?\d+),(-?\d+)(?![^;])")
+_BREAKEND = re.compile(rb"([A-Za-z.]*)([\[\]])(.+):(\d+)\2([A-Za-z.]*)")
+_LOOSE_END = re.compile(rb"\.[A-Za-z]+|[A-Za-z]+\.")  # a breakend without a mate
 _UNSPELLED = (b"*", b".", b"<*>", b"<NON_REF>")  # the same on both strands
 
 
@@ -33,21 +37,65 @@ def _turned(position: int, alleles: list[bytes], letters: Array) -> tuple[int, l
     if len({len(allele) for allele in spelled}) > 1 == len({allele[:1] for allele in spelled}) and after < len(letters):
         padding, after = letters[after : after + 1].tobytes(), after + 1
         alleles = [allele if allele in _UNSPELLED else allele[1:] + padding for allele in alleles]
-    return len(letters) - after + 1, [a if a in _UNSPELLED else a.upper().translate(_COMPLEMENT)[::-1] for a in alleles]
+    return len(letters) - after + 1, [a if a in _UNSPELLED else _other_strand(a) for a in alleles]
 
 
-def _moved(cells: list[bytes], place: Place, letters: Array) -> int | None:
-    """Changes the record and returns its position; None if it cannot be stated on the scaffold."""
-    position, end = int(cells[POS]), _END.search(cells[INFO])
-    extent = int(end[1]) - position if end else 0
-    if b"[" in cells[ALT] or b"]" in cells[ALT]:
+def _other_strand(letters: bytes) -> bytes:
+    return letters.upper().translate(_COMPLEMENT)[::-1]
+
+
+def _turned_span(cells: list[bytes], extent: int, letters: Array) -> int:
+    """The position on the other strand of a symbolic allele or a reference block, whose REF is changed to match."""
+    padded = any(allele not in _UNSPELLED for allele in cells[ALT].split(b","))  # by the base before the event
+    last = int(cells[POS]) + extent + padded
+    cells[REF] = _other_strand(letters[last - 1 : last].tobytes()) or b"N"
+
+    # The intervals around the two ends change places, unless there is one end, and point the other way.
+    def turned(found: re.Match[bytes]) -> bytes:
+        key = {b"CIPOS": b"CIEND", b"CIEND": b"CIPOS"}[found[1]] if extent else found[1]
+        return b"%s=%d,%d" % (key, -int(found[3]), -int(found[2]))
+
+    cells[INFO] = _INTERVAL.sub(turned, cells[INFO])
+    return len(letters) - last + 1
+
+
+def _breakend(allele: bytes, reverse: bool, contigs: Contigs, places: Mapping[str, Place]) -> bytes | None:
+    """With its mate on the scaffolds; None if that is on no contig."""
+    if not (found := _BREAKEND.fullmatch(allele)):
+        return _other_strand(allele) if reverse else allele
+    before, bracket, contig, position, after = found.groups()
+    if not (place := places.get(name := contig.decode(errors="replace"))):
         return None
+    position = int(position)
     if place.reverse:
-        alleles = [cells[REF], *cells[ALT].split(b",")]
-        if extent >= len(cells[REF]) or not all(allele.isalpha() or allele in _UNSPELLED for allele in alleles):
+        position, bracket = contigs.lengths[contigs.numbers[name]] - position + 1, b"]" if bracket == b"[" else b"["
+    if reverse:
+        before, after = _other_strand(after), _other_strand(before)
+    return b"%s%s%s:%d%s%s" % (before, bracket, place.scaffold.encode(), position + place.start, bracket, after)
+
+
+def _moved(cells: list[bytes], name: str, contigs: Contigs, places: Mapping[str, Place]) -> int | None:
+    """Changes a record of this contig and returns its position; None if it cannot be stated on the scaffold."""
+    place, letters = places[name], contigs[contigs.numbers[name]]
+    position, end, others = int(cells[POS]), _END.search(cells[INFO]), cells[ALT].split(b",")
+    extent = int(end[1]) - position if end else 0
+    if any(_BREAKEND.fullmatch(allele) or _LOOSE_END.fullmatch(allele) for allele in others):
+        joins = [_breakend(allele, place.reverse, contigs, places) or b"" for allele in others]
+        if not all(joins):
             return None
-        position, alleles = _turned(position, alleles, letters)
+        cells[ALT] = b",".join(joins)
+        if place.reverse:
+            position, cells[REF] = len(letters) - position - len(cells[REF]) + 2, _other_strand(cells[REF])
+    elif place.reverse and extent < len(cells[REF]) and all(one.isalpha() or one in _UNSPELLED for one in others):
+        position, alleles = _turned(position, [cells[REF], *others], letters)
         cells[REF], cells[ALT] = alleles[0], b",".join(alleles[1:])
+    elif place.reverse:
+        if not end and not cells[ALT].startswith(b"<INS") and (length := _SVLEN.search(cells[INFO])):
+            extent = int(length[1])
+        symbolic = all(allele.startswith(b"<") or allele in _UNSPELLED for allele in others)
+        if not symbolic or not 0 <= extent <= len(letters) - position:
+            return None
+        position = _turned_span(cells, extent, letters)
     position += place.start
     cells[CHROM], cells[POS] = place.scaffold.encode(), b"%d" % position
     if end:
@@ -103,11 +151,11 @@ def lift_vcf(
         for name, place in places.items():
             blocks, current = blocks if place.scaffold == current else _Blocks(), place.scaffold
             blocks.names.clear()
-            letters, rows = contigs[contigs.numbers[name]], []
+            rows = []
             for offset, size in batches[name]:
                 spool.seek(offset)
                 for line in spool.read(size).splitlines():
-                    position = _moved(cells := line.split(b"\t"), place, letters)
+                    position = _moved(cells := line.split(b"\t"), name, contigs, places)
                     tally["left_out" if position is None else "lifted"] += 1
                     if position is not None:
                         rows.append((position, cells))
