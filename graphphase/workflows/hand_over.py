@@ -67,9 +67,7 @@ def _without_sequence(graph: AssemblyGraph, kept: Array) -> AssemblyGraph:
 
 
 def write_chromosomes(folder: Path, phased: AssemblyGraph, phasing: Phasing) -> None:
-    """A GFA for each chromosome, with the unplaced nodes around it, in place of those of an earlier run."""
-    for stale in (*folder.glob("chr[0-9]*.gfa"), *folder.glob("others.gfa")):
-        stale.unlink()
+    """A GFA for each chromosome, with the unplaced nodes around it."""
     tail, head, block = phased.successors.rows >> 1, phased.successors.values >> 1, phasing.block
     labels = np.unique(block[block >= 0])
     groups = {chromosome_name(label): block == label for label in labels[:MOST_CHROMOSOMES].tolist()}

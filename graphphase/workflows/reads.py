@@ -16,8 +16,9 @@ from graphphase._log import log, progress
 from graphphase._tasks import ordered_tasks
 from graphphase.errors import EvidenceError, FormatError, UsageError, listing
 from graphphase.evidence.alleles.detect import Filters
+from graphphase.formats.claims import output_files
 from graphphase.formats.genetic_map import GeneticMap, read_genetic_map
-from graphphase.formats.output import PathLike, atomic_write, check_outputs
+from graphphase.formats.output import PathLike, atomic_write
 from graphphase.formats.pedigree import read_pedigree
 from graphphase.formats.vcf import CHROM, END, Records, open_vcf
 from graphphase.formats.vcf_phase import DOUBTFUL
@@ -179,7 +180,7 @@ def reads_files(
         raise UsageError("a genetic map or a list of recombinations needs a pedigree", "add --ped")
     if not paths and ped is None:
         raise UsageError("there are no reads", "give BAM, CRAM or SAM files, fragments, or a pedigree")
-    check_outputs([output, recombination_list, output_fragments], [vcf, *paths, reference, ped, genmap])
+    claim = output_files("reads", [output, recombination_list, output_fragments], [vcf, *paths, reference, ped, genmap])
     plugin = make_solver("reads", solver, options)
     pedigree = read_pedigree(ped) if ped is not None else None
     genetic_map = read_genetic_map(genmap) if genmap is not None else None
@@ -189,7 +190,7 @@ def reads_files(
         as_list(samples), as_list(chromosomes), ploidy, only_snvs, distrust_genotypes, use_prephasing,
         ignore_read_groups, realign, Filters(mapq, supplementary_distance),
     )  # fmt: skip
-    with ExitStack() as stack:
+    with claim, ExitStack() as stack:
         reader = stack.enter_context(open_vcf(vcf))
         source = stack.enter_context(open_reads(reader.header, paths, reference, selection, pedigree))
         if ped is not None and not source.families:

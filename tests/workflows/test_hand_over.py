@@ -51,7 +51,6 @@ def test_a_diploid_lists_the_reads_of_one_haplotype_alone(graph, tmp_path):
 def test_each_chromosome_has_a_graph_without_sequence(graph, tmp_path):
     result = Result({"s": phased(2, [1, 3, 0, 2, 2]).phasing})
     whole = phased_graph(graph, graph, result.phasing, gp.trace_haplotigs(graph, result))
-    (tmp_path / "chr07.gfa").touch()
     hand_over.write_chromosomes(tmp_path, whole, result.phasing)
     first, second = map(gp.read_gfa, sorted(tmp_path.glob("chr*.gfa")))
     assert (first.names.tolist(), second.names.tolist()) == (["a", "b", "c"], ["d", "e"])
