@@ -25,7 +25,7 @@ SAME_ODDS = 1e-3  # log-odds
 RARE = 0.02  # a site whose rarer allele has a lower share moves no painting, flipped or not
 LEAST_FLIPPED = 0.01  # share of the sites; sound targets give some too, from alleles that the panel foretells badly
 FLIPPED_CHANCE = 0.2  # from which a site is left out: losing a sound one costs little
-NEIGHBOURS, FLIPPED_STRETCH = 101, 0.3  # where such a share of so many sites is flipped, the rest are too
+NEIGHBOURS, FLIPPED_STRETCH = 101, 0.25  # where such a share of so many sites looks flipped, the rest may be too
 
 
 class Misfits(NamedTuple):
@@ -96,6 +96,11 @@ def find_misfits(panel: Panel, individual: Array, targets: list[Haplotype], thre
     return Misfits(foreign, flipped)
 
 
+def _around(marked: Array) -> Array:
+    """Per site, how many of its neighbours are marked."""
+    return np.convolve(marked, np.ones(NEIGHBOURS))[NEIGHBOURS // 2 :][: len(marked)]
+
+
 def find_flipped_sites(panel: Panel, targets: list[Haplotype], threads: int | None) -> Array:
     """A mask of the sites at which the targets have the allele that their neighbouring sites speak against."""
     flipped = np.zeros(len(panel.alleles), bool)
@@ -114,6 +119,6 @@ def find_flipped_sites(panel: Panel, targets: list[Haplotype], threads: int | No
         chance = share * odds / (share * odds + 1 - share)
         share = chance.sum() / (len(chance) + 1)
     suspect = chance > FLIPPED_CHANCE
-    around = np.convolve(suspect, np.ones(NEIGHBOURS) / NEIGHBOURS)[NEIGHBOURS // 2 :][: len(suspect)]
-    flipped[telling] = (suspect & (share >= LEAST_FLIPPED)) | (around > FLIPPED_STRETCH)
+    stretches = _around(_around(suspect) > FLIPPED_STRETCH * NEIGHBOURS) > 0
+    flipped[telling] = (suspect & (share >= LEAST_FLIPPED)) | stretches
     return flipped
