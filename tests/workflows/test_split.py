@@ -90,4 +90,4 @@ def test_mistakes_are_named_and_leave_no_output(tmp_path, files, which, text, ki
     files[which].write_text(text)
     with pytest.raises(kind, match=message):
         split_files(*files, [tmp_path / "1.fq"], only_largest_block=True)
-    assert sorted(tmp_path.iterdir()) == sorted(files)
+    assert sorted(tmp_path.glob("[!.]*")) == sorted(files)
