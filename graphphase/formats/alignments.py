@@ -51,6 +51,22 @@ def _index_of(path: Path, cram: bool) -> Path | None:
     return max((name for name in names if name.is_file()), key=os.path.getmtime, default=None)
 
 
+def _is_indexable(file: Any) -> bool:
+    """htslib indexes an unsorted CRAM file too, and then misses reads."""
+    return bool("\tSO:coordinate" in str(file.header) if file.is_cram else file.is_bam and file.compression == "BGZF")
+
+
+def fitting_index(path: PathLike, file: Any) -> Path | None:
+    """The index beside an open file. With another file's, or that of an earlier state, reads would go unseen."""
+    place = Path(path).absolute()
+    if not _is_indexable(file) or not (index := _index_of(place, file.is_cram)):
+        return None
+    if _crai_fits(index, place) if file.is_cram else BamIndex(index).fits(place):
+        return index
+    log.warning("%s is not used: it is another file's index, or %s is damaged", index, os.fspath(path))
+    return None
+
+
 def _make_index(file: Path, index: Path) -> Path:
     import pysam
 
@@ -93,24 +109,16 @@ class AlignmentSource:
         with open_with_htslib(path, fasta) as file:
             self.lengths: dict[str, int] = dict(zip(file.references, file.lengths, strict=True))
             header, self._cram = str(file.header), file.is_cram
-            # htslib indexes an unsorted CRAM file too, and then misses reads.
-            indexable = "\tSO:coordinate" in header if self._cram else file.is_bam and file.compression == "BGZF"
+            indexable = _is_indexable(file)
+            index = fitting_index(path, file) if self.lengths else None
         lines = [line.split("\t") for line in header.splitlines() if line.startswith("@RG\t")]
         tags = [{field[:2]: field[3:] for field in line} for line in lines]
         self.groups: dict[str, str | None] = {tag["ID"]: tag.get("SM") for tag in tags if "ID" in tag}
         self._numbers = {name: number for number, name in enumerate(self.lengths)}
         if not self.lengths:
             return
-        index = _index_of(self._file, self._cram) if indexable else None
-        self._index = BamIndex(index) if index and not self._cram else None
-        # With the index of another file, or of an earlier state of this one, reads would go unseen.
-        if index and not (self._index.fits(self._file) if self._index else _crai_fits(index, self._file)):
-            log.warning("%s is not used: it is another file's index, or %s is damaged", index, os.fspath(path))
-            index = None
-        if index is None:
-            folder = stack.enter_context(scratch_folder())
-            index = self._prepare(folder, indexable)
-            self._index = None if self._cram else BamIndex(index)
+        index = index or self._prepare(stack.enter_context(scratch_folder()), indexable)
+        self._index = None if self._cram else BamIndex(index)
         self._index_path = index
 
     def files(self) -> list[Path]:

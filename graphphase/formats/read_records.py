@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from graphphase._version import __version__
 from graphphase.errors import UsageError
+from graphphase.formats.alignments import fitting_index
 from graphphase.formats.htslib import keep_offline, open_with_htslib
 from graphphase.formats.output import PathLike, atomic_name
 from graphphase.formats.reads_text import read_text, text_records
@@ -63,9 +64,11 @@ def _touches(record: Any, spans: Sequence[tuple[int, int]]) -> bool:
 def aligned_reads(path: PathLike, fasta: str | None, regions: Regions | None = None) -> Iterator[Any]:
     """Every record in the file's order, or once each those that overlap `regions`, as `parse_regions` gives them."""
     with open_with_htslib(path, fasta) as file:
+        index = fitting_index(path, file) if regions else None
+    with open_with_htslib(path, fasta, index_filename=index and str(index)) as file:
         if not regions:
             yield from file.fetch(until_eof=True)
-        elif file.has_index():
+        elif index:
             for contig, spans in regions.items():
                 done = 0
                 for start, end in spans:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from graphphase.formats.scratch import scratch_folder
 from graphphase.formats.source import COPY_AGAIN, check_text_end, open_input, text_blocks
 from graphphase.graph.columns import Array
 
+_SPACED_BASES = re.compile(rb"\n(?!>)\S*[ \t]+\S")
 _OTHER_FORMAT = re.compile(rb"\A(@|##|[HS]\t)|\S[ \t]*(?<!\n)\Z")  # before the first `>`, which must open a line
 
 
@@ -75,19 +76,41 @@ def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
             yield title.strip().decode(errors="replace"), np.frombuffer(bases.translate(None, b" \t\x1a"), np.uint8)
 
 
+def _index_rows(name: Path) -> list[list[int]]:
+    """Per contig of the `.fai`: its length, its offset, and the bases and bytes of a line."""
+    return [list(map(int, line.split(b"\t")[1:5])) for line in Path(f"{name}.fai").read_bytes().splitlines()]
+
+
+def _start_lines(name: Path, offsets: Iterable[int]) -> bool:
+    with name.open("rb") as file:
+        return all(os.pread(file.fileno(), 1, max(0, offset - 1)) == b"\n" for offset in offsets)
+
+
+def _is_shorter_than_indexed(name: Path) -> bool:
+    """Whether the index fits the file as far as that goes, and goes further."""
+    try:
+        *_, (length, offset, line_bases, line_bytes) = rows = _index_rows(name)
+    except (OSError, ValueError):  # no index, or one that htslib will not use either
+        return False
+    size, (lines, rest) = name.stat().st_size, divmod(length - 1, max(line_bases, 1))
+    return size <= offset + lines * line_bytes + rest and _start_lines(name, (r[1] for r in rows if r[1] <= size))
+
+
 def _check_end(path: PathLike) -> None:
     """htslib reads a reference by region, and would not notice that it is cut short."""
     with open_input(path, glance=True) as stream:
         if stream.compressed or not stream.peek(1).startswith(b">"):  # bgzip is checked on opening; the rest is copied
             return
     check_text_end(path)
-    with suppress(OSError, ValueError):  # no index, or one that htslib will not use either
-        *_, last = Path(f"{os.fspath(path)}.fai").read_bytes().splitlines()
-        length, offset, line_bases, line_bytes = map(int, last.split(b"\t")[1:5])
-        lines, rest = divmod(length - 1, max(line_bases, 1))
-        if os.path.getsize(path) <= offset + lines * line_bytes + rest:
-            hint = f"{COPY_AGAIN}, or if it was changed on purpose, run `samtools faidx` on it again"
-            raise FormatError(path, "the file does not match its index: it is shorter, as if truncated", hint)
+    if _is_shorter_than_indexed(Path(path)):
+        hint = f"{COPY_AGAIN}, or if it was changed on purpose, run `samtools faidx` on it again"
+        raise FormatError(path, "the file does not match its index: it is shorter, as if truncated", hint)
+
+
+def _has_index(name: Path) -> bool:
+    """A compressed file needs two, and htslib would write the missing one beside it."""
+    with open_input(name, glance=True) as stream:
+        return all(Path(f"{name}{suffix}").is_file() for suffix in [".fai", *[".gzi"] * stream.compressed])
 
 
 def _misleads_htslib(name: Path) -> bool:
@@ -95,11 +118,7 @@ def _misleads_htslib(name: Path) -> bool:
     with name.open("rb") as file:
         if not (head := file.read(1 << 16)).startswith(b">"):
             return False
-        for line in Path(f"{name}.fai").read_bytes().splitlines():
-            file.seek(max(0, int(line.split()[2]) - 1))
-            if file.read(1) != b"\n":
-                return True
-    return bool(re.search(rb"\n(?!>)\S*[ \t]+\S", head))
+    return not _start_lines(name, (row[1] for row in _index_rows(name))) or bool(_SPACED_BASES.search(head))
 
 
 def _open_fasta(name: Path) -> Any:
@@ -120,8 +139,7 @@ def open_reference(path: PathLike) -> Iterator[Reference]:
         file, given = None, Path(path).absolute()
         if given.is_file():
             _check_end(path)
-        if given.is_file() and Path(f"{given}.fai").is_file():
-            file = _open_fasta(given)
+            file = _open_fasta(given) if _has_index(given) else None
         if file is None:
             log.info("%s has no usable index; `samtools faidx` would save making one for each run", os.fspath(path))
             folder = stack.enter_context(scratch_folder())

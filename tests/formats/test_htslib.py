@@ -111,3 +111,11 @@ def test_a_compression_that_htslib_lacks_is_named(tmp_path):
     path.write_bytes(lzma.compress(path.read_bytes()))
     with pytest.raises(FormatError, match="unpack the file"):
         READERS["counted"](path)
+
+
+@pytest.mark.parametrize("name", ["reads.bam", "reads.cram"])
+def test_regions_are_not_read_through_the_index_of_an_earlier_file(tmp_path, name):
+    fasta = write_reference(tmp_path / "genome.fa", GENOME)
+    write_alignments(tmp_path / name, GENOME, READS[:2], fasta=fasta)
+    path = write_alignments(tmp_path / name, GENOME, READS, fasta=fasta, index=False)
+    assert len(list(aligned_reads(path, str(fasta), {CONTIG: [(0, len(GENOME))]}))) == len(READS)

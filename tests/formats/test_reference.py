@@ -6,6 +6,7 @@ import pytest
 from graphphase.errors import FormatError
 from graphphase.formats.reference import open_reference
 from tests.aligned import write_reference
+from tests.packing import bgzip
 
 TEXT = b">c1 first\nACGTa\ncgtNN\nTT\n>c2\nGGGCC\n"
 
@@ -67,3 +68,18 @@ def test_a_file_that_was_cut_after_indexing_is_refused(tmp_path):
     write_reference(tmp_path / "ref.fa", "ACGTACGT").write_text(">chr1\nACGT")
     with pytest.raises(FormatError, match="does not match its index"):
         contents(tmp_path / "ref.fa")
+
+
+def test_a_missing_block_index_is_not_written_beside_the_file(tmp_path):
+    (tmp_path / "ref.fa.gz").write_bytes(bgzip(b">a\nACGT\n"))
+    (tmp_path / "ref.fa.gz.fai").write_text("a\t4\t3\t4\t5\n")
+    with open_reference(tmp_path / "ref.fa.gz") as reference:
+        assert reference.fetch("a", 1, 3).tobytes() == b"CG"
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_the_index_of_a_longer_earlier_file_is_set_aside(tmp_path):
+    (tmp_path / "ref.fa").write_text(">first\nACGT\n")
+    (tmp_path / "ref.fa.fai").write_text("a\t40\t3\t40\t41\n")
+    with open_reference(tmp_path / "ref.fa") as reference:
+        assert reference.lengths == {"first": 4}

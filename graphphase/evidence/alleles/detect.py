@@ -64,6 +64,16 @@ def detectable(alleles: Strings) -> Array:
     return masks * (masks & 1)
 
 
+def _carries_unsought(each: Strings, first: Array, genotypes: Array) -> Array:
+    """Variants x samples: whether an allele is past the limits. Its reads would be given one of the others."""
+    number = np.arange(len(each)) - np.repeat(first[:-1], np.diff(first))
+    past = (each.sizes > MAX_ALLELE_BASES) | (number >= MAX_ALLELES)
+    if not past.any():
+        return np.zeros(genotypes.shape[:2], bool)
+    alleles = np.minimum(first[:-1, None, None] + np.maximum(genotypes, 0), len(each) - 1)
+    return (past[alleles] & (genotypes >= 0)).any(axis=2)
+
+
 def _matching(reference: Reference, contig: str, letters: Array, origin: int, sites: Sites) -> Array:
     """Per site, whether its REF is what the reference has. Too many that are not show the wrong reference."""
     starts, sizes = sites.offsets[sites.first[:-1]], np.diff(sites.offsets)[sites.first[:-1]]
@@ -125,6 +135,7 @@ def detect_alleles(
     each, first = split_alleles(variants["alleles"])
     fit = detectable(variants["alleles"])
     allowed = (allowed & fit[:, None]) * (np.bitwise_count(allowed & fit[:, None]) > 1)
+    allowed = allowed * ~_carries_unsought(each, first, variants["genotype"])
     carried = np.bitwise_or.reduce(allowed | allele_masks(variants["genotype"]), axis=1) & fit
     position = variants["position"].astype(np.int64) - 1
     if (np.diff(position) < 0).any():
