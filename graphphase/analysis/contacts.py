@@ -23,7 +23,9 @@ from graphphase.graph.topology import phred
 WINDOWS = 32  # per chromosome, if no node ended sooner
 MOST_WINDOWS = 600  # of one chromosome that are paired; those with the most contacts
 MIN_EXPECTED = 3.0  # contacts; a pair that should have fewer says more of depth than of phase
-MIN_PAIRS = 20  # of each kind; the bar is lowered for all pairs until so many pass
+MIN_PAIRS = 5  # of each kind; with fewer, one wrong phasing in twenty or more ranks them all rightly
+MIN_CONTACTS = 60.0  # that the pairs of each kind should have between them
+TURNING = 3.0  # standard deviations by which contacts must show that a homologue runs the other way
 ROC_POINTS = 200
 DISPUTED = 20.0  # Phred
 DOUBT = 0.02  # odds that a label is wrong; without it, wrong labels would discredit the contacts that show them
@@ -57,7 +59,25 @@ def window_positions(phased: PhasedLayout, contacts: ContactMap) -> Array:
             shared = uses[node] > 1
             middle[node] = at + np.interp(at, [0, *at[shared], length], [0, *(mean[node] - at)[shared], 0])
     offset = (contacts.start + contacts.end - layout.lengths[contacts.node]) / 2
-    return middle[contacts.node] + direction[contacts.node] * offset
+    position = middle[contacts.node] + direction[contacts.node] * offset
+    return _turned_alike(phased, contacts, position) if phased.whole_records else position
+
+
+def _turned_alike(phased: PhasedLayout, contacts: ContactMap, position: Array) -> Array:
+    """A FASTA's homologues may run either way. They touch most where they face each other, which tells the way."""
+    chromosome, mask, position = phased.chromosome[contacts.node], phased.mask[contacts.node], position.copy()
+    a, b = contacts.first, contacts.second
+    between = np.flatnonzero((chromosome[a] == chromosome[b]) & (mask[a] != mask[b]))
+    for home, scaffolds in phased.scaffolds.items():
+        middle, rows = phased.layout.lengths[scaffolds].max() / 2, between[chromosome[a[between]] == home]
+        for haplotype in np.unique(mask[chromosome == home])[1:]:
+            with_earlier = rows[np.maximum(mask[a[rows]], mask[b[rows]]) == haplotype]
+            alike = (position[a[with_earlier]] - middle) * (position[b[with_earlier]] - middle)
+            count = contacts.count[with_earlier]
+            if count @ alike < -TURNING * np.sqrt(count @ alike**2):
+                own = (chromosome == home) & (mask == haplotype)
+                position[own] = 2 * middle - position[own]
+    return position
 
 
 @dataclass(frozen=True)
@@ -113,7 +133,7 @@ def by_distance(pairs: Pairs) -> dict[str, Any]:
 
 
 def ranked_pairs(pairs: Pairs) -> tuple[Array, Array]:
-    """Observed over expected contacts of the pairs that can be judged, and whether each is cis."""
+    """Observed over expected contacts of the pairs that can be judged, and whether each is cis; none if too few."""
     if not pairs.count.any():
         return np.zeros(0), np.zeros(0, bool)
     _, row = np.unique(pairs.octave, return_inverse=True)
@@ -122,8 +142,9 @@ def ranked_pairs(pairs: Pairs) -> tuple[Array, Array]:
     expected = pairs.exposure * np.exp(np.interp(np.log(pairs.distance), centre, np.log(rate)))
     _, first, row = np.unique(pairs.group, return_index=True, return_inverse=True)
     count, expected, cis = np.bincount(row, pairs.count), np.bincount(row, expected), pairs.cis[first]
-    bars = [np.sort(expected[kind])[-MIN_PAIRS:].min(initial=MIN_EXPECTED) for kind in (cis, ~cis)]
-    kept = expected >= min(bars)
+    kept = expected >= MIN_EXPECTED
+    if any((kept & kind).sum() < MIN_PAIRS or expected[kept & kind].sum() < MIN_CONTACTS for kind in (cis, ~cis)):
+        kept[:] = False
     return count[kept] / expected[kept], cis[kept]
 
 

@@ -1,34 +1,13 @@
-"""How long an assembly's sequences are, and which haplotype each belongs to."""
+"""How long an assembly's sequences are."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from graphphase.graph.columns import Array
-
-UNPLACED, ALL = "unplaced", "all"
-# Ours and other PanSN names, hifiasm's, Verkko's, and names such as chr1_2 and chr1_hap2.
-_HAPLOTYPE = re.compile(
-    r"[^#]+#([^#]+)#|h(\d+)tg\d|(mat|pat)-|chr\d+_(\d)$|(?:.*[_.-])?hap(?:lotype)?_?(\d+)(?:$|[_.-])", re.I
-)
-
-
-def haplotype_labels(names: Sequence[str]) -> list[str]:
-    """Each name's haplotype, after its sample if there are several; `UNPLACED`, or `ALL` if no name has one."""
-    found = [_HAPLOTYPE.match(name) for name in names]
-    if not any(found):
-        return [ALL] * len(names)
-    samples = [match[0].partition("#")[0] + "#" if match and match[1] else "" for match in found]
-    several = len(set(samples) - {""}) > 1
-    return [
-        sample * several + "".join(match.groups("")) if match else UNPLACED
-        for sample, match in zip(samples, found, strict=True)
-    ]
 
 
 def contig_lengths(letters: Array) -> Array:

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from graphphase.analysis.contiguity import ALL, UNPLACED, haplotype_labels
 from graphphase.evidence.containment import Hit
+from graphphase.formats.haplotype_names import ALL, UNPLACED, haplotype_labels
 
 MOST_OVERLAP = 100  # bases that consecutive pieces of a cover may share
 REPEAT_PLACES = 3  # a contig that is covered in so many places is a repeat; two may be the ends of neighbours

@@ -9,8 +9,8 @@ from graphphase.cli import arguments
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    text = "what `phase` or `family` wrote, or any assembly"
-    add("assembly", type=arguments.input_path, metavar="FOLDER|FASTA", help=text)
+    text = "what `phase` or `family` wrote, or any assembly: one FASTA, or one per haplotype"
+    add("assembly", nargs="+", type=arguments.input_path, metavar="FOLDER|FASTA", help=text)
     arguments.add_out(parser)
     arguments.add_list(parser, "--reads", "READS", "of the assembled individual, for QV and completeness")
     add("--contacts", metavar="FILE", help="Hi-C or Pore-C as .pairs, BAM or PAF")

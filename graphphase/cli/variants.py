@@ -8,9 +8,8 @@ from graphphase.cli import arguments
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "assembly", metavar="FOLDER|FASTA", help="what `phase` or `family` wrote, or haplotigs named by haplotype"
-    )
+    text = "what `phase` or `family` wrote, haplotigs named by haplotype, or a FASTA per haplotype"
+    parser.add_argument("assembly", nargs="+", metavar="FOLDER|FASTA", help=text)
     arguments.add_out(parser)
     arguments.add_reference(parser, "what to call variants on, with each chromosome once; default: haplotype 1")
 

@@ -12,8 +12,8 @@ from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.gfa import read_gfa
 from graphphase.formats.gfa_links import edge_keys, link_keys
+from graphphase.formats.haplotig_fasta import assembly_records, record_labels
 from graphphase.formats.output import PathLike
-from graphphase.formats.reference import fasta_records
 from graphphase.formats.rows import stream_rows
 from graphphase.formats.table import UNKNOWN, read_table
 from graphphase.formats.table_numbers import parse_position
@@ -169,8 +169,9 @@ def _folder(folder: Path) -> PhasedLayout:
 
 
 def _fasta(path: PathLike) -> PhasedLayout:
-    records = {(name.split() or [""])[0]: len(bases) for name, bases in fasta_records(path)}
-    names, lengths = list(records), np.array(list(records.values()), np.int64)
+    records = [(name, len(bases)) for _, name, bases in assembly_records([Path(path)])]
+    names, lengths = [name for name, _ in records], np.array([length for _, length in records], np.int64)
+    record_labels([Path(path)], [0] * len(names), names)  # refuses repeated names, which no contact could tell apart
     fields = {node: found for node, name in enumerate(names) if (found := _PANSN.fullmatch(name))}
     haplotypes = sorted({(found[1], int(found[2])) for found in fields.values()})
     if not 0 < len(haplotypes) <= MAX_HAPLOTYPES:

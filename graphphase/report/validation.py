@@ -121,9 +121,9 @@ def write_validation(
     charts = {"ng": chart(ng_curves, lengths, summary["genome_size"])} if lengths else {}
     if "spectrum.tsv" in tables:
         charts["spectrum"] = chart(copy_spectrum, tables["spectrum.tsv"], summary["kmers"]["least_solid_count"])
-    if contacts and (np.fmax(contacts[0]["cis"], contacts[0]["trans"]) * contacts[0]["distance"] > 0).any():
-        charts["decay"] = chart(contact_decay, contacts[0])
-    if contacts and summary["auc"] is not None:
+    if contacts and summary["auc"] is not None:  # else the curves would be noise
+        if (np.fmax(contacts[0]["cis"], contacts[0]["trans"]) * contacts[0]["distance"] > 0).any():
+            charts["decay"] = chart(contact_decay, contacts[0])
         charts["roc"] = chart(roc_curve, contacts[1])
     write_page(
         path,

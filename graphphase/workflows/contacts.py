@@ -13,11 +13,12 @@ from graphphase.formats.output import PathLike
 from graphphase.workflows.inputs import Paths, as_list
 
 FEW_PAIRS = 20  # of either kind; an area from fewer is rough
+POOR_AUC = 0.8  # a right phasing gets over 0.9 from pairs that are deep enough to be judged
 
 
 @dataclass(frozen=True)
 class ContactCheck:
-    """`figures` is plain JSON, in which `auc` is None if nothing could be compared; the others are columns."""
+    """`figures` is plain JSON, in which `auc` is None if there is too little to compare; the others are columns."""
 
     figures: dict[str, Any]
     by_distance: dict[str, Any]
@@ -37,12 +38,20 @@ def check_contacts(source: PathLike, contacts: Paths, *, threads: int | None = N
     score, cis = ranked_pairs(pairs)
     roc, auc = roc_curve(score, cis)
     disputed = disputed_nodes(phased, counted)
-    if auc is None:
-        log.warning("the contacts give no AUC: it needs contacts among nodes on two haplotypes of one chromosome")
+    skipped = None
+    if pairs.cis.all() or not pairs.cis.any():
+        skipped = "it needs contacts among nodes on two haplotypes of one chromosome"
+    elif auc is None:
+        skipped = f"{pairs.count.sum():,.0f} usable contacts are too few to judge the phasing"
     elif min(cis.sum(), (~cis).sum()) < FEW_PAIRS:
         log.warning("the AUC is rough: it compares %d cis pairs with %d trans pairs", cis.sum(), (~cis).sum())
+    elif auc < POOR_AUC:
+        log.warning("the contacts do not bear the phasing out (AUC %.2f): it is wrong in large parts, or they are", auc)
+    if skipped:
+        log.warning("the contacts give no AUC: %s", skipped)
     figures = {
         "auc": None if auc is None else round(auc, 4),
+        "skipped": skipped,
         "contacts": round(counted.count.sum()),
         "between_nodes": round(counted.count[counted.node[counted.first] != counted.node[counted.second]].sum()),
         "cis_contacts": round(pairs.count[pairs.cis].sum()),

@@ -18,18 +18,18 @@ from graphphase.errors import EvidenceError, FormatError
 from graphphase.evidence.aligner import Target, windows
 from graphphase.evidence.kmers.windows import is_compressed
 from graphphase.formats.fasta import write_records
-from graphphase.formats.haplotig_fasta import SpooledAssembly, spool_assembly
-from graphphase.formats.output import PathLike
+from graphphase.formats.haplotig_fasta import SpooledAssembly, check_assembly_paths, spool_assembly
+from graphphase.formats.output import PathLike, atomic_name
 from graphphase.formats.table import write_table
 from graphphase.graph.columns import Array, Strings
 from graphphase.report.synteny import write_variants_report
 from graphphase.workflows.folder import output_folder, read_summary, scratch_folder, versions, write_summary
+from graphphase.workflows.inputs import Paths, as_list
 from graphphase.workflows.renamed import PhasedFolder, own_reference, piece_names, write_sequences
 from graphphase.workflows.variants_outputs import (
     FILES,
     REFERENCE,
     VCF,
-    clear,
     figures_of,
     tables_of,
     write_beds,
@@ -45,16 +45,18 @@ def _declared_ploidy(source: Path) -> int:
     return {"phase": summary.get("parameters", {}).get("ploidy", 0), "family": 2}.get(summary.get("command", ""), 0)
 
 
-def _haplotigs_of(source: Path, reference: PathLike | None) -> Path:
-    """Check the paths, and return that of the haplotigs."""
-    fasta = source / "haplotigs.fa" if source.is_dir() else source
-    for name in ("haplotigs.fa", "nodes.tsv", "scaffolds.tsv") if source.is_dir() else ():
-        if not (source / name).is_file():
+def _haplotigs_of(sources: list[Path], reference: PathLike | None) -> list[Path]:
+    """Check the paths, and return those of the haplotigs."""
+    check_assembly_paths(sources)
+    if reference is not None:
+        os.stat(reference)
+    if not sources[0].is_dir():
+        return sources
+    for name in ("haplotigs.fa", "nodes.tsv", "scaffolds.tsv"):
+        if not (sources[0] / name).is_file():
             hint = "give a FASTA, or the folder that `phase` or `family` wrote from a graph with sequence"
-            raise FormatError(source, f"there is no {name} here", hint)
-    for path in filter(None, (fasta, reference)):
-        os.stat(path)
-    return fasta
+            raise FormatError(sources[0], f"there is no {name} here", hint)
+    return [sources[0] / "haplotigs.fa"]
 
 
 def _refuse_compressed(assembly: SpooledAssembly, fasta: Path) -> None:
@@ -110,16 +112,16 @@ def _compare_map(
 
 
 def variants_files(
-    assembly: PathLike, out: PathLike, *, reference: PathLike | None = None, threads: int | None = None
+    assembly: Paths, out: PathLike, *, reference: PathLike | None = None, threads: int | None = None
 ) -> dict[str, Any]:
     """What `graphphase variants` does; each argument is that of the same name. Returns what `summary.json` holds."""
-    source, out = Path(assembly), Path(out)
-    fasta = _haplotigs_of(source, reference)
-    with output_folder(out, "variants", (*FILES, *[REFERENCE] * (reference is None)), [fasta, reference]):
+    sources, out = [Path(path) for path in as_list(assembly)], Path(out)
+    fastas, source = _haplotigs_of(sources, reference), sources[0]
+    with output_folder(out, "variants", (*FILES, *[REFERENCE] * (reference is None)), [*fastas, reference]):
         with collect_warnings() as warnings, scratch_folder(out) as scratch:
             folder = PhasedFolder(source) if source.is_dir() else None
-            haplotigs = spool_assembly(fasta, scratch / "haplotigs")
-            _refuse_compressed(haplotigs, fasta)
+            haplotigs = spool_assembly(fastas, scratch / "haplotigs")
+            _refuse_compressed(haplotigs, fastas[0])
             probes = folder.probes() if folder else {}  # before the index, which needs the graph's room
             ploidy = max(haplotigs.ploidy, _declared_ploidy(source))
             if reference is None:
@@ -132,9 +134,9 @@ def variants_files(
             scaffolds = name_scaffolds(haplotigs, blocks, target.names, together=folder is not None)
             markers, conflicts = _compare_map(target, folder, probes, scaffolds, threads) if folder else ([], [])
 
-            clear(out, reference)
             if reference is None:
-                (scratch / REFERENCE).replace(out / REFERENCE)
+                with atomic_name(out / REFERENCE) as name:
+                    (scratch / REFERENCE).replace(name)
             called, counts = write_calls(out / VCF, target, haplotigs, blocks, ploidy)
             write_sequences(out, haplotigs, scaffolds, folder, ploidy)
         if folder:
@@ -149,8 +151,9 @@ def variants_files(
             "sample": haplotigs.sample,
             "reference_bases": int(target.lengths.sum()),
             **figures_of(tables, called, counts, ploidy),
+            "unassigned": dict(zip(("records", "bases"), haplotigs.unassigned, strict=True)),
             "map_nodes": {"compared": len(markers), "ambiguous_or_unaligned": len(probes) - len(markers)},
-            "parameters": {"assembly": str(source), "reference": reference and os.fspath(reference)},
+            "parameters": {"assembly": ", ".join(map(str, sources)), "reference": reference and os.fspath(reference)},
             "versions": versions("mappy"),
             "warnings": warnings,
         }

@@ -16,9 +16,9 @@ from graphphase.analysis.synteny import Block
 from graphphase.evidence.aligner import Target
 from graphphase.formats import haplotype_vcf
 from graphphase.formats.haplotig_fasta import MOST_HAPLOTYPES, SpooledAssembly
-from graphphase.formats.output import PathLike, atomic_name, atomic_write
+from graphphase.formats.output import atomic_name, atomic_write
 from graphphase.formats.rows import row_writer
-from graphphase.workflows.folder import SUMMARY, read_summary
+from graphphase.workflows.folder import SUMMARY
 from graphphase.workflows.renamed import piece_names
 
 VCF, REFERENCE = "variants.vcf.gz", "reference.fa"
@@ -35,16 +35,6 @@ FILES = (
 KINDS = ("snps", "indels", "structural", "other")
 
 Columns = dict[str, list[Any]]
-
-
-def clear(out: Path, reference: PathLike | None) -> None:
-    """Remove an earlier run, its summary first."""
-    if earlier := read_summary(out):
-        made = earlier.get("parameters", {}).get("reference", "") is None and (out / REFERENCE).exists()
-        stale = made and not (reference and (out / REFERENCE).samefile(reference))
-        for name in (*FILES, *[REFERENCE] * stale):
-            (out / name).unlink(missing_ok=True)
-            (out / f"{name}.fai").unlink(missing_ok=True)
 
 
 def write_calls(

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from graphphase.analysis.contiguity import contig_lengths, haplotype_labels, sizes
+from graphphase.analysis.contiguity import contig_lengths, sizes
+from graphphase.formats.haplotype_names import haplotype_labels
 
 
 @pytest.mark.parametrize(

@@ -68,3 +68,10 @@ def test_the_reads_own_kmers_stay_within_their_room(monkeypatch):
     lacking.merge()
     assert lacking.keys.tolist() == sorted(key for key in keys.tolist() if key % 2**32 < lacking.limit)
     assert set(lacking.counts) == {2}
+
+
+def test_lacking_kmers_are_anchored_by_the_reads_that_hold_them(tmp_path):
+    own, allele, foreign = letters(3000, 1), letters(200, 2), letters(700, 3)
+    found = take(tmp_path, [own], [own[:1000] + allele + own[1000:], allele, foreign, foreign])
+    assert found.anchored[2] == 200 - K + 1 and found.lacking[2] - found.anchored[2] == 700 - K + 1
+    assert take(tmp_path, [own], [own[:22]]).anchored is None

@@ -183,3 +183,31 @@ def test_the_folder_that_contacts_were_aligned_to_is_not_overwritten(case):
         phase_files(
             folder / "graph.gfa", out, ploidy=4, counts=out / "counts.tsv", contacts=[folder / "hic.pairs", out]
         )
+
+
+def four_homologues(folder, contacts, change=lambda record, position: (record, position)):
+    names, rows = [f"p#{h}#chr1" for h in (1, 2, 3, 4)], np.arange(4)
+    (folder / "a.fa").write_text("".join(f">{name}\n{'A' * 320_000}\n" for name in names))
+    tiling = Tiling(0 * rows, rows, 0 * rows, 0 * rows + 320_000, 2 * rows)
+    write_pairs(folder / "x.pairs", names, *change(*simulate_contacts(tiling, contacts, np.random.default_rng(0))))
+    return check_contacts(folder / "a.fa", folder / "x.pairs")
+
+
+@pytest.mark.parametrize("contacts", [100, 300, 1000, 3000, 10_000, 30_000])
+def test_a_right_phasing_gets_a_high_auc_or_none(contacts, tmp_path):
+    figures = four_homologues(tmp_path, contacts).figures
+    assert "too few to judge" in figures["skipped"] if figures["auc"] is None else figures["auc"] > 0.9
+    assert (figures["auc"] is None) if contacts <= 300 else (contacts < 30_000 or figures["auc"])
+
+
+def test_a_phasing_that_is_wrong_throughout_is_named(tmp_path, caplog):
+    shift = np.random.default_rng(1).integers(0, 4, 32)
+    check = four_homologues(tmp_path, 40_000, lambda record, at: ((record + shift[at // 10_000]) % 4, at))
+    assert check.figures["auc"] < 0.7 and "do not bear the phasing out" in caplog.text
+
+
+def test_homologues_of_a_fasta_may_run_either_way(tmp_path):
+    alike = four_homologues(tmp_path, 40_000)
+    turned = four_homologues(tmp_path, 40_000, lambda record, at: (record, np.where(record % 2, 319_999 - at, at)))
+    assert turned.figures == alike.figures
+    assert turned.by_distance["trans"] == pytest.approx(alike.by_distance["trans"])

@@ -106,7 +106,7 @@ def test_reads_are_compressed_for_a_compressed_assembly(genome, reads, tmp_path)
 
 def test_thin_reads_are_named_and_give_no_completeness(genome, tmp_path):
     summary = validate(tmp_path, {"a": spell(genome[0])}, reads=write_reads(tmp_path / "r.fa", genome, 1, 0.005))
-    assert summary["completeness"] is None and "the reads are thin" in summary["warnings"][0]
+    assert summary["qv"] is summary["completeness"] is None and "the reads are thin" in summary["warnings"][0]
 
 
 def test_unplaced_sequence_counts(genome, reads, folder, tmp_path):
@@ -123,7 +123,7 @@ def test_halves_agree_and_sizes_are_the_phasings(phased, tmp_path):
     assert sum(row["bases"] for row in summary["haplotypes"][:4]) == run["haplotig_bases"]
     assert summary["qv"] is summary["completeness"] is summary["auc"] is None
     multiqc = json.loads((tmp_path / "v" / "validate_mqc.json").read_text())
-    assert multiqc["data"]["out"]["agreement"] == summary["agreement"]
+    assert [row["agreement"] for row in multiqc["data"].values()] == [summary["agreement"]]
 
 
 def test_a_node_that_the_halves_place_differently_is_listed(folder, tmp_path):
@@ -199,5 +199,7 @@ def test_halves_use_the_windows_of_counts_that_lie_elsewhere(folder, tmp_path):
     simulate_files(tmp_path / "in", Design(sequence=False, window=2_000, offspring=30))
     write_counts(counts := read_counts(tmp_path / "in" / "counts"), folder / "counts.tsv")
     (folder / "samples.tsv").write_text("sample\tstatus\n" + "".join(f"{name}\tok\n" for name in counts.sample_names))
-    found = halves._used_counts(folder, [str(tmp_path / "in" / "counts")])
-    assert len(found.windows) == len(counts.windows) > len(halves._used_counts(folder, []).windows)
+    without, run = halves._used_counts(folder), json.loads((folder / "summary.json").read_text())
+    run["parameters"]["inputs"]["counts"] = [str(tmp_path / "in" / "counts")]
+    (folder / "summary.json").write_text(json.dumps(run))
+    assert len(halves._used_counts(folder).windows) == len(counts.windows) > len(without.windows)

@@ -2,6 +2,9 @@
 
 Both sides are thinned by the same hash. The reads' k-mers that the assembly lacks are mostly errors and have no bound,
 so their sample is halved whenever it outgrows its room. What is left does not depend on the order of the reads.
+
+A k-mer that the assembly lacks is *anchored* if the reads that hold it are partly in the assembly, as those of a lost
+allele are and those of a contaminant are not.
 """
 
 from __future__ import annotations
@@ -22,10 +25,15 @@ from graphphase.evidence.kmers.table import ABSENT, MOST_HITS, add_hits, empty_t
 from graphphase.evidence.kmers.windows import Windows, is_compressed
 from graphphase.formats.output import PathLike
 from graphphase.formats.reads import Batch, read_batches
+from graphphase.formats.reads_text import END_OF_READ
 from graphphase.graph.columns import Array, Strings, frozen
 
 MOST_KMERS = 8_000_000  # of the assembly; at QV 50 some 2,500 of them are wrong
 MOST_LACKING = 2_000_000  # distinct k-mers that only the reads have
+LEAST_READ_KMERS = 5  # sampled ones in a read; with fewer, as in short reads of a large genome, none is called anchored
+ANCHORING_SHARE = 0.1  # of a read's k-mers; at 7% divergence a homologue still has that many
+ANCHORED_HITS = 0.25  # the share of a k-mer's reads that must be anchored
+_FLAG = np.uint64(1)  # a key's last bit, which says here whether its read was anchored
 _RANKS = 1 << 32
 
 
@@ -40,6 +48,7 @@ class Census:
     first: Array  # per row, the first row with the same k-mer
     hits: Array  # per row; 0 unless it is a first row
     lacking: Array  # per count in the reads, the k-mers that the assembly lacks, scaled to the assembly's sample
+    anchored: Array | None  # the part of `lacking` that is anchored; None if the reads are too short to tell
     reads: int
     bases: int
 
@@ -74,6 +83,28 @@ class _Lacking:
         while (kept := _is_kept(keys, self.limit)).sum() > MOST_LACKING:
             self.limit //= 2
         self.keys, self.counts = keys[kept], counts[kept]
+
+    def spectra(self) -> tuple[Array, Array]:
+        """The k-mers by count: all, and the anchored ones."""
+        self.merge()
+        kmer = np.cumsum(np.diff(self.keys >> _FLAG, prepend=self.keys[:1] >> _FLAG) > 0)
+        hits, anchored = (np.bincount(kmer, self.counts * kept) for kept in (1, self.keys & _FLAG > 0))
+        counts = hits.clip(0, MOST_HITS).astype(np.int64)
+        every, some = (
+            np.bincount(own, minlength=MOST_HITS + 1) for own in (counts, counts[anchored >= ANCHORED_HITS * hits])
+        )
+        return every, some
+
+
+def _keys_by_read(selector: Selector, text: Array) -> tuple[Array, Array]:
+    """The chosen keys, and the read of each."""
+    borders = np.r_[0, np.flatnonzero(text == END_OF_READ), len(text)]
+    keys, sizes = selector.span_keys(text, borders[:-1], borders[1:])
+    return keys, np.repeat(np.arange(len(sizes)), sizes)
+
+
+def _in_anchored_read(read: Array, found: Array) -> Array:
+    return (np.bincount(read, found) >= ANCHORING_SHARE * np.bincount(read))[read]
 
 
 def _index(sequences: Strings, selector: Selector, limit: int, threads: int | None) -> tuple[Array, Array, Array]:
@@ -110,10 +141,18 @@ def take_census(
             with closing(whole_kmers(read_batches(path, reference=reference), k, compressed)) as found:
                 yield from found
 
+    def can_anchor(reads: int, bases: int) -> bool:
+        return share * (bases - reads * (k - 1)) >= LEAST_READ_KMERS * reads
+
     def scan(batch: Batch) -> tuple[Batch, Array, Array]:
-        keys = selector.keys(batch.text)
-        keys = keys if limit == _RANKS else keys.compress(_is_kept(keys, limit))
+        anchoring = can_anchor(batch.reads, batch.bases)
+        keys, read = _keys_by_read(selector, batch.text) if anchoring else (selector.keys(batch.text), None)
+        kept = _is_kept(keys, limit)
+        keys = keys.compress(kept)
         numbers = look_up(table, keys)
+        keys &= ~_FLAG
+        if read is not None:
+            keys |= _in_anchored_read(read.compress(kept), numbers != ABSENT)
         return batch, numbers, keys.compress((numbers == ABSENT) & _is_kept(keys, lacking.limit))
 
     with progress("counting the reads' k-mers", sum(path.stat().st_size for path in paths)) as advance:
@@ -122,6 +161,6 @@ def take_census(
             lacking.add(others)
             reads, bases = reads + batch.reads, bases + batch.bases
             advance(batch.file_bytes)
-    lacking.merge()
-    spectrum = np.bincount(lacking.counts.clip(0, MOST_HITS), minlength=MOST_HITS + 1) * (limit / lacking.limit)
-    return Census(k, compressed, share, offsets, first, hits, spectrum, reads, bases)
+    spectrum, anchored = (part * (limit / lacking.limit) for part in lacking.spectra())
+    told = anchored if can_anchor(reads, bases) else None
+    return Census(k, compressed, share, offsets, first, hits, spectrum, told, reads, bases)
