@@ -32,6 +32,7 @@ _CHROMOSOME = re.compile(r"(?:chr(?:omosome)?)?[ _]?0*([1-9]\d{0,5})(?:\.0)?", r
 def read_edits(path: PathLike, graph: AssemblyGraph, *, ploidy: int = MAX_PLOIDY) -> Edits:
     """Read edits, with or without a header, and check them against the graph and the ploidy."""
     table = read_table(path, _COLUMNS, optional=("other", "chromosome", "haplotypes"), headerless=True, ragged=True)
+    table = table.without_summaries()
     if not len(table):
         log.warning("%s lists no edits", os.fspath(path))
     nodes = {name: node for node, name in enumerate(graph.names)}

@@ -9,15 +9,17 @@ from contextlib import contextmanager
 from graphphase._log import log
 from graphphase.errors import FormatError
 from graphphase.formats.output import PathLike, atomic_write
-from graphphase.formats.source import open_input, text_blocks
-from graphphase.formats.table import HEADER_SEARCH_LINES, tabbed_rows, text_lines
+from graphphase.formats.source import open_input
+from graphphase.formats.table import HEADER_SEARCH_LINES, report_skipped, tabbed_rows
+from graphphase.formats.table_cells import escape_formulas, is_summary_row
+from graphphase.formats.table_text import text_lines
 
 RowWriter = Callable[[Iterable[Iterable[object]]], None]
 
 
 def _cells(path: PathLike, last: str) -> Iterator[tuple[int, list[str]]]:
     with open_input(path) as stream:
-        for number, line in enumerate(text_lines(path, text_blocks(stream, path)), 1):
+        for number, line in enumerate(text_lines(path, stream), 1):
             if line[:1].isalnum() and "\t" in line and '\t"' not in line:
                 yield number, list(map(str.strip, line.split("\t")))
             elif last and line.startswith(last):
@@ -27,14 +29,31 @@ def _cells(path: PathLike, last: str) -> Iterator[tuple[int, list[str]]]:
                     yield number, list(map(str.strip, row.split("\t")))
 
 
+def _without_totals(path: PathLike, rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+    totals = []
+    for number, cells in rows:
+        # A label ends in no digit, unlike nearly every read and contig; the test spares long files the full one.
+        if not cells[0][-1:].isdigit() and is_summary_row("\t".join(cells), True):
+            totals.append(number)
+        else:
+            yield number, cells
+    if totals:
+        report_skipped(path, totals, "totals")
+
+
 def stream_rows(
-    path: PathLike, is_data: Callable[[list[str]], bool], hint: str, last: str = ""
+    path: PathLike,
+    is_data: Callable[[list[str]], bool],
+    hint: str,
+    last: str = "",
+    on_title: Callable[[list[str]], None] | None = None,
 ) -> Iterator[tuple[int, list[str]]]:
     """Line numbers and cells, from the first row that `is_data` accepts up to a line that begins with `last`.
 
-    What stands above is a title or a header, and is skipped again where joined files repeat it.
+    What stands above is a title or a header: `on_title` is shown it, and it is skipped again where joined files
+    repeat it. Rows of totals are skipped.
     """
-    rows, above = _cells(path, last), list[tuple[int, list[str]]]()
+    rows, above = _without_totals(path, _cells(path, last)), list[tuple[int, list[str]]]()
     for number, cells in rows:
         if is_data(cells):
             for line, other in above:
@@ -47,6 +66,8 @@ def stream_rows(
             yield from (row for row in rows if row[1] not in headers)
             return
         above.append((number, cells))
+        if on_title:
+            on_title(cells)
         if len(above) > HEADER_SEARCH_LINES:
             break
     if above:
@@ -55,16 +76,21 @@ def stream_rows(
 
 
 @contextmanager
-def row_writer(path: PathLike | None, header: Iterable[str] = ()) -> Iterator[RowWriter]:
-    """Yield a function that writes rows with tabs, unquoted and unrounded. Without `path` it does not look at them."""
+def row_writer(path: PathLike | None, header: Iterable[str] = (), *, verbatim: bool = False) -> Iterator[RowWriter]:
+    """Yield a function that writes rows with tabs, unquoted and unrounded. Without `path` it does not look at them.
+
+    Under a header they are a table, in which formulas are escaped, unless programs need the names `verbatim`.
+    """
     if path is None:
         yield lambda rows: None
         return
+    names = list(header)
     with atomic_write(path) as stream:
 
         def write(rows: Iterable[Iterable[object]]) -> None:
-            stream.write("".join(["\t".join(map(str, row)) + "\n" for row in rows]).encode(errors="replace"))
+            text = "".join(["\t".join(map(str, row)) + "\n" for row in rows])
+            stream.write((escape_formulas(text) if names and not verbatim else text).encode(errors="replace"))
 
-        if names := list(header):
+        if names:
             write([[f"#{names[0]}", *names[1:]]])
         yield write

@@ -14,7 +14,8 @@ from graphphase.errors import FormatError, UsageError
 from graphphase.formats.output import PathLike
 from graphphase.formats.reads import holds_reads
 from graphphase.formats.sample_names import READ_SUFFIX, sample_names, without_index_reads
-from graphphase.formats.table import UNKNOWN, TextTable, column_key, read_table
+from graphphase.formats.table import UNKNOWN, TextTable, read_table
+from graphphase.formats.table_cells import column_key, is_error_value
 
 _SAMPLE_COLUMN = {"sample": ("sample_name", "sample_id", "samplename", "sampleid", "samples", "name", "id")}
 _PATH_COLUMN = re.compile(r"(path|file|file_?name|fastq|fq|fasta|bam|cram)s?_?\d?|r(ead)?_?[12]")
@@ -116,14 +117,14 @@ def _path_columns(table: TextTable, folder: Path) -> list[int]:
 
 def read_sheet(path: PathLike) -> list[Sample]:
     """A table with a `sample` column and columns of paths, relative to it. A sample may have several rows."""
-    table, folder = read_table(path, _SAMPLE_COLUMN), Path(path).parent
+    table, folder = read_table(path, _SAMPLE_COLUMN).without_summaries(statistics=False), Path(path).parent
     columns = _path_columns(table, folder)
     if not columns or not len(table):
         raise FormatError(path, "the sheet lists no files of reads", "give each sample a row, with a `path` column")
     files: dict[str, list[Path]] = {}
     owners: dict[Path, str] = {}
     for row, name in enumerate(table.texts("sample")):
-        cells = table.cells(row)
+        cells, name = table.cells(row), "" if is_error_value(name) else name
         listed = [file for column in columns for file in _cell_paths(cells[column], folder)]
         if not name or not listed:
             raise table.error(row, f"sample {name!r} has no file" if name else "the row has no sample", "fill it in")

@@ -1,7 +1,7 @@
 """The one reader and the one writer of tables.
 
 The reader takes a table as people save it: any usual separator and encoding, quotes, titles above the header,
-comments, empty rows, and numbers as spreadsheets spell them.
+comments, empty rows, rows of totals, a data frame's row names, and numbers as spreadsheets spell them.
 """
 
 from __future__ import annotations
@@ -19,25 +19,29 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import FormatError
+from graphphase.errors import FormatError, listing
 from graphphase.formats.output import PathLike, atomic_write
-from graphphase.formats.source import open_input, text_blocks, whole_lines
-from graphphase.formats.table_numbers import parse_count, plain_counts
+from graphphase.formats.source import open_input
+from graphphase.formats.table_cells import (
+    are_row_numbers,
+    bases_per_unit,
+    column_key,
+    is_comment,
+    is_error_value,
+    is_formula,
+    is_index_name,
+    is_summary_row,
+    unescaped,
+)
+from graphphase.formats.table_numbers import parse_count, parse_position, plain_counts
+from graphphase.formats.table_text import text_lines
 from graphphase.graph.columns import Array
 
 UNKNOWN = "."
 HEADER_SEARCH_LINES = 200  # not counting comments; a file with no header by then is refused unread
-MAX_LINE_BYTES = 1 << 24
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BLANK = ' \t,;|"\xa0\ufeff\x1a\n'
 _WRITE_CELLS = 1 << 18  # formatted at a time
-_SUMS = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
-_FORMULA = re.compile(r"\s*(?![+-]?[\d.]+([eE][+-]?\d+)?$|[+-]$)[=+\-@]")
-
-
-def column_key(name: str) -> str:
-    """A header's name without the case and punctuation in which people differ."""
-    return re.sub(r"[\s_-]+", "_", name.strip().lstrip("#").strip().casefold())
 
 
 @dataclass(frozen=True)
@@ -65,30 +69,36 @@ class TextTable:
                 hint = "name every column, and quote a cell that holds the separator"
                 raise self.error(row, f"the row has {cells} cells, but the header has {width}", hint)
 
-    def without_sums(self, column: str) -> TextTable:
-        """Less the row of sums that a spreadsheet may have put below, named so in `column`."""
-        if len(self) < 2 or not _SUMS.fullmatch(self.cells(-1)[self.columns[column]]):
+    def without(self, rows: Sequence[int], what: str) -> TextTable:
+        """Less these rows, which are reported as `what`."""
+        if not rows:
             return self
-        log.info("%s: skipped the row of sums on line %d", os.fspath(self.path), self.lines[-1])
-        return replace(self, rows=self.rows[:-1], lines=self.lines[:-1])
+        report_skipped(self.path, [self.lines[row] for row in rows], what)
+        kept = np.delete(np.arange(len(self)), rows).tolist()
+        return replace(self, rows=[self.rows[row] for row in kept], lines=[self.lines[row] for row in kept])
+
+    def without_summaries(self, statistics: bool = True) -> TextTable:
+        """Less the rows of totals, wherever they stand; with `statistics`, those of means and the like too."""
+        return self.without([at for at, row in enumerate(self.rows) if is_summary_row(row, statistics)], "totals")
 
     def cells(self, row: int) -> list[str]:
         """At least one per column."""
-        cells = [cell.strip() for cell in self.rows[row].split("\t")]
+        cells = list(map(unescaped, self.rows[row].split("\t")))
         return cells + [""] * (len(self.header) - len(cells))
 
     def texts(self, column: str | int) -> list[str]:
         """A column, by the name it was asked for or by position."""
         at = self.columns[column] if isinstance(column, str) else column
-        return ["".join(row.split("\t", at + 1)[at : at + 1]).strip() for row in self.rows]
+        return [unescaped("".join(row.split("\t", at + 1)[at : at + 1])) for row in self.rows]
 
     def names(self, column: str) -> list[str]:
         """A column in which every row has a text of its own."""
         names = self.texts(column)
         seen: dict[str, int] = {}
         for row, name in enumerate(names):
-            if not name:
-                raise self.error(row, f"the row has no {column}", "fill it in, or remove the row")
+            if not name or is_error_value(name):
+                problem = f"the row has no {column}" + f", but a spreadsheet's {name}" * bool(name)
+                raise self.error(row, problem, "fill it in, or remove the row")
             if seen.setdefault(name, row) != row:
                 problem = f"{column} {name!r} is listed twice, first on line {self.lines[seen[name]]}"
                 raise self.error(row, problem, f"keep one row per {column}")
@@ -110,17 +120,22 @@ class TextTable:
             values[row] = parsed
         return values
 
+    def bases(self, column: str, is_unknown: Callable[[str], bool] = lambda cell: False) -> Array:
+        """A column of positions or lengths, read in the unit that its header states; 0 where unknown."""
+        name = self.header[self.columns[column]]
+        unit, values = bases_per_unit(name), np.zeros(len(self), np.int64)
+        for row, cell in enumerate(self.texts(column)):
+            try:
+                values[row] = 0 if is_unknown(cell) else parse_position(cell, unit, self.separator == ";")
+            except ValueError as error:
+                hint = f"give whole bases, or state the unit in the header, as in `{column} (Mb)`"
+                raise self.error(row, f"column {name!r} {error.args[0]}", hint) from None
+        return values
 
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")  # what spreadsheets on Windows save
 
-
-def text_lines(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
-    for text in whole_lines(path, blocks, "a table", MAX_LINE_BYTES):
-        yield from map(_decode, text.split(b"\n")[:-1])
+def report_skipped(path: PathLike, lines: Sequence[int], what: str) -> None:
+    places = listing([str(line) for line in lines], spell=str)
+    log.info("%s: skipped %s on line%s %s", os.fspath(path), what, "s" * (len(lines) > 1), places)
 
 
 def _split(line: str, separator: str, following: Iterator[str] | None = None) -> list[str]:
@@ -188,7 +203,7 @@ def tabbed_rows(
 ) -> Iterator[tuple[int, str]]:
     following = (line for _, line in lines)
     for number, line in lines:
-        if not line.strip(_BLANK) or line.lstrip().startswith("#"):
+        if not line.strip(_BLANK) or is_comment(line):
             continue
         used = separator or _guess_separator(line)
         # A row may have been typed by hand under a header that was pasted.
@@ -201,6 +216,54 @@ def tabbed_rows(
             yield number, "\t".join(_split(line, used, following))
         except csv.Error:
             raise FormatError(path, "a quotation mark is unmatched", "close or remove it", number) from None
+
+
+def _header_and_rows(
+    path: PathLike, head: list[tuple[int, str]], index: int, separator: str
+) -> tuple[list[str], list[list[str]]]:
+    """The cells of the line `head[index]`, and of the rows below it."""
+    header = list(map(unescaped, _split(head[index][1].lstrip("# "), separator)))
+    closed = [(number, line) for number, line in head[index + 1 :] if line.count('"') % 2 == 0]
+    rows = [row for _, row in tabbed_rows(path, iter(closed), separator, 1) if not is_summary_row(row, True)]
+    return header, [[cell.strip() for cell in row.split("\t")] for row in rows]
+
+
+def _is_one_short(header: list[str], rows: list[list[str]]) -> bool:
+    """As R's `write.table` leaves a header: the row names have no cell in it."""
+    wider = [row for row in rows if len(row) == len(header) + 1]
+    return 2 * len(wider) > len(rows) and any(row[-1] for row in wider)
+
+
+def _named_header(
+    path: PathLike, head: list[tuple[int, str]], index: int, separator: str, columns: Mapping[str, Sequence[str]]
+) -> list[str]:
+    """The header's cells, after an empty one if the rows begin with R's row names."""
+    header, rows = _header_and_rows(path, head, index, separator)
+    if not _is_one_short(header, rows):
+        return header
+    key = next(iter(_positions(header, columns).values()))[0]
+    firsts, keys = [row[0] for row in rows], ["".join(row[key + 1 : key + 2]) for row in rows]
+    if firsts != keys and not are_row_numbers(firsts):
+        return header
+    if firsts != keys and key == 0 and all(cell.isdecimal() for cell in keys):
+        problem = "the header is one cell short: either the first column or the last has no name"
+        raise FormatError(path, problem, "name every column; in R, write with row.names = FALSE", head[index][0])
+    return ["", *header]
+
+
+def _header_over_row_names(
+    path: PathLike, head: list[tuple[int, str]], columns: Mapping[str, Sequence[str]], required: Sequence[str]
+) -> tuple[tuple[int, str], list[str]] | None:
+    """The place and cells of a header that lacks the first column, because that was a data frame's row names."""
+    others = required[1:] or [name for name in columns if name != required[0]]
+    if not others or not (found := _find_header(head, columns, others)):
+        return None
+    header, rows = _header_and_rows(path, head, *found)
+    if are_row_numbers([row[0] for row in rows]):
+        return None
+    if _is_one_short(header, rows):
+        return found, [required[0], *header]
+    return (found, [required[0], *header[1:]]) if is_index_name(header[0]) else None
 
 
 def read_table(
@@ -221,18 +284,21 @@ def read_table(
     """
     required = [name for name in columns if name not in optional]
     with open_input(path) as stream:
-        lines = enumerate(text_lines(path, text_blocks(stream, path)), 1)
+        lines = enumerate(text_lines(path, stream), 1)
         head, left = [], HEADER_SEARCH_LINES
         for number, line in lines:
             head.append((number, line))
             if not (left := left - (bool(line.strip(_BLANK)) and not line.startswith("#"))):
                 break
-        if (found := _find_header(head, columns, required)) and is_row and (line := head[found[0]][1])[0] != "#":
+        header: list[str] = []
+        if not (found := _find_header(head, columns, required)):
+            found, header = _header_over_row_names(path, head, columns, required) or (None, [])
+        elif is_row and (line := head[found[0]][1])[0] != "#":
             others = [text for _, text in head if text != line and text.strip(_BLANK) and not text.startswith("#")]
             found = None if is_row([cell.strip() for cell in _split(line, found[1])], others) else found
         if found:
             index, separator = found
-            header = [cell.strip() for cell in _split(head[index][1].lstrip("# "), separator)]
+            header = header or _named_header(path, head, index, separator, columns)
             positions = _positions(header, columns)
             for name, places in positions.items():
                 if len(places) > 1:
@@ -247,7 +313,8 @@ def read_table(
         if titles := sum(bool(line.strip(_BLANK)) and not line.startswith("#") for _, line in head[:index]):
             place = "header" if found else "first row"
             log.info("%s: skipped %d lines above the %s on line %d", os.fspath(path), titles, place, index + 1)
-        repeated = "\t".join(header)  # as where the files of several jobs were joined
+        # The header comes again where the files of several jobs were joined.
+        repeated = "\t".join(_split(head[index][1].lstrip("# "), separator) if found else header)
         body = tabbed_rows(path, chain(head[start:], lines), used, len(required))
         distinct = ((number, row) for number, row in body if row.lstrip("\ufeff") != repeated)
         rows = list(islice(distinct, most and most + 1))
@@ -264,26 +331,31 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
     Its header is the last line above that has as many cells, if there is one.
     """
     with open_input(path) as stream:
-        lines = enumerate(text_lines(path, text_blocks(stream, path)), 1)
+        lines = enumerate(text_lines(path, stream), 1)
         above: list[list[str]] = []
         titles, faulty, previous = 0, 0, [""]
         for number, line in ((n, line) for n, line in lines if line.strip(_BLANK)):
             bare = line.lstrip("# ")
             separator = next((mark for mark in _SEPARATORS[:2] if mark in bare), _guess_separator(bare))
             cells = [cell.strip() for cell in _split(bare.replace('"', "").rstrip(_BLANK), separator)]
-            comment = line.lstrip().startswith("#")
-            if not is_data(cells):
+            comment = is_comment(line)
+            if is_summary_row("\t".join(cells), True):
+                report_skipped(path, [number], "totals")
+            elif not is_data(cells):
                 above, titles = [*above[-HEADER_SEARCH_LINES:], cells], titles + (not comment)
                 previous, faulty = cells, 0 if comment or len(cells) < 2 else number
             elif not comment:
                 header = next((names for names in reversed(above) if len(names) == len(cells)), [])
+                if not header and faulty and len(previous) + 1 == len(cells) > 3 and cells[0].isdecimal():
+                    header = ["", *previous]  # R's row names
                 if faulty and previous[0] == cells[0]:  # no title, but a row with a gap
                     problem = f"the row is not understood: {' '.join(previous)[:60]!r}"
                     raise FormatError(path, problem, "fill it in, or remove it", faulty)
                 if titles > bool(header):
                     log.info("%s: skipped %d lines above line %d", os.fspath(path), titles - bool(header), number)
                 rows = list(tabbed_rows(path, chain([(number, line)], lines), separator, 2))
-                return TextTable(path, header, {}, [row for _, row in rows], [n for n, _ in rows], separator)
+                table = TextTable(path, header, {}, [row for _, row in rows], [n for n, _ in rows], separator)
+                return table.without_summaries()
             if titles > HEADER_SEARCH_LINES:
                 break
     return TextTable(path, [], {}, [], [], "")
@@ -315,9 +387,9 @@ def _cell(value: Any, separator: str, first: bool) -> str:
     if isinstance(value, float | np.floating):
         return UNKNOWN if math.isnan(value) else f"{value:.6g}" if abs(float(value)) < 1e5 else f"{value:.0f}"
     text = str(value)
-    # The first column names the row, and other programs must find that name as it is.
-    if separator != "\t" and not first and _FORMULA.match(text):
-        text = f"'{text}"
+    if is_formula(text):
+        # Our CSV is for Bandage, which finds the node of the first column under this prefix too.
+        text = f"NODE_{text}" if first and separator == "," else f"'{text}"
     if separator in text or '"' in text or "\n" in text or "\r" in text or (first and text.startswith("#")):
         return '"' + text.replace('"', '""') + '"'
     return text
@@ -330,7 +402,10 @@ def _cells(values: Any, separator: str, first: bool) -> list[str]:
 
 
 def write_table(path: PathLike, columns: Mapping[str, Any], *, separator: str = "\t") -> None:
-    """Write columns of one length under a header. None and NaN become `.`, and floats keep six digits."""
+    """Write columns of one length under a header. None and NaN become `.`, and floats keep six digits.
+
+    Text that a spreadsheet would run as a formula gets a `'` before it, which the reader takes off again.
+    """
     parts = [column if isinstance(column, np.ndarray) else list(column) for column in columns.values()]
     if len({len(part) for part in parts}) > 1:
         raise ValueError("a table's columns must have one length")

@@ -84,6 +84,15 @@ def parse_count(cell: str, decimal_comma: bool) -> int:
     return int(value)
 
 
-def parse_position(cell: str) -> int:
-    """Like `parse_count`, but plain digits may pass `MAX_COUNT`."""
-    return int(cell) if cell.isdecimal() and len(cell) < 16 else parse_count(cell, False)
+def parse_position(cell: str, unit: int = 1, decimal_comma: bool = False) -> int:
+    """Like `parse_count`, but plain digits may pass `MAX_COUNT`. In kb or Mb (`unit`), decimals are read too."""
+    if cell.isdecimal() and len(cell) < 16:
+        return int(cell) * unit
+    if unit == 1 or not _DECIMAL.fullmatch(cell):
+        return parse_count(cell, decimal_comma) * unit
+    if unit == 1000 and _GROUPED.fullmatch(cell) and ("." if decimal_comma else ",") in cell:
+        return parse_count(cell, decimal_comma) * unit  # `1,200` kb; no chromosome has that many Mb
+    bases = float(cell.replace(",", ".")) * unit
+    if not 0 <= bases < 1e15:
+        raise ValueError(f"has {cell[:40]!r}, which is out of range", "give a place on a chromosome")
+    return round(bases)

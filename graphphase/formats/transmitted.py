@@ -18,6 +18,7 @@ def read_transmitted(path: PathLike) -> Table:
     Without that column, each node of the child's has been transmitted once.
     """
     table = read_table(path, dict.fromkeys(("node", "haplotypes", "transmissions"), ()), optional=["transmissions"])
+    table = table.without_summaries()
     if not len(table):
         raise FormatError(path, "the table has no nodes", "run `graphphase family` again")
     counts = table.texts("transmissions") if "transmissions" in table.columns else ["1"] * len(table)

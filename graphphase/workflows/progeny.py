@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -45,14 +46,28 @@ def _samples(path: PathLike) -> tuple[str, ...]:
 
 
 @contextmanager
+def _as_file(path: PathLike | None) -> Iterator[Any]:
+    """The path itself, or a copy of what a pipe holds, since the family's files are read more than once."""
+    if path is None or not os.path.exists(path) or os.path.isfile(path) or os.path.isdir(path):
+        yield path
+        return
+    with TemporaryDirectory(prefix="graphphase-") as folder:
+        copy = Path(folder) / "piped"
+        with open(path, "rb") as pipe, copy.open("wb") as stream:
+            shutil.copyfileobj(pipe, stream)
+        try:
+            yield copy
+        except FormatError as error:
+            error.path = os.fspath(path) if error.path == str(copy) else error.path
+            raise
+
+
+@contextmanager
 def _family(
     source: PathLike, progeny: PathLike | None, ped: PathLike | None, parents: Names, samples: Names,
     ploidy: int | Sequence[int] | None, excluded: Names,
 ) -> Iterator[tuple[PathLike, Cross, Path]]:  # fmt: skip
     """The parents' VCF, which for a dosage table is made in the scratch folder; the family; and that folder."""
-    for path in (source, progeny):
-        if path is not None and os.path.exists(path) and not os.path.isfile(path):
-            raise FormatError(path, "this is not a file", "give a file: it is read more than once")
     table = DosageTable(source) if is_dosage_table(source) else None
     if table and progeny is not None:
         raise UsageError("a dosage table holds the progeny too", "leave out --progeny")
@@ -65,10 +80,12 @@ def _family(
     ploidies = given_ploidies(ploidy, len(names))
     with TemporaryDirectory(prefix="graphphase-") as folder:
         if table:
-            ploidies = ploidies or table.ploidies(names)
+            ploidies = ploidies or table.ploidies(names, children)
             of_parents = dict(zip(names, ploidies, strict=True))
+            of_progeny = sum(ploidies) // len(names)
+            table.check_ploidies(dict.fromkeys(children, of_progeny) | of_parents)
             with (source := Path(folder) / "dosages.vcf").open("wb") as stream:
-                table.write_vcf(stream, [of_parents.get(name, sum(ploidies) // len(names)) for name in own])
+                table.write_vcf(stream, [of_parents.get(name, of_progeny) for name in own])
         wanted = as_list(samples) or [name for name in names if name in own]
         cross = cross_of(source, progeny or source, names, children, ploidies, wanted)
         described = " x ".join(f"{name} ({ploidy}x)" for name, ploidy in zip(names, cross.ploidies, strict=True))
@@ -95,7 +112,11 @@ def read_progeny(
     ploidy: int | Sequence[int] | None = None,
 ) -> MarkerGraph:
     """The marker graph of a family, with a variant for each record of a VCF, or each row of a table once sorted."""
-    with _family(source, progeny, ped, parents, None, ploidy, None) as (vcf, cross, _):
+    with (
+        _as_file(source) as source,
+        _as_file(progeny) as progeny,
+        _family(source, progeny, ped, parents, None, ploidy, None) as (vcf, cross, _),
+    ):
         return _gathered(vcf, progeny, cross)
 
 
@@ -188,7 +209,12 @@ def progeny_files(
         raise UsageError(problem, "--reads, --use-prephasing, --phase-progeny and --tables need `inheritance`")
     Problem(Graph({}), 2, min_quality=min_quality, seed=seed, threads=threads)  # refuses bad values early
     folder = nullcontext() if tables is None else output_folder(tables, "progeny", FILES, [])
-    with folder, _family(source, progeny, ped, parents, samples, ploidy, exclude_samples) as (vcf, cross, scratch):
+    with (
+        folder,
+        _as_file(source) as source,
+        _as_file(progeny) as progeny,
+        _family(source, progeny, ped, parents, samples, ploidy, exclude_samples) as (vcf, cross, scratch),
+    ):
         wanted = [name for name, want in zip(cross.parents, cross.wanted, strict=True) if want]
         earlier = dict.fromkeys(wanted if use_prephasing else (), vcf)
         if alignments:
