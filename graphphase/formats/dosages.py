@@ -40,7 +40,7 @@ _TEXT = np.inf  # in place of a cell that is no number
 
 def is_dosage_table(path: PathLike) -> bool:
     """Anything that does not look like VCF or BCF."""
-    with open_input(path) as stream:
+    with open_input(path, glance=True) as stream:
         if stream.peek(4)[:4] in (b"BCF\x02", b"BAM\x01", b"CRAM"):
             return False
         head = next(text_blocks(stream, path, 1 << 16), b"")
@@ -182,18 +182,17 @@ class DosageTable:
             self.dosages = np.delete(self.dosages, totals, axis=0)
 
     def ploidies(self, parents: Sequence[str], progeny: Sequence[str] = ()) -> list[int]:
-        """The highest dosage in the bulk, made even; or each parent's own, if the progeny's is the mean of those."""
+        """The parents', from the table as a whole. By default all other samples are the progeny."""
         column = {name: at for at, name in enumerate(self.samples)}
         progeny = progeny or [name for name in column if name not in parents]
-        of_progeny = bulk.highest_in_progeny(self.dosages[:, [column[name] for name in progeny]])
-        own = {name: bulk.highest_in_parent(self.dosages[:, column[name]]) for name in parents if name in column}
-        highest = max(of_progeny, *own.values(), 2)
-        even = [most + most % 2 for most in (max(2, own.get(name, highest)) for name in parents)]
-        if len(even) == 2 and 2 * of_progeny == sum(even):
-            return even
-        # A parent's few odd cells do not outweigh all its progeny, unless those leave the ploidy open.
-        highest = of_progeny if of_progeny > 2 and of_progeny % 2 == 0 and min(even) <= of_progeny else highest
-        return [highest + highest % 2] * len(parents)
+        ungenotyped = np.full(len(self.dosages), MISSING, np.int8)
+        own = np.stack([self.dosages[:, column[name]] if name in column else ungenotyped for name in parents], axis=1)
+        found, *rivals = bulk.plausible_ploidies(own, self.dosages[:, [column[name] for name in progeny]])
+        if rivals:
+            highest, ratios = (" ".join(map(str, ploidies)) for ploidies in (found, rivals[0]))
+            problem = f"the highest dosages suggest --ploidy {highest}, but the markers segregate as with {ratios}"
+            raise FormatError(self._table.path, problem, "give the parents' --ploidy")
+        return list(found)
 
     def check_ploidies(self, ploidies: Mapping[str, int]) -> None:
         """Name the cells of these samples that have more copies than their ploidy."""

@@ -39,7 +39,7 @@ def _named_columns(table: TextTable) -> list[int]:
     pair = next(([a, b] for a in others for b in others if a < b and f"{header[a]}:{header[b]}" in header), [])
     found = []
     for parent, words in _WORDS.items():
-        exact = [at for at in pair or others if header[at].lower() in words]
+        exact = [] if pair else [at for at in others if header[at].lower() in words]
         found.append(exact or [at for at in pair or others if _parent_named(header[at]) == parent])
     fathers, mothers = found
     if pair and len(fathers) + len(mothers) == 1:

@@ -54,6 +54,7 @@ class TextTable:
     rows: list[str]
     lines: list[int]  # of the file, per row
     separator: str  # of the header; empty if there is none
+    spaced: bool = False  # whether spaces part the cells, so that a name of two words has become two cells
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -162,8 +163,11 @@ def _find_header(
 ) -> tuple[int, str] | None:
     """The index in `head` and the separator of the line that names the most columns, and all required ones."""
     best, found = (0, False, False), None
+    words = {column_key(name).partition("_")[0] for column, aliases in columns.items() for name in (column, *aliases)}
     for index, (_, line) in enumerate(head):
-        for separator in _SEPARATORS if line.strip(_BLANK) else ():
+        folded = line.casefold()
+        is_candidate = any(word in folded for word in words)  # spares splitting the rows of numbers
+        for separator in _SEPARATORS if is_candidate else ():
             try:
                 cells = _split(line.lstrip("# "), separator)
             except csv.Error:
@@ -319,7 +323,9 @@ def read_table(
         distinct = ((number, row) for number, row in body if row.lstrip("\ufeff") != repeated)
         rows = list(islice(distinct, most and most + 1))
     first = {name: places[0] for name, places in positions.items()}
-    table = TextTable(path, header, first, [row for _, row in rows], [number for number, _ in rows], separator)
+    filled = (line for _, line in head[start:] if line.strip(_BLANK) and not line.startswith("#"))
+    spaced = any((used or _guess_separator(line)) == " " for line in filled)
+    table = TextTable(path, header, first, [row for _, row in rows], [number for number, _ in rows], separator, spaced)
     if not ragged:
         table.check_widths()
     return table

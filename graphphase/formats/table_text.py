@@ -15,7 +15,7 @@ from graphphase.formats.source import Input, text_blocks, whole_lines
 
 MAX_LINE_BYTES = 1 << 24
 # The likelier first. Offered every code page, the library takes a table with a few accents for Chinese.
-_ENCODINGS = ["utf_8", "cp1252", "cp1250", "cp1251"]
+_ENCODINGS = ["utf_8", "cp1252", "cp1250"]
 _REMEDY = "save the file as UTF-8"
 
 
@@ -27,7 +27,7 @@ def _rank(reading: CharsetMatch) -> tuple[bool, float, int]:
 def text_lines(path: PathLike, stream: Input) -> Iterator[str]:
     """A few letters cannot prove a code page, so the user is shown the first line that depends on it."""
     done, shown = 0, False
-    for text in whole_lines(path, text_blocks(stream, path), "a table", MAX_LINE_BYTES):
+    for text in whole_lines(path, text_blocks(stream, path, edited=True), "a table", MAX_LINE_BYTES):
         readings = from_bytes(text, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
         if not readings:
             raise FormatError(path, "the text is in an unknown encoding", _REMEDY)

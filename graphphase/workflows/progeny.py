@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from graphphase.evidence.progeny import Cross, gather_markers, with_earlier_phas
 from graphphase.formats.dosages import DosageTable, is_dosage_table
 from graphphase.formats.output import PathLike, check_outputs
 from graphphase.formats.reference import open_reference
+from graphphase.formats.scratch import scratch_folder
 from graphphase.formats.vcf import open_vcf
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Table
@@ -51,8 +51,8 @@ def _as_file(path: PathLike | None) -> Iterator[Any]:
     if path is None or not os.path.exists(path) or os.path.isfile(path) or os.path.isdir(path):
         yield path
         return
-    with TemporaryDirectory(prefix="graphphase-") as folder:
-        copy = Path(folder) / "piped"
+    with scratch_folder() as folder:
+        copy = folder / "piped"
         with open(path, "rb") as pipe, copy.open("wb") as stream:
             shutil.copyfileobj(pipe, stream)
         try:
@@ -78,19 +78,19 @@ def _family(
         ped=ped, parents=named, wanted=as_list(samples), excluded=as_list(excluded),
     )  # fmt: skip
     ploidies = given_ploidies(ploidy, len(names))
-    with TemporaryDirectory(prefix="graphphase-") as folder:
+    with scratch_folder() as folder:
         if table:
             ploidies = ploidies or table.ploidies(names, children)
             of_parents = dict(zip(names, ploidies, strict=True))
             of_progeny = sum(ploidies) // len(names)
             table.check_ploidies(dict.fromkeys(children, of_progeny) | of_parents)
-            with (source := Path(folder) / "dosages.vcf").open("wb") as stream:
+            with (source := folder / "dosages.vcf").open("wb") as stream:
                 table.write_vcf(stream, [of_parents.get(name, of_progeny) for name in own])
         wanted = as_list(samples) or [name for name in names if name in own]
         cross = cross_of(source, progeny or source, names, children, ploidies, wanted)
         described = " x ".join(f"{name} ({ploidy}x)" for name, ploidy in zip(names, cross.ploidies, strict=True))
         log.info("%s%s: %d progeny", described, ", selfed" * (len(names) == 1), len(children))
-        yield source, cross, Path(folder)
+        yield source, cross, folder
 
 
 def _gathered(vcf: PathLike, progeny: PathLike | None, cross: Cross) -> MarkerGraph:

@@ -86,7 +86,7 @@ def test_the_kernel_takes_exactly_the_plain_rows(rows):
 def test_the_writer_marks_unknowns_quotes_and_disarms_formulas(tmp_path):
     columns = {"node": ["=a", "#b"], "x": np.array([1 / 3, np.nan]), "n": np.array([-1, 2]), "t": ["=1,2", None]}
     write_table(tmp_path / "t", columns)
-    assert (tmp_path / "t").read_text() == 'node\tx\tn\tt\n\'=a\t0.333333\t-1\t\'=1,2\n"#b"\t.\t2\t.\n'
+    assert (tmp_path / "t").read_text() == "node\tx\tn\tt\n'=a\t0.333333\t-1\t'=1,2\n\"#b\"\t.\t2\t.\n"
     assert read_table(tmp_path / "t", {"node": []}).texts("node") == ["=a", "#b"]
     write_table(tmp_path / "t", columns, separator=",")
     assert (tmp_path / "t").read_text() == 'node,x,n,t\nNODE_=a,0.333333,-1,"\'=1,2"\n"#b",.,2,.\n'
