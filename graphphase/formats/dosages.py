@@ -55,9 +55,10 @@ def _notes(table: TextTable) -> list[int]:
     """Rows of a remark or two, unlike what is left of a marker's row where the file was cut."""
     short = [at for at, row in enumerate(table.rows) if row.strip().count("\t") < len(_COLUMNS)]
     notes = [at for at in short if not table.rows[at].strip()[-1:].isdigit() or " " in table.rows[at].strip()]
-    if notes and notes[-1] == len(table) - 1 and " " not in (last := table.rows[-1].strip()):
-        stem = last.split("\t")[0]
-        if "\t" in last or any(row.startswith(stem) for row in table.rows[:-1]):
+    if notes and notes[-1] == len(table) - 1:
+        cells = table.rows[-1].strip().split("\t")
+        at = min(len(cells) - 1, 1)
+        if any(other.startswith(cells[at]) for other in table.texts(at)[:-1]):
             notes.pop()
     return notes
 
