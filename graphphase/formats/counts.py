@@ -12,6 +12,7 @@ import numpy as np
 from graphphase._log import log
 from graphphase.errors import FormatError, GraphphaseError, listing
 from graphphase.formats.output import PathLike
+from graphphase.formats.run_counts import with_windows
 from graphphase.formats.store import META, is_store, load
 from graphphase.formats.table import TextTable, read_table, write_table
 from graphphase.formats.table_cells import are_row_numbers, column_key, is_index_name, is_missing, is_summary_name
@@ -31,10 +32,10 @@ def read_counts(path: PathLike) -> Counts:
     """Read a table of counts, a store of counts, or the counts in a folder that `phase` wrote."""
     folder = Path(path).parent if Path(path).name == META else Path(path)
     if folder.is_dir():
+        if not is_store(folder) and (folder / "counts.tsv").is_file():
+            return with_windows(read_counts(folder / "counts.tsv"), folder)
         if not is_store(folder) and (folder / "counts").is_dir():
             return load(folder / "counts", kind=Counts.kind)
-        if not is_store(folder) and (folder / "counts.tsv").is_file():
-            return read_counts(folder / "counts.tsv")
         return load(folder, kind=Counts.kind)
     table = read_table(path, _COLUMNS).without_summaries()
     if not len(table):

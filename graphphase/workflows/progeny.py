@@ -15,8 +15,9 @@ import numpy as np
 from graphphase._log import log
 from graphphase.errors import EvidenceError, FormatError, UsageError, check_type
 from graphphase.evidence.progeny import Cross, gather_markers, with_earlier_phasing
+from graphphase.formats.claims import output_files
 from graphphase.formats.dosages import DosageTable, is_dosage_table
-from graphphase.formats.output import PathLike, check_outputs
+from graphphase.formats.output import PathLike
 from graphphase.formats.reference import open_reference
 from graphphase.formats.scratch import scratch_folder
 from graphphase.formats.vcf import open_vcf
@@ -199,18 +200,20 @@ def progeny_files(
 
     Returns, per parent, the numbers of `heterozygous`, `phased` and `corrected` genotypes, and of `blocks`.
     """
-    alignments, further = as_list(reads), [Path(tables, name) for name in FILES] if tables is not None else []
+    alignments = as_list(reads)
     if not alignments and (reference is not None or ignore_read_groups):
         raise UsageError("--reference and --ignore-read-groups are for the parents' reads", "add --reads")
-    check_outputs([output, *further], [source, progeny, ped, reference, *alignments])
+    inputs = [source, progeny, ped, reference, *alignments]
     plugin = make_solver("markers", solver, options)
-    if (alignments or use_prephasing or phase_progeny or further) and not getattr(plugin, "follows_gametes", False):
+    needs_gametes = alignments or use_prephasing or phase_progeny or tables is not None
+    if needs_gametes and not getattr(plugin, "follows_gametes", False):
         problem = f"solver {solver!r} phases the parents from the progeny, and no more"
         raise UsageError(problem, "--reads, --use-prephasing, --phase-progeny and --tables need `inheritance`")
     Problem(Graph({}), 2, min_quality=min_quality, seed=seed, threads=threads)  # refuses bad values early
-    folder = nullcontext() if tables is None else output_folder(tables, "progeny", FILES, [])
+    folder = nullcontext() if tables is None else output_folder(tables, "progeny", FILES, inputs)
     with (
         folder,
+        output_files("progeny", [output], inputs),
         _as_file(source) as source,
         _as_file(progeny) as progeny,
         _family(source, progeny, ped, parents, samples, ploidy, exclude_samples) as (vcf, cross, scratch),
