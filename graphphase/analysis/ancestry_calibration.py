@@ -115,7 +115,7 @@ def calibrate(
         right, seen = (np.bincount(level, weights, len(LEVELS)) for weights in (best == truth, None))
         return right, seen, (draws, counts[DRAWS].sum(), counts[MORGANS].sum())
 
-    trials = []
+    trials: list[tuple[Array, Array, tuple[float, float, float]]] = []
     while len(trials) < MOST_MOSAICS and len(trials) * len(panel.alleles) < MOST_SITES:
         trials += ordered_map(tried, range(len(trials), len(trials) + BATCH), threads)
         right, seen, draws = map(np.array, zip(*trials, strict=True))
