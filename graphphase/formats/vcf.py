@@ -24,6 +24,7 @@ from graphphase.errors import FormatError, listing
 from graphphase.formats.fields import NEWLINE, TAB, gather
 from graphphase.formats.output import PathLike
 from graphphase.formats.source import BLOCK_BYTES, open_input, text_blocks, whole_lines
+from graphphase.formats.table_cells import is_summary_row
 from graphphase.graph.columns import Array, Strings
 
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES, END = range(11)
@@ -31,7 +32,6 @@ COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMA
 MAX_POSITION = 2**31 - 1  # as in BAM
 _TITLE_LINES = 20  # a file with more stray lines before its header is refused unread
 _BLANK = b" \t,;\x1a"
-_SUMS = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 _END, _LENGTH = re.compile(r"(?<![^;])END=(\d{1,10})"), re.compile(r"(?<![^;])SVLEN=-?(\d{1,10})")
 _ZERO, _HASH = 48, 35
 
@@ -148,10 +148,11 @@ def _cells(line: bytes) -> list[bytes]:
     ]
 
 
-def _is_sums(header: Header, first_cell: bytes) -> bool:
-    """Whether this opens the row that a spreadsheet puts below a table."""
-    name = first_cell.decode(errors="replace")
-    return bool(_SUMS.fullmatch(name)) and name not in header.contigs
+def _is_sums(header: Header, line: bytes) -> bool:
+    """Whether this is a row that a spreadsheet puts below a table, such as `Total` or `Mean`."""
+    row = line.decode(errors="replace")
+    name = row.partition("\t")[0]
+    return (is_summary_row(name, False) or is_summary_row(row, True)) and name not in header.contigs
 
 
 def _mended(header: Header, line: bytes, number: int) -> bytes | None:
@@ -162,7 +163,7 @@ def _mended(header: Header, line: bytes, number: int) -> bytes | None:
             hint = "join VCF files with `bcftools concat` or `bcftools merge`"
             raise FormatError(header.path, "a second header names other samples", hint, number)
         return None
-    if _is_sums(header, cells[0]):
+    if _is_sums(header, b"\t".join(cells)):
         log.info("%s: skipped the row of sums on line %d", os.fspath(header.path), number)
         return None
     while len(cells) > header.width and not cells[-1]:
@@ -189,9 +190,8 @@ def _batches(header: Header, text: bytes, lines: Array, first: int, mend: bool =
         odd |= (data[edge] == ord(" ")) | (data[edge] == ord('"'))
     odd |= (data[marks[:, END] - 2] == TAB) | (b'\t"' in text)
     runs = list(pairwise([*np.flatnonzero(new_contig).tolist(), count]))  # of lines on one contig
-    names = [text[marks[start, CHROM] : marks[start, POS] - 1] for start, _ in runs]
-    for (start, end), name in zip(runs, names, strict=True):
-        if _is_sums(header, name):
+    for start, end in runs:
+        if _is_sums(header, text[marks[start, CHROM] : marks[start, END] - 1]):
             odd[start:end] = True
     if mend and odd.any():
         rows: list[bytes | None] = [text[start:end] for start, end in marks[:, [CHROM, END]].tolist()]
@@ -200,8 +200,9 @@ def _batches(header: Header, text: bytes, lines: Array, first: int, mend: bool =
         kept = [row is not None for row in rows]
         yield from _batches(header, b"".join(filter(None, rows)), lines[kept], first, mend=False)
         return
-    for (start, end), name in zip(runs, names, strict=True):
-        yield Records(header, name.decode(errors="replace"), data, marks, position, lines, first).part(start, end)
+    for start, end in runs:
+        contig = text[marks[start, CHROM] : marks[start, POS] - 1].decode(errors="replace")
+        yield Records(header, contig, data, marks, position, lines, first).part(start, end)
 
 
 def parse_records(header: Header, text: bytes, like: Records) -> Records:

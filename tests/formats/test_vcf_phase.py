@@ -118,7 +118,7 @@ def test_phase_lists_go_unless_another_sample_has_them(tmp_path):
     assert [line.split()[8:] for line in lines] == [["GT:PSL:DP", "0|1:.:7", "0|1:c,d:8"], ["GT:DP", "0|1:7", "0/1"]]
 
 
-@pytest.mark.parametrize("row", ["Total\t3" + "\t" * 8, "SUM\t3" + "\t0" * 8, "Grand total:" + "\t" * 9, "Total"])
+@pytest.mark.parametrize("row", ["Total\t3" + "\t" * 8, "Mean\t2" + "\t0" * 8, "Grand total:" + "\t" * 9, "Total"])
 def test_a_row_of_sums_is_no_contig(tmp_path, row):
     path = vcf_of(tmp_path, "GT", ["0|1", "1|0"])
     path.write_text(path.read_text() + row + "\n")
