@@ -23,6 +23,7 @@ COPY_AGAIN = "copy or download it again"
 _BUFFER_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding from
 _MOST_PACKINGS = 2  # a download is sometimes compressed a second time
+_NEVER_EMPTY = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".bam", ".cram", ".bcf")  # as a failed download leaves them
 _ARCHIVES = {
     b"PK\x03\x04": ("a zip archive or an Excel workbook", "unpack it, or save the sheet as CSV"),
     b"\xd0\xcf\x11\xe0": ("an Excel workbook", "save the sheet as CSV"),
@@ -117,6 +118,8 @@ def open_input(path: PathLike, *, glance: bool = False) -> Iterator[Input]:
         end_is_known = file.bgzip and os.path.isfile(path)
         if end_is_known and last_bytes(path, len(bgzf.END)) != bgzf.END:
             raise _lacks_end_marker(path)
+        if not file.position and os.fspath(path).lower().endswith(_NEVER_EMPTY):
+            raise FormatError(path, "the file is empty, so it is truncated", COPY_AGAIN)
         for start, (what, hint) in _ARCHIVES.items():
             if stream.peek(len(start)).startswith(start):
                 raise FormatError(path, f"the file is {what}", hint)
