@@ -54,7 +54,7 @@ def _depths(table: TextTable) -> Array:
 
 def read_coverage(path: PathLike, graph: AssemblyGraph) -> Array:
     """The depth of each node; NaN where the table has none, 0, or that of a node of another length."""
-    table = read_table(path, _COLUMNS, optional=["length"]).without_sums("node")
+    table = read_table(path, _COLUMNS, optional=["length"]).without_summaries()
     table.check_widths()
     names, node_of = table.names("node"), {name: node for node, name in enumerate(graph.names)}
     nodes = np.array([node_of.get(name, -1) for name in names], np.int64)
