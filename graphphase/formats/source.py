@@ -22,6 +22,7 @@ COPY_AGAIN = "copy or download it again"
 
 _BUFFER_BYTES = 1 << 16
 _SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding from
+_STRAY_ZEROS = 0.25  # as a share of the bytes; in UTF-16, every second byte of Latin text is zero
 _MOST_PACKINGS = 2  # a download is sometimes compressed a second time
 _NEVER_EMPTY = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".bam", ".cram", ".bcf")  # as a failed download leaves them
 _ARCHIVES = {
@@ -130,7 +131,9 @@ def open_input(path: PathLike, *, glance: bool = False) -> Iterator[Input]:
 
 
 def _wide_decoder(head: bytes) -> codecs.IncrementalDecoder | None:
-    """For UTF-16 and UTF-32, the only text that has zero bytes."""
+    """For UTF-16 and UTF-32. Nearly any bytes are valid UTF-16, so it takes a mark or many zeros to ask."""
+    if not head.startswith((codecs.BOM_LE, codecs.BOM_BE)) and head.count(0) <= _STRAY_ZEROS * len(head):
+        return None
     from charset_normalizer import from_bytes
 
     wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
@@ -144,7 +147,7 @@ def _as_utf8(stream: Input, path: PathLike, size: int) -> Iterator[bytes]:
     if head.startswith(codecs.BOM_UTF8):
         stream.read(len(codecs.BOM_UTF8))
     blocks = iter(lambda: stream.read(size), b"")
-    if b"\0" not in head or not (decoder := _wide_decoder(head)):
+    if not (decoder := _wide_decoder(head)):
         yield from blocks
         return
     try:

@@ -86,3 +86,9 @@ def test_text_is_the_same_wherever_blocks_end(tmp_path, encoding, size):
     (tmp_path / "x").write_bytes("node\r\né\r\n\r\nb\rc\n".encode(encoding))
     with open_input(tmp_path / "x") as stream:
         assert b"".join(text_blocks(stream, "x", size)).decode() == "node\né\n\nb\nc\n"
+
+
+def test_a_stray_zero_does_not_make_text_utf_16(tmp_path):
+    (tmp_path / "x").write_bytes(b"action\tnode\ndrop\tu\x001\n")
+    with open_input(tmp_path / "x") as stream, pytest.raises(FormatError, match="binary data"):
+        list(text_blocks(stream, "x"))
