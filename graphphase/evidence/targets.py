@@ -14,9 +14,10 @@ from graphphase.formats.bam import hash_names
 from graphphase.formats.genetic_map import contig_key
 from graphphase.formats.output import PathLike
 from graphphase.formats.vcf import ALT, ID, Records, open_vcf
-from graphphase.formats.vcf_calls import read_calls
+from graphphase.formats.vcf_phase import read_calls
+from graphphase.formats.vcf_ploidy import StrayCalls, overruling_ploidies
 from graphphase.graph.columns import Array, Table, concatenate
-from graphphase.graph.variants import ABSENT, is_heterozygous, padded, ploidies, split_alleles
+from graphphase.graph.variants import ABSENT, MISSING, is_heterozygous, padded, ploidies, split_alleles
 from graphphase.models.li_stephens import RESTART, UNKNOWN
 
 MOST_ALLELES = 100
@@ -43,7 +44,7 @@ def check_phased(path: PathLike, unphased: int, heterozygous: int) -> None:
 
 
 class Targets:
-    """All of a file's phased haplotypes. `ploidies` has each sample's highest."""
+    """All of a file's phased haplotypes. `ploidies` has each sample's highest, stray calls aside."""
 
     def __init__(self, path: PathLike, samples: Sequence[str]) -> None:
         self.path, self.tally, parts, names = path, Counter[str](), dict[str, list[Table]](), dict[str, str]()
@@ -77,13 +78,30 @@ class Targets:
         self._unphased = unphased > np.maximum(MOST_UNPHASED * mixed, INBRED * variant)
         if poor := list(compress(self.samples, self._unphased)):
             log.warning("%s: mostly unphased, so not painted; phase them first", listing(poor))
+        self.contigs = {contig_key(name): (name, self._joined(parts.pop(name))) for name in list(parts)}
+        self._drop_strays()
         self.held = np.arange(self.ploidies.max()) < self.ploidies[:, None]
         self.owner = np.nonzero(self.held)[0]  # the sample of each haplotype
-        self.contigs = {contig_key(name): (name, self._joined(parts.pop(name))) for name in list(parts)}
 
     def _joined(self, tables: list[Table]) -> Table:
-        width = self.held.shape[1]
+        width = self.ploidies.max()
         return concatenate([t.with_columns(**{n: padded(t[n], width) for n in ("genotype", "codes")}) for t in tables])
+
+    def _drop_strays(self) -> None:
+        """A call whose ploidy those around it contradict becomes missing, and gives its sample no further haplotype."""
+        strays, highest = StrayCalls(), np.zeros_like(self.ploidies)
+        for key, (name, sites) in self.contigs.items():
+            ploidy, usual = ploidies(sites["genotype"]), overruling_ploidies(sites["genotype"])
+            highest = np.maximum(highest, (ploidy * ((sites["genotype"] > 0).any(2) & (usual == 0))).max(0))
+            if usual.any():
+                strays.add(name, sites["position"], self.samples, ploidy, usual)
+                blanked = {n: np.where(usual[..., None] > 0, np.int8(MISSING), sites[n]) for n in ("genotype", "codes")}
+                phase_set = np.where(usual > 0, -1, sites["phase_set"])
+                self.contigs[key] = name, sites.with_columns(**blanked, phase_set=phase_set)
+        strays.warn(self.path, "count as missing")
+        widest, self.ploidies = self.ploidies.max(), np.where(highest > 0, highest, self.ploidies)
+        if self.ploidies.max() < widest:
+            self.contigs = {key: (name, self._joined([sites])) for key, (name, sites) in self.contigs.items()}
 
     def coded(self, sites: Table) -> Array:
         """Haplotypes x sites. Where a sample's phase set changes, its haplotypes start afresh."""

@@ -7,6 +7,8 @@ import pytest
 
 import graphphase as gp
 from graphphase.cli.main import main
+from graphphase.evidence.targets import Targets
+from tests.phased import phased_vcf
 
 SITES, SPACING = 1500, 20_000
 RNG = np.random.default_rng(0)
@@ -202,3 +204,10 @@ def test_what_is_left_out_or_doubtful_is_named(tmp_path, capsys, name, change, s
     (tmp_path / "bed").write_text("chr1\t0\t1\n")
     path.write_text(change(path.read_text()))
     assert main(command) == status and message in capsys.readouterr().err
+
+
+def test_a_stray_call_gives_a_target_no_further_haplotype(tmp_path, caplog):
+    calls = ["0|1"] * 4 + ["0|1|1|0|1", "0|1", "0|0|0"] + ["1|0"] * 4
+    targets = Targets(phased_vcf(tmp_path / "t.vcf", [f"{at} {c}" for at, c in enumerate(calls, 1)], keys="GT"), [])
+    assert targets.ploidies.tolist() == [2]
+    assert "'s' at a:5 (ploidy 5, not 2)" in caplog.text
