@@ -12,7 +12,7 @@ from graphphase._version import __version__
 from graphphase.errors import FormatError
 from graphphase.formats.fields import NEWLINE, TAB, byte_rows
 from graphphase.formats.output import PathLike
-from graphphase.formats.table import read_table, warn_of_case
+from graphphase.formats.table import TextTable, read_table, warn_of_case
 from graphphase.formats.vcf_calls import COLON, COMMA, DOT, PIPE, SLASH, ZERO
 from graphphase.formats.vcf_writer import spell_lists
 from graphphase.graph.columns import Array, Strings, Table
@@ -23,14 +23,45 @@ _COLUMNS = {
     "population": ("pop", "panel", "group", "ancestry", "label", "population_code"),
 }
 _CELLS = 1 << 20
+# As spreadsheets (in several languages), R, pandas, databases and people say that there is no value.
+_NO_POPULATION = re.compile(
+    r"[.?-]*|<?n[./]?a\.?>?|nan|null|none|unknown|unassigned|missing|\\n|-9|#(n/?[advb]|[\w/]+[!?])|err:\d+",
+    re.IGNORECASE,
+)
+_SEXES = {"male", "female", "m", "f"}
+
+
+def _population_names(table: TextTable) -> list[str]:
+    """Per row. Where spaces part the cells, those after the population may be more words of it, or more columns."""
+    names, at = table.texts("population"), table.columns["population"]
+    rows = [table.cells(row) for row in range(len(table))]
+    wide = [row for row, cells in enumerate(rows) if len(cells) > len(table.header)]
+    if not table.spaced or not wide:
+        return names
+    hint = "separate the columns with tabs, or put a name of several words in quotes"
+    if table.separator:  # a header, which says that there are no more columns
+        if at < len(table.header) - 1:
+            raise table.error(wide[0], "the row has more words than the header has columns", hint)
+        return [" ".join(cells[at:]) for cells in rows]
+
+    # Without one, the further words must not matter to who is grouped with whom.
+    whole = [" ".join([cells[at], *(c for c in cells[at + 1 :] if c.lower() not in _SEXES)]) for cells in rows]
+    seen: dict[str, str] = {}
+    for row, (first, name) in enumerate(zip(names, whole, strict=True)):
+        if seen.setdefault(first, name) != name and not _NO_POPULATION.fullmatch(first):
+            problem = f"{seen[first]!r} and {name!r} may be two populations, or {first!r} and a further column"
+            raise table.error(row, problem, hint)
+    return names if len({len(cells) for cells in rows}) == 1 else whole
 
 
 def read_populations(path: PathLike) -> dict[str, str]:
-    """Each sample's population; a header is optional. A sample whose population is empty or NA has none."""
+    """Each sample's population; a header is optional. A sample whose population is empty, NA or the like has none."""
     table, labels = read_table(path, _COLUMNS, headerless=True, ragged=True), dict[str, str]()
-    for row, (sample, label) in enumerate(zip(table.texts("sample"), table.texts("population"), strict=True)):
+    for row, (sample, label) in enumerate(zip(table.texts("sample"), _population_names(table), strict=True)):
+        if _NO_POPULATION.fullmatch(label):
+            continue
         label = re.sub(r"""[\s,=<>:"]""", "_", label)  # these would break both headers
-        if label.lower() not in ("", ".", "na", "n/a") and labels.setdefault(sample, label) != label:
+        if labels.setdefault(sample, label) != label:
             raise table.error(row, f"{sample!r} is in both {labels[sample]!r} and {label!r}", "keep one row per sample")
     taken = {"sample", *(f"{label}_sd" for label in set(labels.values()))}
     if clash := sorted(taken.intersection(labels.values())):
