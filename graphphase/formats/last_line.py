@@ -48,7 +48,7 @@ class LastLine:
         self._size += len(block)
 
     def check(self) -> None:
-        if self._end.endswith(b"\n"):
+        if self._end.endswith((b"\n", b"\r")):
             return
         *earlier, last = self._end.split(b"\n")
         if not last.strip(_BLANK):

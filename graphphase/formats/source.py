@@ -21,7 +21,7 @@ MAX_LINE_BYTES = 1 << 28  # a VCF record of half a million samples fits
 COPY_AGAIN = "copy or download it again"
 
 _BUFFER_BYTES = 1 << 16
-_SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding from
+_SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding and format from
 _STRAY_ZEROS = 0.25  # as a share of the bytes; in UTF-16, every second byte of Latin text is zero
 _MOST_PACKINGS = 2  # a download is sometimes compressed a second time
 _NEVER_EMPTY = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".bam", ".cram", ".bcf")  # as a failed download leaves them
@@ -179,7 +179,10 @@ def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES, *, edite
 def check_text_end(path: PathLike) -> None:
     """What `text_blocks` checks at the end of plain text, for a file that htslib reads."""
     last_line = LastLine(path, edited=False)
-    last_line.follow(last_bytes(path, TYPED_BYTES + 1))
+    with _open_file(path) as file:
+        last_line.follow(file.read(_SAMPLE_BYTES))  # which tells the format
+        file.seek(max(file.tell(), os.path.getsize(path) - TYPED_BYTES))
+        last_line.follow(file.read())
     last_line.check()
 
 
