@@ -61,9 +61,12 @@ def unequal(args):
         kept = [row for row in rows if not row.startswith(small) or int(row.split()[0][3:]) <= 10]
         (table := args.folder / "fewer.tsv").write_text("".join(kept))
         paint_case(args, case, table)
-        calls = painted(args)[0]
+        calls, chances = painted(args)
+        sure = (calls == truth)[::20][chances >= 0.9].mean()
         shares = f"its share {(calls == code).mean():.3f}, truly {(truth == code).mean():.3f}"
-        print(f"a tenth of {small}: right {(calls == truth).mean():.3f}; {shares}", flush=True)
+        print(
+            f"a tenth of {small}: right {(calls == truth).mean():.3f}, at 0.9 or more {sure:.3f}; {shares}", flush=True
+        )
 
 
 def growth(args):
