@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -17,7 +18,7 @@ from graphphase.evidence.alleles.detect import Feed, Filters, detect_alleles
 from graphphase.formats import bam, intervals, vcf_calls
 from graphphase.formats.ancestry import read_populations
 from graphphase.formats.bam_index import BamIndex
-from graphphase.formats.bgzf import BlockWriter
+from graphphase.formats.bgzf_writer import bgzf_writer
 from graphphase.formats.contacts import read_contacts
 from graphphase.formats.counts import read_counts
 from graphphase.formats.dosages import DosageTable
@@ -53,9 +54,10 @@ def _graph() -> AssemblyGraph:
 
 
 def _packed(data: bytes) -> bytes:
-    with BlockWriter(stream := io.BytesIO()) as writer:
-        writer.write(data)
-    return stream.getvalue()
+    with tempfile.NamedTemporaryFile() as file:
+        with bgzf_writer(Path(file.name)) as stream:
+            stream.write(data)
+        return file.read()
 
 
 def gfa(path: Path) -> None:

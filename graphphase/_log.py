@@ -45,6 +45,20 @@ def progress(label: str | None, total: float) -> Iterator[Callable[[float], None
 
 
 @contextmanager
+def silenced() -> Iterator[None]:
+    """For a side run, whose messages are not true of the user's."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(drop)
+    try:
+        yield
+    finally:
+        log.removeFilter(drop)
+
+
+@contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Yield a list that receives every warning logged meanwhile, for a run's summary."""
     messages: list[str] = []

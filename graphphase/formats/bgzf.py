@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import io
-import struct
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from isal import isal_zlib
 
 END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")  # an empty block
 _HEAD = 18  # bytes; the last two give the block's size
-_PAYLOAD = 0xFF00  # so that a block fits 64 KiB even if it does not shrink
-_GZIP, _RAW = 31, -15  # zlib's names for the two framings
+_GZIP = 31  # zlib's name for the framing
 
 
 def starts_block(data: bytes | memoryview) -> bool:
@@ -38,34 +35,3 @@ def inflate_blocks(file: BinaryIO, virtual_offset: int = 0) -> Iterator[bytes]:
             raise ValueError("an offset lies beyond its block")
         yield content[skip:]
         skip = 0
-
-
-class BlockWriter(io.RawIOBase):
-    """Compresses into `stream`. Closing it writes the end marker, and leaves `stream` open."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self._stream = stream
-        self._pending = bytearray()
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        view = memoryview(data)
-        self._pending += view
-        self._drain(_PAYLOAD)
-        return view.nbytes
-
-    def _drain(self, least: int) -> None:
-        while len(self._pending) >= least:
-            payload = self._pending[:_PAYLOAD]
-            del self._pending[:_PAYLOAD]
-            packed = isal_zlib.compress(payload, 2, _RAW)
-            self._stream.write(END[:16] + struct.pack("<H", _HEAD + len(packed) + 7) + packed)
-            self._stream.write(struct.pack("<II", isal_zlib.crc32(payload), len(payload)))
-
-    def close(self) -> None:
-        if not self.closed:
-            super().close()
-            self._drain(1)
-            self._stream.write(END)

@@ -52,6 +52,8 @@ class Claim:
         self._record = record
         self._lock = threading.Lock()
         earlier = json_object(record)
+        if "files" not in earlier and record.exists() and record.stat().st_size:
+            raise GraphphaseError(f"{record} is damaged, or is not graphphase's record", _HINT)
         self._has_record = bool(earlier)
         self._writer = earlier.get("command", command)
         self._files = _checksums(earlier.get("files"))  # a name has two checksums while it is being replaced
@@ -188,7 +190,7 @@ class Claim:
         if self._files:
             self._save()
         if self._set_aside:
-            message = "%d earlier files had no record to show them unedited; they are in %s, which you may delete"
+            message = "no record showed the earlier results to be unedited, so %d are kept in %s, which you may delete"
             log.warning(message, self._set_aside, self.folder / ASIDE)
 
     @contextmanager

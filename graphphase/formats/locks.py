@@ -19,11 +19,15 @@ def locked(path: Path, output: Path) -> Iterator[bool]:
         lock.acquire()
     except Timeout:
         raise GraphphaseError(f"{output} is being written by another run", "wait, or choose another output") from None
+    except PermissionError:  # another user's file, which is not ours to remove
+        yield False
+        return
     except OSError:  # some cluster file systems have no locks
         pass
     try:
         yield lock.is_locked
     finally:
         with suppress(OSError):
-            path.unlink()  # while it is held: whoever opened it meanwhile sees that it is gone
+            if not path.lstat().st_size:
+                path.unlink()  # while it is held: whoever opened it meanwhile sees that it is gone
         lock.release()

@@ -138,12 +138,3 @@ def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> N
         for path in existing:
             if output.samefile(path) or output.resolve() in path.parents:
                 raise GraphphaseError(f"writing {output} would overwrite the input {path}", "choose another output")
-
-
-def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
-    """`protect_inputs` for a command whose files are optional; two outputs cannot share a name either."""
-    named = [path for path in outputs if path is not None and not os.fspath(path).startswith("/dev/")]
-    protect_inputs(named, [path for path in inputs if path is not None])
-    places = [Path(path).resolve() for path in named]
-    if twice := next((path for path in places if places.count(path) > 1), None):
-        raise GraphphaseError(f"two outputs are both named {twice}", "give each a name of its own")

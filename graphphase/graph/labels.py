@@ -29,10 +29,7 @@ def _haplotype_order(held: Array) -> Array:
 
 
 def renumber(result: Result, lengths: Array, *, haplotypes: bool = True) -> Result:
-    """Number chromosomes by falling size and haplotypes by their longest nodes, so that labels survive a rerun.
-
-    In the result's tables, a `chromosome` column and those whose names end in `mask` follow.
-    """
+    """Number chromosomes by falling size and haplotypes by their longest nodes, so that labels survive a rerun."""
     phasing = result.phasing
     block, masks = phasing.block, phasing.masks
     placed = np.flatnonzero(block >= 0)
@@ -45,6 +42,16 @@ def renumber(result: Result, lengths: Array, *, haplotypes: bool = True) -> Resu
     for chromosome in np.flatnonzero(sizes) if haplotypes else ():
         held = phasing.values[placed[block[placed] == chromosome]] > 0
         new_haplotype[chromosome] = np.argsort(_haplotype_order(held))
+    return with_labels(result, new_block, new_haplotype)
+
+
+def with_labels(result: Result, new_block: Array, new_haplotype: Array) -> Result:
+    """Per old chromosome, its new number and those of its haplotypes; a last entry of each is for unplaced nodes.
+
+    In the result's tables, a `chromosome` column and those whose names end in `mask` follow.
+    """
+    phasing = result.phasing
+    block, masks = phasing.block, phasing.masks
 
     def new_masks(chromosome: Array, old: Array) -> Array:
         return ((old[:, None] >> np.arange(phasing.ploidy) & 1) << new_haplotype[chromosome]).sum(1)

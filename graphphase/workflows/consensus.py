@@ -23,7 +23,10 @@ _NOTES = {
     MASKED: (log.info, "%d alleles are unphased, missing or of another block, and are written as N"),
     SINGLE: (log.info, "left out %d haplotypes of blocks that have one variant"),
     OVERLAPPED: (log.warning, "left out %d alleles that overlap an earlier one of their haplotype"),
-    SYMBOLIC: (log.warning, "%d symbolic alleles, such as <DEL>, are not applied; their REF is written as N"),
+    SYMBOLIC: (
+        log.warning,
+        "%d symbolic alleles, such as <DEL>, are written as N over their whole span",
+    ),
 }
 
 
@@ -52,7 +55,9 @@ def consensus_files(
     with claim, ExitStack() as stack:
         reader, genome = stack.enter_context(open_vcf(vcf)), stack.enter_context(open_reference(reference))
         samples = [pick_sample(reader.header, sample)]
-        phased = stack.enter_context(read_phased(reader, samples, contigs=chromosomes, haploid_sets=True, sure=True))
+        phased = stack.enter_context(
+            read_phased(reader, samples, contigs=chromosomes, haploid_sets=True, sure=True, ends=True)
+        )
         write_records(output, _records(phased, genome, tally))
     log.info("wrote %d haplotypes", tally["records"])
     for key, (tell, message) in _NOTES.items():

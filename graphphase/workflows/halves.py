@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from graphphase._log import log
+from graphphase._log import log, silenced
 from graphphase.analysis.concordance import concordant
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.formats.counts import read_counts
@@ -39,20 +37,6 @@ class Halves:
     def skipped(cls, reason: str) -> Halves:
         log.info("halves of the offspring are not compared: %s", reason)
         return cls({"agreement": None, "skipped": reason})
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """What a solver says of half a family, such as that it is small, is not true of the user's."""
-
-    def drop(record: logging.LogRecord) -> bool:
-        return False
-
-    log.addFilter(drop)
-    try:
-        yield
-    finally:
-        log.removeFilter(drop)
 
 
 def _used_counts(folder: Path) -> Counts:
@@ -90,7 +74,7 @@ def compare_halves(folder: Path, run: Mapping[str, Any], threads: int | None) ->
     ploidy = run["parameters"]["ploidy"]
     settings = {name: value for name, value in run["parameters"].items() if name in SETTINGS}
     try:
-        with _silenced():
+        with silenced():
             graph = with_dosage(_unphased(folder, nodes), ploidy)
             phasings = [phase(graph.with_counts(part), ploidy, threads=threads, **settings).phasing for part in parts]
     except (EvidenceError, UsageError) as error:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from graphphase._log import log
+from graphphase._log import log, silenced
 from graphphase.errors import EvidenceError
 from graphphase.evidence.depth import with_read_depth
 from graphphase.evidence.settling import LongRange
@@ -19,9 +19,10 @@ from graphphase.formats.output import PathLike
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Table
 from graphphase.graph.counts import Counts
+from graphphase.graph.flags import Flag
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
-from graphphase.graph.result import Result
+from graphphase.graph.result import Phasing, Result
 from graphphase.haplotigs.paths import Haplotigs
 from graphphase.haplotigs.trace import check_sample_name, trace_haplotigs
 from graphphase.solvers.base import Solver
@@ -49,6 +50,7 @@ class Job:
     pins: Table | None
     folder: Folder
     parameters: dict[str, Any]
+    copies: int | None = None  # haplotypes in the graph's depth, where that is not the ploidy
 
     @classmethod
     def start(
@@ -97,14 +99,28 @@ class Job:
             replace(self.problem, ploidy=ploidy, pedigree=pedigree),
             self.parameters | {"ploidy": ploidy},
         )
-        return replace(self, graph=with_dosage(self.graph, copies), problem=problem, parameters=parameters)
+        return replace(
+            self, graph=with_dosage(self.graph, copies), problem=problem, parameters=parameters, copies=copies
+        )
 
     def with_counts(self, counts: Counts) -> Job:
         return replace(self, graph=self.graph.with_counts(counts))
 
+    def _unedited_phasing(self) -> Phasing | None:
+        """What the same run without its drops and cuts gives, if it has any."""
+        is_edited = len(self.graph.edges) < len(self.original.edges) or (self.graph.flags & Flag.DROPPED).any()
+        if not is_edited or self.graph.counts is None:
+            return None
+        log.info("phasing without the edits first, to keep the labels of chromosomes and haplotypes")
+        graph = self.original.with_nodes(depth=self.graph.depth).with_attributes(**self.graph.attributes)
+        with silenced(), suppress(EvidenceError):
+            graph = with_dosage(graph, self.copies or self.problem.ploidy).with_counts(self.graph.counts)
+            return solve_assembly(replace(self.problem, graph=graph), self.solver).phasing
+        return None
+
     def solve(self, long_range: LongRange | None = None) -> Result:
         problem = replace(self.problem, graph=self.graph)
-        return solve_assembly(problem, self.solver, self.pins, long_range)
+        return solve_assembly(problem, self.solver, self.pins, long_range, self._unedited_phasing())
 
     def write(
         self, command: str, result: Result, counts: Counts, warnings: list[str], *,

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from graphphase._log import log
+from graphphase.errors import FormatError
 from graphphase.formats.checksums import file_checksum
+from graphphase.formats.htslib import check_end
 from graphphase.formats.store import META, StoreDamagedError, StoreTooOldError, is_store, load
 
 END_BYTES = 1 << 16  # hashed at each end of a file; a gzip file ends in a checksum of its content
@@ -56,6 +58,11 @@ def verified_seal(files: Sequence[Path], seal: str | None, saved: Path) -> str |
     """
     now = change_times(files)
     if seal is None:
+        try:
+            for path in files:
+                check_end(path)
+        except FormatError:  # that release counted a file that was cut short as far as it went
+            return None
         written = (saved / META if saved.is_dir() else saved).stat().st_ctime_ns
         return f"{now} " if all(path.stat().st_ctime_ns <= written for path in files) else None
     times, _, content = seal.partition(" ")

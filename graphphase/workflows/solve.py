@@ -22,6 +22,7 @@ from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology import complete
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import as_solver, run_solver
+from graphphase.workflows.curate import numbered_like
 
 DEFAULT_SOLVER = "inheritance"
 
@@ -72,9 +73,16 @@ def _warn_of_empty_haplotypes(phasing: Phasing) -> None:
 
 
 def solve_assembly(
-    problem: Problem, solver: Solver, pins: Table | None = None, long_range: LongRange | None = None
+    problem: Problem,
+    solver: Solver,
+    pins: Table | None = None,
+    long_range: LongRange | None = None,
+    unedited: Phasing | None = None,
 ) -> Result:
-    """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share."""
+    """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share.
+
+    The labels follow those of `unedited`, in which the pins are written.
+    """
     graph, min_quality = problem.graph, problem.min_quality
     assert isinstance(graph, AssemblyGraph)
     log.info("phasing %s nodes", f"{len(graph):,}")
@@ -85,6 +93,8 @@ def solve_assembly(
                 log.warning("%s", warning)
         result = _confident(graph, result, min_quality)
         result = renumber(result, graph.lengths, haplotypes=not result.figures.get("haplotypes_named"))
+        if unedited is not None:
+            result = numbered_like(result, unedited, graph.lengths)
         phasing = result.phasing
         if not result.figures.get("haplotypes_named"):
             _warn_of_empty_haplotypes(phasing)

@@ -5,21 +5,20 @@ import random
 import pysam
 import pytest
 
-from graphphase.formats.bgzf import END, BlockWriter, inflate_blocks
+from graphphase.formats.bgzf import END, inflate_blocks
+from graphphase.formats.output import atomic_write
+from tests.packing import bgzip
 
 
-def packed(*parts):
-    stream = io.BytesIO()
-    with BlockWriter(stream) as writer:
-        for part in parts:
-            writer.write(part)
-    return stream.getvalue()
+def packed(content):
+    return bgzip(content, 60_000)
 
 
 @pytest.mark.parametrize("content", [b"", b"ACGT" * 50_000, random.Random(0).randbytes(200_000)], ids=len)
 def test_gzip_and_htslib_read_what_is_written(tmp_path, content):
-    data = packed(content[:70_000], b"", content[70_000:])
-    (tmp_path / "x.gz").write_bytes(data)
+    with atomic_write(tmp_path / "x.gz") as stream:
+        stream.writelines([content[:70_000], b"", memoryview(content)[70_000:]])
+    data = (tmp_path / "x.gz").read_bytes()
     with pysam.BGZFile(str(tmp_path / "x.gz")) as file:
         assert file.read(len(content) + 1) == content
     assert gzip.decompress(data) == b"".join(inflate_blocks(io.BytesIO(data))) == content

@@ -11,11 +11,14 @@ import graphphase as gp
 from graphphase._log import log
 from graphphase.cli.main import main
 from graphphase.evidence.kmers import stream
+from graphphase.formats.bgzf import END
 from graphphase.formats.store import StoreDamagedError, is_store
 from graphphase.workflows.count import offspring_counts, run_count
 from graphphase.workflows.given_counts import given_counts
+from graphphase.workflows.resume import verified_seal
 from tests.aligned import random_genome
 from tests.folders import contents
+from tests.packing import bgzip
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NODE, FILLER = random_genome(2000, 1), "A" * 70_000
@@ -165,3 +168,10 @@ def test_warnings_stay_with_what_they_were_true_of(count, tmp_path, caplog):
     assert heard(run_count, tmp_path / "out/markers", [tmp_path / "reads"], tmp_path / "counts.tsv") == [1, 1, 1]
     for counts in ("out", "out/counts", "counts.tsv"):
         assert heard(given_counts, [tmp_path / counts]) == [1, 1, 1]
+
+
+def test_counts_that_the_first_release_made_of_a_cut_file_are_not_reused(tmp_path):
+    (file := tmp_path / "a.fa.gz").write_bytes(bgzip(f">1\n{NODE}\n".encode()))
+    (tmp_path / "cut.fa.gz").write_bytes(file.read_bytes().removesuffix(END))
+    (saved := tmp_path / "checkpoint").touch()
+    assert verified_seal([file], None, saved) and not verified_seal([tmp_path / "cut.fa.gz"], None, saved)

@@ -81,16 +81,18 @@ class Study:
         ):
             study.warnings.append(reason)
             return study
+        if check_samples and not problem.selfed and parentage.looks_selfed(study.family.units, study.family.copies):
+            study.warnings.append(
+                "nearly all markers seem to come from both parents, so nothing is placed; give --selfed if this one "
+                "was selfed, or else the --other-parent's reads"
+            )
+            return study
         study._build(min_chromosome)
         if study.chains and check_samples and study._leave_out_unsound():
             study._fit()
             study._build(min_chromosome)
         if study.chains:
             study._set_aside_aneuploids()
-        if not problem.selfed and parentage.looks_selfed(study.family.units, study.family.copies):
-            study.warnings.append(
-                "nearly all markers seem to come from both parents; if this one was selfed, give --selfed"
-            )
         return study
 
     @property

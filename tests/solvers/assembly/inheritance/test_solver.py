@@ -177,9 +177,10 @@ def test_a_hint_that_the_offspring_contradict_is_reported_not_obeyed():
     assert "show 3 chromosomes, not the 2" in " ".join(result.warnings)
 
 
-def test_selfed_offspring_without_the_flag_are_pointed_out():
+def test_selfed_offspring_without_the_flag_are_pointed_out_and_not_phased():
     cross = simulate_cross(replace(BASE, selfed=True))
-    assert "--selfed" in " ".join(gp.phase(cross.graph.with_counts(cross.counts), 4).warnings)
+    result = gp.phase(cross.graph.with_counts(cross.counts), 4)
+    assert "--selfed" in " ".join(result.warnings) and not result.phasing.masks.any()
 
 
 def test_ten_offspring_place_little_and_say_why():
