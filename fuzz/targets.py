@@ -15,7 +15,7 @@ import numpy as np
 from fuzz import seeds, stores
 from graphphase.errors import GraphphaseError
 from graphphase.evidence.alleles.detect import Feed, Filters, detect_alleles
-from graphphase.formats import bam, intervals, vcf_calls
+from graphphase.formats import bam, intervals, vcf_calls, vcf_phase
 from graphphase.formats.ancestry import read_populations
 from graphphase.formats.bam_index import BamIndex
 from graphphase.formats.bgzf_writer import bgzf_writer
@@ -129,8 +129,8 @@ def vcf(path: Path) -> None:
             is_snv(records.alleles())
             split_alleles(records.alleles())
             if len(samples):
-                vcf_calls.is_doubtful(records, samples)
-                vcf_calls.read_calls(records, samples)
+                vcf_phase.is_doubtful(records, samples)
+                vcf_phase.read_calls(records, samples)
                 vcf_calls.read_integers(records, "AD", samples)
 
 

@@ -132,7 +132,7 @@ def haplotag_files(
         found = _find_tags(phased, Fitter(feeds, genome, filters, weighted=True, threads=threads), spans)
         tags = _Tags(found, *(stack.enter_context(scratch_file()) for _ in range(2)))
 
-        write_list = stack.enter_context(row_writer(output_haplotag_list, COLUMNS))
+        write_list = stack.enter_context(row_writer(output_haplotag_list, COLUMNS, verbatim=True))
         header = header_for(reads, fasta, "haplotag")
         write = stack.enter_context(alignment_writer(output, header, fasta, thread_count(threads)))
         advance = stack.enter_context(progress("writing tags", tags.count))

@@ -172,7 +172,7 @@ def without_records(commands, command, out):
 
 @pytest.mark.parametrize("summary", [True, False], ids=["whole", "summary removed by Snakemake"])
 def test_a_folder_without_a_record_takes_a_rerun_and_loses_nothing(commands, tmp_path, summary):
-    out = without_records(commands, "phase", tmp_path / "out")
+    out = without_records(commands, "phase", tmp_path / "phase")
     (out / "samples.tsv").write_bytes(b"edited, and the time does not show it")
     os.utime(out / "samples.tsv", (0, 0))
     if not summary:
