@@ -10,7 +10,7 @@ import pytest
 import graphphase
 from graphphase.cli.main import main
 from graphphase.errors import FormatError
-from graphphase.formats import gfa, gfa_scan, reads_text, reference, source, table, vcf_calls
+from graphphase.formats import gfa, gfa_scan, reads_text, reference, source, table_text, vcf_calls
 from graphphase.formats.contacts import read_contacts
 from graphphase.formats.fragments import read_fragments
 from graphphase.formats.pedigree import MAX_INDIVIDUALS
@@ -87,7 +87,7 @@ def records(path):
     ],
 )
 def test_an_endless_line_is_refused_before_it_is_all_read(tmp_path, monkeypatch, read, start):
-    for module in (source, table, gfa_scan):
+    for module in (source, table_text, gfa_scan):
         monkeypatch.setattr(module, "MAX_LINE_BYTES", 1 << 20)
     monkeypatch.setattr(reads_text, "MAX_TITLE_BYTES", 1 << 20)
     # The file is cut short, which a reader that went on to its end would report instead.

@@ -154,7 +154,7 @@ TEXTS = {
     "parental counts": (rows("u{n} {n} {m}0", "node mat pat"), lambda path: totals(read_parental_counts(path))),
     "pedigree": (rows("f kid{n} dad mother"), lambda path: read_pedigree(path).names.tolist()),
     "populations": (rows("s{n},EUR", "sample,population"), read_populations),
-    "genetic map": (rows("1 rs{n} {n}.5 {n}000"), lambda path: repr(read_genetic_map(path).points)),
+    "genetic map": (rows("1 rs{n} {n}.5 {n}000000"), lambda path: repr(read_genetic_map(path).points)),
     "lengths": (rows("chr{n} {n}000"), read_lengths),
     "haplotags": (
         rows("r{n} H1 100 chr1", "#readname haplotype phaseset chromosome"),
