@@ -16,9 +16,6 @@ from graphphase.formats.samples import read_files
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
 
-MIN_MAPPING_QUALITY = 60
-NO_MAPPING_QUALITY = 255
-
 _ALIGN = "align the reads to this graph's segments with minimap2, or give them unaligned (`samtools fastq`)"
 
 
@@ -57,7 +54,10 @@ def with_read_depth(
 
 
 def alignment_depth(graph: AssemblyGraph, paths: Sequence[PathLike], *, threads: int | None = None) -> Array:
-    """Per node, the mean depth of uniquely placed reads outside its overlaps; NaN if it has no such reads or bases."""
+    """Per node, the mean depth of primary alignments outside its overlaps; NaN if it has no such reads or bases.
+
+    Mapping quality does not matter: a read that fits two haplotypes goes to either, which leaves both depths right.
+    """
     overlaps = graph.end_overlaps().reshape(-1, 2)
     own_start, own_end = overlaps[:, 1], graph.lengths - overlaps[:, 0]
     node_numbers = [_match_references(graph, path) for path in paths]
@@ -65,10 +65,10 @@ def alignment_depth(graph: AssemblyGraph, paths: Sequence[PathLike], *, threads:
     def covered(file: int) -> Array:
         bases = np.zeros(len(graph))
         for batch in read_spans(paths[file]):
-            reference, start, end, quality = batch.T
+            reference, start, end, _ = batch.T
             node = node_numbers[file][reference]
             inside = np.minimum(end, own_end[node]) - np.maximum(start, own_start[node])
-            kept = (node >= 0) & (inside > 0) & (quality >= MIN_MAPPING_QUALITY) & (quality != NO_MAPPING_QUALITY)
+            kept = (node >= 0) & (inside > 0)
             np.add.at(bases, node[kept], inside[kept])
         advance(1)
         return bases
@@ -76,10 +76,7 @@ def alignment_depth(graph: AssemblyGraph, paths: Sequence[PathLike], *, threads:
     with progress("measuring depth", len(paths)) as advance:
         bases = sum(ordered_map(covered, range(len(paths)), threads), np.zeros(len(graph)))
     if not bases.any():
-        raise EvidenceError(
-            f"no read in {', '.join(map(str, paths))} has mapping quality {MIN_MAPPING_QUALITY} outside an overlap",
-            _ALIGN,
-        )
+        raise EvidenceError(f"no read in {', '.join(map(str, paths))} is aligned outside an overlap", _ALIGN)
     return np.where(bases > 0, bases / np.maximum(own_end - own_start, 1), np.nan)
 
 

@@ -25,7 +25,7 @@ def write_alignments(path, records, lengths=LENGTHS, mode="wb", **options):
 
 
 @pytest.mark.parametrize("mode", ["wb", "w", "wc"])
-def test_depth_is_that_of_unique_alignments_outside_overlaps(tmp_path, mode):
+def test_depth_is_that_of_primary_alignments_outside_overlaps(tmp_path, mode):
     rng = np.random.default_rng(0)
     records = [
         (name, int(rng.integers(LENGTHS[name] - 150)), 150, rng.choice([0, 59, 60, 60, 255]), flag)
@@ -38,19 +38,19 @@ def test_depth_is_that_of_unique_alignments_outside_overlaps(tmp_path, mode):
     paths = [write_alignments(tmp_path / f"part{i}", records[i::2], **options) for i in range(2)]
     fasta.unlink()  # a CRAM file is read without it
     covered = {name: np.zeros(length) for name, length in LENGTHS.items()}
-    for name, start, size, quality, flag in records:
-        covered[name][start : start + size] += quality == 60 and flag not in (256, 1024)
+    for name, start, size, _, flag in records:
+        covered[name][start : start + size] += flag not in (256, 1024)
     depth = with_read_depth(GRAPH, paths, threads=2).depth
     assert depth[:2] == pytest.approx([covered[name][slice(*OWN[name])].mean() for name in "ab"])
     assert np.isnan(depth[2:]).all()
 
 
 @pytest.mark.parametrize(
-    ("lengths", "quality", "words"),
-    [({"chr1": 900}, 60, "'chr1', the graph 'a'"), ({"a": 900}, 60, "900 bases .* 1000"), (LENGTHS, 42, "quality 60")],
+    ("lengths", "flag", "words"),
+    [({"chr1": 900}, 0, "'chr1', the graph 'a'"), ({"a": 900}, 0, "900 bases .* 1000"), (LENGTHS, 256, "no read in")],
 )
-def test_alignments_that_cannot_give_depth_say_why(tmp_path, lengths, quality, words):
-    path = write_alignments(tmp_path / "x.bam", [(next(iter(lengths)), 0, 100, quality, 0)], lengths)
+def test_alignments_that_cannot_give_depth_say_why(tmp_path, lengths, flag, words):
+    path = write_alignments(tmp_path / "x.bam", [(next(iter(lengths)), 0, 100, 60, flag)], lengths)
     with pytest.raises(EvidenceError, match=words):
         with_read_depth(GRAPH, path)
 
