@@ -24,6 +24,14 @@ def spelled(folder, records, keys="GT:PS"):
     return fasta_of((folder / "out.fa").read_text())
 
 
+@pytest.mark.parametrize("info", ["END=7", "SVTYPE=DEL;SVLEN=-4"])
+def test_the_reference_is_not_spelled_under_a_symbolic_allele(tmp_path, info):
+    vcf = phased_vcf(tmp_path / "a.vcf", ["1 0|1:1", "3 G><DEL> 1|0:1", "9 0|1:1"])
+    vcf.write_text(vcf.read_text().replace("<DEL>\t.\t.\t.", f"<DEL>\t.\t.\t{info}"))
+    consensus_files(vcf, write_reference(tmp_path / "ref.fa", {"a": GENOME}), tmp_path / "out.fa")
+    assert fasta_of((tmp_path / "out.fa").read_text()) == {"s#1#a:1-9": "ACNNNNNTA", "s#2#a:1-9": "CCGTACGTC"}
+
+
 def test_what_the_block_does_not_phase_is_unknown(tmp_path):
     records = ["1 A>T 0|1:1", "2 C>G 0/1", "3 G>A 1/1", "4 T>C 0|1:4", "5 A>G ./.", "6 C>T 0/0", "7 G>GAA,T 1|2:1"]
     assert spelled(tmp_path, records) == {"s#1#a:1-7": "ANANNCGAA", "s#2#a:1-7": "TNANNCT"}
