@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from graphphase._jit import inlined, kernel
@@ -198,9 +196,3 @@ def read_label_lists(records: Records, key: str, samples: Array) -> Array:
     labels = np.full((len(starts), width), ABSENT, np.int64)
     _parse_labels(records.data, starts, ends, COMMA, labels)
     return labels.reshape(len(records), len(samples), width)
-
-
-def read_calls(records: Records, samples: Array) -> Any:
-    from graphphase.formats import vcf_phase
-
-    return vcf_phase.read_calls(records, samples)
