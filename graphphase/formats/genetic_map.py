@@ -62,8 +62,13 @@ def _numbers(table: TextTable, column: int, whole: bool = False) -> Array:
     return values
 
 
+def _key(name: str) -> str:
+    """`c.M.` must not pass for Morgans."""
+    return re.sub(r"(?<![a-z])c_m(?![a-z])", "cm", column_key(name))
+
+
 def _named_columns(header: list[str]) -> tuple[int | None, int, int] | None:
-    keys = [column_key(cell) for cell in header]
+    keys = [_key(cell) for cell in header]
     cm = [at for at, key in enumerate(keys) if re.search(r"cm|genetic|morgan", key) and not re.search("rate|mb", key)]
     cm.sort(key=lambda at: not re.search("av(era)?g|mean", keys[at]))  # before the map of either sex
     bp = [at for at, key in enumerate(keys) if re.match(r"physical|pos|[km]?bp|[km]b$", key) and at not in cm]
@@ -147,7 +152,7 @@ def read_genetic_map(path: PathLike) -> GeneticMap:
         raise table.error(0, problem, "mend or remove it")
     table = _without_row_numbers(table)
     contig, bp, cm = _named_columns(table.header) or _guessed_columns(table)
-    genetic = column_key(table.header[cm]) if table.header else ""
+    genetic = _key(table.header[cm]) if table.header else ""
     in_morgans = bool(re.search(r"(^|_)(m|morgans?)$", genetic)) and "centi" not in genetic
     positions, distances = _positions(table, bp), _numbers(table, cm) * (100 if in_morgans else 1)
     names, group = np.unique([ANY_CONTIG] * len(table) if contig is None else table.texts(contig), return_inverse=True)

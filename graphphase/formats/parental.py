@@ -68,7 +68,7 @@ def _unnamed_columns(table: TextTable) -> list[int]:
 
 def read_parental_counts(path: PathLike) -> Counts:
     """Counts with the samples `paternal` and `maternal`, in that order; a node's markers are the sum of the two."""
-    columns = {"node": NODE_NAMES, "mat": sorted(_WORDS["mat"]), "pat": sorted(_WORDS["pat"])}
+    columns = {"node": NODE_NAMES, "mat": (), "pat": ()}
     table = read_table(path, columns, optional=("mat", "pat"), headerless=True, ragged=True).without_summaries()
     if not len(table):
         raise FormatError(path, "the table has no nodes", _HINT)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from unicodedata import normalize
 
 from graphphase._log import log
 from graphphase.errors import FormatError, GraphphaseError, listing
@@ -43,7 +44,7 @@ def _is_row(cells: list[str], others: list[str]) -> bool:
     rows = [re.split(r"[\s,;]+", line.strip()) for line in others]
     named = {cell for row in rows if len(row) == len(cells) for cell in row}
     parents = [cell for cell in cells if column_key(cell) in _PARENT_NAMES]
-    return any(cell.isdigit() for cell in cells) or not named.isdisjoint(parents) or not rows
+    return any(cell.isdigit() for cell in cells) or not named.isdisjoint(parents) or (not rows and "child" in cells)
 
 
 def _is_unknown(cell: str) -> bool:
@@ -89,7 +90,7 @@ def _unnamed_columns(table: TextTable) -> list[int]:
 def _sexes(table: TextTable) -> list[int]:
     if "sex" not in table.columns:
         return [0] * len(table)
-    cells = [re.sub(r"[.,]0+$", "", cell.lower()) for cell in table.texts("sex")]
+    cells = [re.sub(r"([.,]0+)?(e\+?0+)?$", "", normalize("NFKC", cell).lower()) for cell in table.texts("sex")]
     odd = sorted({cell for cell in cells if cell not in _SEXES and not _is_unknown(cell)})
     if odd and (table.separator or not _SEXES.keys().isdisjoint(cells)):
         log.warning("%s: the sex %s is taken as unknown; write male or female", os.fspath(table.path), listing(odd))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -13,6 +14,8 @@ from graphphase.formats.source import open_input
 from graphphase.formats.table import HEADER_SEARCH_LINES, report_skipped, tabbed_rows
 from graphphase.formats.table_cells import escape_formulas, is_summary_row
 from graphphase.formats.table_text import text_lines
+
+_DIGIT = re.compile(r"\d")
 
 RowWriter = Callable[[Iterable[Iterable[object]]], None]
 
@@ -32,8 +35,8 @@ def _cells(path: PathLike, last: str) -> Iterator[tuple[int, list[str]]]:
 def _without_totals(path: PathLike, rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
     totals = []
     for number, cells in rows:
-        # A label ends in no digit, unlike nearly every read and contig; the test spares long files the full one.
-        if not cells[0][-1:].isdigit() and is_summary_row("\t".join(cells), True):
+        # Nearly every read and contig is one word with a digit, which spares long files the full test.
+        if (" " in cells[0] or not _DIGIT.search(cells[0])) and is_summary_row("\t".join(cells), True):
             totals.append(number)
         else:
             yield number, cells

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -192,7 +193,7 @@ def _without_header(head: list[tuple[int, str]], width: int | None) -> tuple[int
     A title is one cell of several words, which a spreadsheet has padded to the width of the rows. `width` is the
     number of columns, if it is fixed.
     """
-    filled = [(index, line) for index, (_, line) in enumerate(head) if line.strip(_BLANK) and line[0] != "#"]
+    filled = [(index, line) for index, (_, line) in enumerate(head) if line.strip(_BLANK) and not is_comment(line)]
     for separator in _SEPARATORS[:3]:
         if len(counts := {line.count(separator) for _, line in filled}) == 1 and counts != {0}:
             first = next(
@@ -368,10 +369,10 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
 
 
 def warn_of_case(path: PathLike, names: Iterable[str], what: str) -> None:
-    """Names that differ only in letter case are kept apart, but one is likely a slip."""
+    """Names that differ only in letter case, a final period or the coding of a letter are kept apart, with a warning."""
     seen: dict[str, str] = {}
     for name in names:
-        if (other := seen.setdefault(name.casefold(), name)) != name:
+        if (other := seen.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
             message = "%s: %r and %r are taken for two %s; spell them alike if they are one"
             log.warning(message, os.fspath(path), other, name, what)
             return

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 BASES_PER_UNIT = {"bp": 1, "kb": 1000, "kbp": 1000, "mb": 10**6, "mbp": 10**6}
 
@@ -12,6 +13,7 @@ _ERROR_VALUE = re.compile(
     r"#(N/[AD]|NV|NAME\?|NOM\?|DIV/0!|[¡¿]?(REF|VALUE|NUM|NULL|SPILL|CALC|WERT|BEZUG|ZAHL|VALEUR|VALOR)!)|Err:5\d\d",
     re.IGNORECASE,
 )
+_COLOUR_CELL = re.compile(r"#[0-9A-Fa-f]{6}[\t,;]")
 _MISSING = {"", ".", "-", "?", "na", "n/a", "<na>", "nan", "null", "none"}
 _SUMS = r"(grand |sub-?|col(umn)?[ _]?)?(totals?|sums?)|totaa?le?|summe|gesamt(ergebnis)?|somme|suma"
 _STATISTICS = r"(col)?means?|average|avg|median|min(imum)?|max(imum)?|count|sd|std|stdev|all|call[ _]?rate"
@@ -39,7 +41,7 @@ _FORMULA_IN_ROWS = re.compile(rf"(?<![^\t\n])(?={_FORMULA})")
 
 def column_key(name: str) -> str:
     """A header's name without the case and punctuation in which people, and R, differ."""
-    return re.sub(r"[\s_.()\[\]-]+", "_", name.strip().lstrip("#").casefold()).strip("_")
+    return re.sub(r"[\s_.()\[\]-]+", "_", normalize("NFKC", name).strip().lstrip("#").casefold()).strip("_")
 
 
 def with_units(*names: str) -> tuple[str, ...]:
@@ -61,8 +63,9 @@ def is_missing(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    """A row that begins with a spreadsheet's `#N/A` is none."""
-    return line.lstrip().startswith("#") and not _ERROR_VALUE.match(line.lstrip())
+    """So is the fence of a table pasted from Markdown, but not a row that begins with `#N/A` or a colour."""
+    line = line.lstrip()
+    return line.startswith(("#", "```")) and not _ERROR_VALUE.match(line) and not _COLOUR_CELL.match(line)
 
 
 def is_summary_row(row: str, statistics: bool) -> bool:

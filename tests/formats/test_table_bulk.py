@@ -121,7 +121,7 @@ def test_samples_and_individuals_may_be_named_like_figures(file):
 
 @pytest.mark.parametrize(
     ("header", "bases", "cm"),
-    [("position (Mb)\tcM", 1e6, 1), ("pos_kb\tcM", 1e3, 1), ("Mb\tMorgans", 1e6, 100), ("bp\tgenetic (M)", 1, 100)],
+    [("position (Mb)\tcM", 1e6, 1), ("pos_kb\tc M", 1e3, 1), ("Mb\tMorgans", 1e6, 100), ("bp\tgenetic (M)", 1, 100)],
 )
 def test_a_map_is_read_in_the_units_of_its_header(file, header, bases, cm):
     rows = [["chrom", header], *([name, bp / bases, distance / cm] for name, bp, distance in MAP[1:])]
@@ -176,6 +176,10 @@ def test_verkko_names_its_columns_after_the_databases(file, first, second, fathe
 def test_the_parents_are_never_guessed_from_their_order(file, names):
     with pytest.raises(FormatError, match=r"which of .* is the mother"):
         parental(file([["node", *names, ":".join(names), "color"], ["u1", 500, 0, "500:0", "#8888FF"]]))
+
+
+def test_a_colour_in_the_first_column_is_no_comment_and_a_fence_is_no_row(file):
+    assert parental(file("```tsv\ncolor\tnode\tmat\tpat\n#8888FF\tu1\t0\t7\n```\n")) == [[7, 0]]
 
 
 def test_a_breeders_pedigree_and_one_from_pandas(file):
