@@ -369,7 +369,7 @@ def read_rows(path: PathLike, is_data: Callable[[list[str]], bool]) -> TextTable
 
 
 def warn_of_case(path: PathLike, names: Iterable[str], what: str) -> None:
-    """Names that differ only in letter case, a final period or the coding of a letter are kept apart, with a warning."""
+    """Names that differ only in case, a final period or how a letter is coded are kept apart, with a warning."""
     seen: dict[str, str] = {}
     for name in names:
         if (other := seen.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:

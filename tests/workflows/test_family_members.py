@@ -114,7 +114,7 @@ def test_a_pooled_runs_counts_do_not_pass_for_the_parents_markers(case, tmp_path
     assert run(case[0], tmp_path) == 0
     words = ["family", str(case[0] / "pooled.gfa"), "-o", str(tmp_path / "again"), "--counts"]
     assert main([*words, str(tmp_path / "out" / "counts")]) == 2 and "not counted twice" in capsys.readouterr().err
-    assert main([*words, str(tmp_path / "out" / "counts.tsv")]) == 0 and "pooled graph needs" in capsys.readouterr().err
+    assert main([*words, str(tmp_path / "out" / "counts.tsv")]) == 1 and "pooled graph needs" in capsys.readouterr().err
 
 
 def test_a_compressed_graph_is_spelled_from_its_real_unitigs(case, tmp_path, capsys):
@@ -134,7 +134,7 @@ def test_a_compressed_graph_is_spelled_from_its_real_unitigs(case, tmp_path, cap
         ({"mother": "stranger"}, 1, "'mother' is not the mother of 'child'"),
         ({"father": "child", "child": "father"}, 1, "'father' and 'child' are swapped"),
         ({"father": "mother", "mother": "father"}, 0, "the parents are swapped"),
-        ({"sister": "stranger"}, 0, "of 'sister'"),
+        ({"sister": "stranger"}, 1, "of 'sister'"),
         ({"father": "stranger", "members": ("father", "child")}, 1, "'father' is not the father of 'child'"),
         ({"father": "grandchild", "members": MEMBERS[:3]}, 1, "'father' or 'mother' is not the father or mother"),
         ({"members": ("father", "mother")}, 1, "both haplotypes of a parent, and there are no reads of 'child'"),

@@ -154,6 +154,7 @@ class FamilySolver(Solver):
             "markers_per_kb": dict(zip(PARENTS, (1000 * model.density).round(3).tolist(), strict=True)),
             "marker_noise": round(model.noise, 5),
         }
+        _refuse_pooled(graph, hits)
         warnings = _warnings(graph, hits, (phasing.masks > 0) & (labels.odds >= SURE), misjoined)
         return Result({problem.sample: phasing}, figures=figures, warnings=tuple(warnings))
 
@@ -196,17 +197,21 @@ def _label(graph: AssemblyGraph, costs: Array, mixed: Array) -> Labels:
     return Labels(np.where(decided, 0, found.chromosome), mask, odds)
 
 
+def _refuse_pooled(graph: AssemblyGraph, hits: Array) -> None:
+    """The parents' markers alone cannot tell which of a parent's two haplotypes the child has."""
+    if looks_pooled(graph, hits >= VETO_RATIO * np.maximum(hits[:, ::-1], 1)):
+        raise EvidenceError(
+            "the graph seems to hold both haplotypes of a parent, which the haplotigs would mix",
+            "a pooled graph needs --ped and --samples, with the child's reads",
+        )
+
+
 def _warnings(graph: AssemblyGraph, hits: Array, placed: Array, misjoined: Array) -> list[str]:
     warnings = [
         f"the counts have no {parent} marker, so that haplotype is known only from the links"
         for parent, total in zip(PARENTS, hits.sum(0), strict=True)
         if not total
     ]
-    if looks_pooled(graph, hits >= VETO_RATIO * np.maximum(hits[:, ::-1], 1)):
-        warnings.append(
-            "the graph seems to hold both haplotypes of a parent, which the haplotigs then mix; "
-            "a pooled graph needs --ped and --samples, with the child's reads"
-        )
     if misjoined.any():
         name = graph.names[int(np.argmax(graph.lengths * misjoined))]
         warnings.append(

@@ -61,7 +61,7 @@ def _sex_warnings(counts: Counts, father: int, mother: int) -> list[str]:
 
 
 def check_pedigree(counts: Counts, pedigree: Pedigree, sample: str) -> list[str]:
-    """A fault in the parents of `sample` is an error. Those of others are returned as warnings."""
+    """A fault is an error, since any member's parents bear on transmissions and crossovers. Doubts are returned."""
     names, known, warnings = counts.sample_names, pedigree.names.tolist(), []
     opposite, sex = np.array(counts.attributes["opposite"]), pedigree.nodes.get("sex", 0)
     for name, pair in zip(known, pedigree.parents.tolist(), strict=True):
@@ -90,7 +90,6 @@ def check_pedigree(counts: Counts, pedigree: Pedigree, sample: str) -> list[str]
             role = max(excess, key=excess.__getitem__)
             fault = f"{names[parents[role]]!r} is not the {role} of {name!r}"
             fault += ": one has two copies of much that the other lacks"
-        if fault and name == sample:
+        if fault:
             raise EvidenceError(fault, "mend the pedigree or the files' names; 0 stands for an unknown parent")
-        warnings += [fault] * bool(fault)
     return warnings

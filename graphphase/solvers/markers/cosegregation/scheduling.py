@@ -50,3 +50,19 @@ def assign_machines(start: Array, end: Array, machines: int) -> tuple[Array, Arr
         machine[interval] = chosen = free.argmax()
         free_from[chosen], used[chosen] = end[interval], True
     return machine, np.array(cuts, np.int64)
+
+
+def with_doubtful_starts(cuts: Array, start: Array, last: Array, machine: Array) -> Array:
+    """`cuts`, and the start of each interval that may go on from one of the block which ended on another machine.
+
+    `last` is an interval's last marker. Two clusters are shown to be two haplotypes only where they run side by side.
+    """
+    found, reach = set(cuts.tolist()), np.full(machine.max(initial=0) + 1, -1)
+    for interval in np.argsort(start, kind="stable").tolist():
+        here, own = int(start[interval]), machine[interval]
+        ended = (reach >= 0) & (reach < here)
+        if here in found or np.delete(ended, own).any():
+            found.add(here)
+            reach[ended] = -1
+        reach[own] = last[interval]
+    return np.array(sorted(found), np.int64)

@@ -27,7 +27,11 @@ from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants import is_called
 from graphphase.solvers.base import Solver
 from graphphase.solvers.markers.cosegregation.clustering import Edges, cluster_alleles
-from graphphase.solvers.markers.cosegregation.scheduling import assign_machines, heaviest_intervals
+from graphphase.solvers.markers.cosegregation.scheduling import (
+    assign_machines,
+    heaviest_intervals,
+    with_doubtful_starts,
+)
 
 LEAST_LINKAGE = (
     3.0  # standard deviations. In a diploid, pairs of unlinked markers would pass for one phase or the other
@@ -58,7 +62,7 @@ def _haplotypes(marker: Array, cluster: Array, ploidy: int, window: int) -> tupl
     chosen = chosen[heaviest_intervals(start[chosen], end[chosen], size[chosen], ploidy)]
     haplotype = np.full(len(size), -1)
     haplotype[chosen], cuts = assign_machines(start[chosen], end[chosen], ploidy)
-    return haplotype[cluster], cuts
+    return haplotype[cluster], with_doubtful_starts(cuts, start[chosen], end[chosen] - window, haplotype[chosen])
 
 
 def _phase_markers(
