@@ -12,6 +12,7 @@ import numpy as np
 
 from graphphase._threads import ordered_map
 from graphphase.analysis.ancestry import Haplotype, posterior_of
+from graphphase.evidence.twins import Twins
 from graphphase.graph.columns import Array
 from graphphase.models.li_stephens import DRAWS, MORGANS, RESTART, UNKNOWN, Panel, Rates
 
@@ -98,17 +99,20 @@ def _cautious_curve(right: Array, seen: Array, rng: np.random.Generator) -> Arra
 
 
 def calibrate(
-    panel: Panel, rates: Rates, individual: Array, twins: Array, targets: list[Haplotype], threads: int | None
+    panel: Panel, rates: Rates, individual: Array, twins: Twins, targets: list[Haplotype], threads: int | None
 ) -> Calibration:
-    """`twins` (samples x samples) are held out together. The mosaics are the same on every run."""
+    """A member's twins are held out with it. The mosaics are the same on every run."""
     rng = np.random.default_rng(0)
     turns = [first + rng.permutation(size) for first, size in zip(panel.firsts, np.diff(panel.firsts), strict=False)]
+    turns = [members[:MOST_MOSAICS] for members in turns]
+    samples = np.unique(individual[np.concatenate(turns)])
+    alike = twins.of_members(samples)
 
     def tried(number: int) -> tuple[Array, Array, tuple[float, float, float]]:
         donors = np.array([members[number % len(members)] for members in turns])
         like = targets[number % len(targets)].codes
         codes, truth, draws = _mosaic(panel, rates, donors, like, np.random.default_rng(number))
-        barred = twins[individual[donors[np.unique(truth)]]].any(0)[individual]
+        barred = alike[np.searchsorted(samples, individual[donors[np.unique(truth)]])].any(0)[individual]
         posterior, counts = posterior_of(panel, rates, Haplotype(codes, barred))
         best = posterior.argmax(1)
         level = np.rint(_log_odds(posterior[np.arange(len(best)), best]) + SUREST).astype(int)

@@ -12,10 +12,10 @@ from itertools import chain, compress
 import numpy as np
 
 from graphphase._log import log
-from graphphase.errors import FormatError, listing
+from graphphase.errors import EvidenceError, FormatError, listing
 from graphphase.evidence.panel_sites import PanelContig, panel_contigs
 from graphphase.evidence.targets import Targets
-from graphphase.evidence.twins import TWIN_SITES, dosages, find_twins
+from graphphase.evidence.twins import TWIN_SITES, Twins, dosages
 from graphphase.formats.output import PathLike
 from graphphase.formats.scratch import scratch_file
 from graphphase.formats.vcf import VcfReader
@@ -35,8 +35,8 @@ class Shared:
     panel: Array  # sites x haplotypes, by population
     sizes: Array  # haplotypes per population
     individual: Array  # per haplotype of the panel, its sample
-    twins: Array  # samples x samples of the panel: whether they are one individual
-    selves: Array  # haplotypes of the targets x samples of the panel: likewise
+    twins: Twins
+    selves: Array  # haplotypes of the targets x samples of the panel: whether they are one individual
 
     def keeping(self, kept: Array) -> Shared:
         """With only the sites of this mask. The panel's rows move in place, so this object is used up."""
@@ -113,8 +113,8 @@ class PanelReader:
         populations = list(dict.fromkeys(labels[name] for name in self._names))
         population = np.array([populations.index(labels[name]) for name in self._names])
         own, panel = _spread_dosages(self._ahead)
-        self._twins = find_twins(panel, panel, population) | np.eye(len(population), dtype=bool)
-        self._selves = find_twins(own, panel, population) | (np.array(targets.samples)[:, None] == self._names)
+        self._twins = Twins(panel, population)
+        self._selves = self._twins.of_samples(own) | (np.array(targets.samples)[:, None] == self._names)
         self._used = self._without_targets(population, populations)
         kept, self._population = np.unique(population[self._used], return_inverse=True)
         self.populations = [populations[number] for number in kept]
@@ -177,3 +177,6 @@ class PanelReader:
                     panel = np.memmap(spool, np.uint8, "r+", shape=(len(sites), len(individual)))
                     coded, selves = self._targets.coded(sites), self._selves[self._targets.owner]
                     yield Shared(contig.name, sites, coded, panel, sizes, individual, self._twins, selves)
+        if not self.tally["shared"]:
+            problem = "no shared site has calls in every population of the panel"
+            raise EvidenceError(problem, "remove the populations that have under two called samples from the table")

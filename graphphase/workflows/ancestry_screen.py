@@ -30,7 +30,8 @@ class Screen:
 
     def __init__(self, targets: Targets, threads: int | None) -> None:
         self._targets, self._threads = targets, threads
-        self._misfits = defaultdict[str, dict[str, Array]](dict)  # per cause and contig, the samples
+        # Per cause and whether it holds for all targets; then per contig, the samples.
+        self._misfits = defaultdict[tuple[str, bool], dict[str, Array]](dict)
         self._flipped: list[str] = []  # the first few sites of each contig
         self.flipped_sites = 0
 
@@ -44,7 +45,7 @@ class Screen:
             owner = self._targets.owner[list(targets)]
             flipped = 2 * misfits.flipped.sum() > misfits.foreign.sum()
             samples = np.unique(owner if not flipped and misfits.foreign.mean() > MOSTLY else owner[misfits.foreign])
-            self._misfits[FLIPPED if flipped else FOREIGN][shared.contig] = samples
+            self._misfits[FLIPPED if flipped else FOREIGN, bool(np.isin(owner, samples).all())][shared.contig] = samples
             shared.targets[np.isin(self._targets.owner, samples)] = UNKNOWN
             panel, targets = model_of(shared, cm)
             if not targets:
@@ -60,9 +61,9 @@ class Screen:
 
     def report(self, any_painted: bool) -> None:
         """Warns of what was kept back; refuses the targets if that was all."""
-        for cause, contigs in self._misfits.items():
+        for (cause, everyone), contigs in self._misfits.items():
             own = np.isin(np.arange(len(self._targets.samples)), np.concatenate(list(contigs.values())))
-            who = "the targets" if own.all() else listing(list(compress(self._targets.samples, own)))
+            who = "the targets" if everyone else listing(list(compress(self._targets.samples, own)))
             problem = f"{who} cannot be painted on {listing(list(contigs))}: {cause}"
             if not any_painted:
                 raise EvidenceError(f"{self._targets.path}: {problem}", REMEDY)

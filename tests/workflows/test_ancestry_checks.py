@@ -4,6 +4,7 @@ import pytest
 
 import graphphase as gp
 from graphphase.errors import EvidenceError
+from graphphase.evidence.twins import Twins, dosages
 from graphphase.workflows import ancestry as workflow
 from tests.workflows.test_ancestry import PANEL, SITES, SPACING, TARGETS, TRUTH, mosaic, write
 
@@ -56,6 +57,12 @@ def test_targets_are_left_out_of_the_panel(tmp_path, run, renamed, label):
     assert (tmp_path / "out/ancestry.vcf.gz").read_bytes() == clean
 
 
+def test_copies_within_the_panel_are_twins():
+    panel = dosages(PANEL[[*range(40), 1, 0]].T.reshape(SITES, -1, 2))
+    found = Twins(panel, np.array([0] * 8 + [1] * 12 + [0])).of_members(np.array([0, 5]))
+    assert [np.flatnonzero(row).tolist() for row in found] == [[0, 20], [5]]
+
+
 def test_a_parent_stays_in_the_panel(run):
     assert not run({"1": np.array([PANEL[0], mosaic(0, 7)])}, names=["child"])["warnings"]
 
@@ -78,7 +85,8 @@ def test_targets_that_do_not_fit_the_panel_are_refused(run, alleles, cause):
 def test_a_flipped_contig_or_sample_is_named_and_stays_unknown(tmp_path, run):
     one_flipped = np.vstack([TARGETS[:4], 1 - TARGETS[4:]])
     summary = run({"1": 1 - TARGETS, "2": one_flipped}, {"1": PANEL, "2": PANEL})
-    assert "on '1', '2': their alleles are flipped" in summary["warnings"][0]
+    assert "the targets cannot be painted on '1': their alleles are flipped" in summary["warnings"][0]
+    assert "'c' cannot be painted on '2': their alleles are flipped" in summary["warnings"][1]
     calls = painting(tmp_path, "2")[0]
     assert (calls[:4] == TRUTH[:4]).mean() > 0.99 and (calls[4:] == -1).all()
     assert "\n1\t" not in (tmp_path / "out/ancestry.msp.tsv").read_text()
