@@ -22,7 +22,7 @@ from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simula
 from graphphase.workflows.windows import Limits
 from tests import aligned
 from tests.crosses import cross
-from tests.folders import contents
+from tests.folders import comparable
 from tests.polyploids import random_haplotypes
 
 DESIGN = Design(chromosomes=2, length=50_000, stretch=3_000, offspring=30, seed=2)
@@ -102,7 +102,7 @@ def test_killing_a_worker_that_has_tasks_changes_no_byte(cluster, case, tmp_path
         finally:
             process.kill()
         assert run.result() == 0
-    assert contents(tmp_path / "spread") == contents(tmp_path / "local")
+    assert comparable(tmp_path / "spread") == comparable(tmp_path / "local")
     assert cluster.tasks_done() >= DESIGN.offspring + 4 * DESIGN.chromosomes
     cluster.add_worker("third")
     cluster.client.wait_for_workers(2, timeout=120)
@@ -138,7 +138,7 @@ def test_reads_are_phased_window_by_window(cluster, tmp_path, monkeypatch, name)
     for out, more in (("local", []), ("spread", ["--scheduler", cluster.address])):
         words = [Path(vcf).name, Path(bam).name, "--reference", Path(fasta).name, "--output-fragments", f"{out}/reads"]
         assert main(["reads", *words, "-o", f"{out}/phased.vcf", *more]) == 0
-    assert contents(tmp_path / "spread") == contents(tmp_path / "local")
+    assert comparable(tmp_path / "spread") == comparable(tmp_path / "local")
     assert cluster.tasks_done() >= before + 4 and b"|" in (tmp_path / "spread" / "phased.vcf").read_bytes()
 
 
@@ -150,7 +150,7 @@ def test_progeny_are_followed_contig_by_contig(cluster, tmp_path):
     for out, more in (("local", []), ("spread", ["--scheduler", cluster.address])):
         words = [str(vcf), "--parents", "A", "B", "--phase-progeny", "-o", str(tmp_path / out / "phased.vcf")]
         assert main(["progeny", *words, *more]) == 0
-    assert contents(tmp_path / "spread") == contents(tmp_path / "local")
+    assert comparable(tmp_path / "spread") == comparable(tmp_path / "local")
     assert cluster.tasks_done() >= before + 2
 
 

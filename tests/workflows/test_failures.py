@@ -19,7 +19,7 @@ from graphphase.workflows import job
 from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 from tests import aligned
 from tests.crosses import cross
-from tests.folders import contents
+from tests.folders import comparable
 from tests.polyploids import random_haplotypes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork")
@@ -50,7 +50,7 @@ def runs(tmp_path_factory):
     for name, words in commands.items():
         command = lambda out, name=name, words=words: [name, "-q", *map(str, words(out))]  # noqa: E731
         assert main(command(folder / name)) == 0
-        found[name] = command, contents(folder / name)
+        found[name] = command, comparable(folder / name)
     return found
 
 
@@ -79,12 +79,12 @@ def is_hidden(name):
 
 
 def check_whole_and_mended(words, out, expected, tidy):
-    left = contents(out) if out.exists() else {}
+    left = comparable(out) if out.exists() else {}
     assert "summary.json" not in left
     assert all(text == expected[name] for name, text in left.items() if not is_hidden(name))
     assert not tidy or all(name.endswith((".sample.npy", ".record")) for name in left if is_hidden(name))
     assert main(words) == 0
-    assert contents(out) == expected
+    assert comparable(out) == expected
 
 
 STAGES = [
@@ -152,13 +152,13 @@ def test_a_second_run_into_a_folder_is_refused_and_harms_nothing(runs, tmp_path,
     monkeypatch.setattr(job, "solve_assembly", meanwhile)
     assert main(command(tmp_path)) == 0 and statuses == [1, 1]
     assert capsys.readouterr().err.count("is being written by another run") == 2
-    assert contents(tmp_path) == expected
+    assert comparable(tmp_path) == expected
 
 
 @pytest.mark.parametrize(("first", "second"), [("phase", "validate"), ("validate", "variants"), ("variants", "phase")])
 def test_another_commands_results_are_not_overwritten(runs, tmp_path, capsys, first, second):
     assert main(runs[first][0](tmp_path)) == 0 and main(runs[second][0](tmp_path)) == 1
-    assert f"holds the results of `{first}`" in capsys.readouterr().err and contents(tmp_path) == runs[first][1]
+    assert f"holds the results of `{first}`" in capsys.readouterr().err and comparable(tmp_path) == runs[first][1]
 
 
 def test_a_file_has_one_writer(tmp_path):
@@ -166,7 +166,7 @@ def test_a_file_has_one_writer(tmp_path):
         stream.write(b"first")
         with pytest.raises(GraphphaseError, match="another run"), atomic_write(tmp_path / "a"):
             pass
-    assert contents(tmp_path) == {"a": b"first"}
+    assert comparable(tmp_path) == {"a": b"first"}
 
 
 def test_a_file_system_without_locks_is_still_written(runs, tmp_path, monkeypatch):
@@ -175,4 +175,4 @@ def test_a_file_system_without_locks_is_still_written(runs, tmp_path, monkeypatc
 
     monkeypatch.setattr(fcntl, "flock", refuse)
     command, expected = runs["phase"]
-    assert main(command(tmp_path)) == 0 and contents(tmp_path) == expected
+    assert main(command(tmp_path)) == 0 and comparable(tmp_path) == expected

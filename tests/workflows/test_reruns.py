@@ -15,7 +15,7 @@ from graphphase.formats.output import atomic_write
 from graphphase.formats.unrecorded import ASIDE
 from graphphase.workflows.folder import output_folder
 from tests.commands import Commands
-from tests.folders import contents
+from tests.folders import comparable, contents
 
 
 @pytest.fixture(scope="module")
@@ -172,7 +172,7 @@ def without_records(commands, command, out):
 
 @pytest.mark.parametrize("summary", [True, False], ids=["whole", "summary removed by Snakemake"])
 def test_a_folder_without_a_record_takes_a_rerun_and_loses_nothing(commands, tmp_path, summary):
-    out = without_records(commands, "phase", tmp_path / "phase")
+    out = without_records(commands, "phase", tmp_path / "out")
     (out / "samples.tsv").write_bytes(b"edited, and the time does not show it")
     os.utime(out / "samples.tsv", (0, 0))
     if not summary:
@@ -180,7 +180,7 @@ def test_a_folder_without_a_record_takes_a_rerun_and_loses_nothing(commands, tmp
     assert main(commands.words("phase", out)) == 0
     aside = {f"{ASIDE}/samples.tsv.1.old": b"edited, and the time does not show it"}
     (out / ASIDE / "summary.json.1.old").unlink(missing_ok=True)
-    assert contents(out) == contents(commands.result("phase")) | aside
+    assert comparable(out) == comparable(commands.result("phase")) | aside
 
 
 def test_a_later_file_in_a_folder_without_a_record_is_refused(commands, tmp_path):
