@@ -74,7 +74,7 @@ def _described(value: Any, seen: set[int]) -> Any:
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, value.co_varnames, value.co_argcount, _described(value.co_consts, seen)
     if isinstance(value, EnumMeta):
-        return repr(value.__members__)
+        return repr(vars(value)["_member_map_"])
     if isinstance(value, type):
         defaults = list(getattr(value, "_field_defaults", {}).items())
         return value.__module__, value.__qualname__, getattr(value, "_fields", ()), repr(defaults)
