@@ -179,7 +179,8 @@ def test_a_folder_without_a_record_takes_a_rerun_and_loses_nothing(commands, tmp
         (out / "summary.json").unlink()
     assert main(commands.words("phase", out)) == 0
     aside = {f"{ASIDE}/samples.tsv.1.old": b"edited, and the time does not show it"}
-    (out / ASIDE / "summary.json.1.old").unlink(missing_ok=True)
+    for path in (out / ASIDE).glob("*.json.1.old"):  # the summary is removed first, and MultiQC's row names the folder
+        path.unlink()
     assert comparable(out) == comparable(commands.result("phase")) | aside
 
 
