@@ -8,6 +8,7 @@ import re
 import shutil
 import zlib
 from pathlib import Path
+from typing import Any
 
 from graphphase._log import log
 from graphphase.errors import GraphphaseError
@@ -16,7 +17,7 @@ from graphphase.formats.scratch import scratch_folder
 
 _FASTX = (".fa", ".fasta", ".fna", ".fq", ".fastq")
 _PACKED = (".gz", ".bgz")
-_PRESETS = {".vcf": "vcf", ".bed": "bed", ".gtf": "gff", ".gff": "gff"}  # tabix's names
+_PRESETS: dict[str, Any] = {".vcf": "vcf", ".bed": "bed", ".gtf": "gff", ".gff": "gff"}  # tabix's names
 _STARTS = {
     ".tbi": rb"TBI\x01",
     ".csi": rb"CSI\x01",

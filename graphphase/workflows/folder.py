@@ -55,9 +55,9 @@ def checked_folder(
     if is_store(folder):  # a store is replaced whole, with all that is in it
         raise GraphphaseError(f"{folder} holds stored counts, markers or a graph", "choose another output")
     with made_folder(folder), locked(folder / LOCK, folder):
-        if SUMMARY in (files := list(files)):
+        if SUMMARY in (names := list(files)):
             _check_owner(folder, commands)
-        claim = Claim(folder, files, commands[0], folder_record(folder, commands[0]))
+        claim = Claim(folder, names, commands[0], folder_record(folder, commands[0]))
         claim.adopt_unrecorded(commands)
         claim.check([path for path in inputs if path is not None])
         yield claim
