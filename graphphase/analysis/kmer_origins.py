@@ -22,6 +22,7 @@ LEAST_PEAK = 0.15  # of the k-mers; chromosome ends and poorly read stretches ma
 LEAST_ALLELES = 0.01  # of the assembly's k-mers, that the alleles which it lacks must be to tell the depth
 ALLELES_PER_COUNTERPART = 11  # a collapsed assembly keeps one of up to 12 alleles
 BELOW_ONE_COPY = 0.6  # of a depth: a peak under it has at most half as many copies
+MOST_ERROR_DEPTH = 0.35  # of one copy's; nearer to it, a peak that is cut off by the valley may be the genome's
 ROUGH_DEPTH = 1.25  # the factor by which the lowest peak alone may miss the depth
 SAME_DEPTH = 0.1  # by which base composition may move the depth of a whole chromosome
 CHANCE_DEVIATIONS = 2.5  # standard errors by which a short stretch's depth may be off as well
@@ -70,11 +71,19 @@ def _large(peaks: list[Peak]) -> list[float]:
     return [peak.mean for peak in peaks if peak.kmers >= least]
 
 
-def _allele_depths(spectra: Spectra, alleles: Array, least: int, below: float) -> list[float]:
-    """Of a collapsed assembly: the depths under `below` at which it holds one allele and lacks the others."""
+def _allele_depths(spectra: Spectra, single: list[Peak], anchoring: bool, least: int, below: float) -> list[float]:
+    """Of a collapsed assembly: the depths under `below` at which it holds one allele and lacks the others.
+
+    Where no read is anchored, only a peak of the assembly's own tells them from a contaminant beside its tail.
+    """
     found = []
-    for mean, kmers, _ in find_peaks(alleles, least, spectra.clump):
-        counterparts = spectra.single[max(least, round(mean - 2 * mean**0.5)) : round(mean + 2 * mean**0.5) + 1].sum()
+    for mean, kmers, _ in find_peaks(spectra.anchored if anchoring else spectra.loose, least, spectra.clump):
+        if anchoring:
+            counterparts = spectra.single[
+                max(least, round(mean - 2 * mean**0.5)) : round(mean + 2 * mean**0.5) + 1
+            ].sum()
+        else:
+            counterparts = sum(peak.kmers for peak in single if mean / 2 < peak.mean < min(below, 2 * mean))
         matched = LEAST_ALLELES * spectra.held.sum() <= kmers <= ALLELES_PER_COUNTERPART * counterparts
         if least <= mean < below and matched:
             found.append(mean)
@@ -88,8 +97,8 @@ def measure_depth(census: Census, spectra: Spectra, least_solid: int | None) -> 
         return Depth(float(np.median(census.hits[census.hits > 0])), 1, 0.0)
     depth = min(_large(single))
     if least_solid:
-        alleles = spectra.loose if census.anchored is None else spectra.anchored
-        depth = min([depth, *_allele_depths(spectra, alleles, least_solid, BELOW_ONE_COPY * depth)])
+        anchoring, below = census.anchored is not None, BELOW_ONE_COPY * depth
+        depth = min([depth, *_allele_depths(spectra, single, anchoring, least_solid, below)])
     genome, highest = spectra.held.copy(), max(depth, *_large(held))
     if least_solid:  # the alleles that the assembly lacks fill the lower peaks, and errors lie under half a copy
         start = max(least_solid, round(depth / 2))
@@ -117,12 +126,14 @@ def sort_lacking(census: Census, spectra: Spectra, depth: Depth, least_solid: in
     """Peaks of errors are in none of the parts. Those of a very deep organelle reach well past the valley."""
     genome, foreign = float(spectra.anchored[least_solid:].sum() + spectra.loose[least_solid:].sum()), []
     for peak in find_peaks(spectra.anchored, least_solid, spectra.clump):
-        if peak.mean < BELOW_ONE_COPY * depth.one_copy and not _is_of_genome(peak, depth, 1, haplotypes):
+        if peak.mean < MOST_ERROR_DEPTH * depth.one_copy:
             genome -= peak.kmers
     for peak in find_peaks(spectra.loose, least_solid, spectra.clump, spectra.held):
-        if not _is_of_genome(peak, depth, spectra.clump, haplotypes):
+        if peak.mean < least_solid:
+            genome -= peak.kmers * (peak.mean < MOST_ERROR_DEPTH * depth.one_copy)
+        elif not _is_of_genome(peak, depth, spectra.clump, haplotypes):
             genome -= peak.kmers
-            foreign += [peak] * (peak.mean >= least_solid)
+            foreign.append(peak)
     high = census.lacking[len(spectra.held) :]
     hits = high @ np.arange(len(spectra.held), len(census.lacking))
     return Lacking(max(0.0, genome), sorted(foreign, key=lambda peak: -peak.kmers), float(high.sum()), float(hits))

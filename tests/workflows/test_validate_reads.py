@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from graphphase.errors import GraphphaseError
+from graphphase.evidence.kmers import census
 from graphphase.workflows.validate import validate_files
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
@@ -111,3 +112,16 @@ def test_the_assembly_is_not_taken_for_its_own_reads(genome, tmp_path):
     for reads in ([assembly], [turned, tmp_path / "link.fa"], [tmp_path / "copy.gz"], [turned, tmp_path / "copy.gz"]):
         with pytest.raises(GraphphaseError, match=r"both the assembly and its reads|the assembly itself"):
             validate_files(assembly, tmp_path / "v", reads=reads, threads=1)
+
+
+@pytest.mark.parametrize("kept", ["", "#1#"])
+def test_counts_alone_serve_where_reads_are_too_short_to_be_anchored(genome, kept, tmp_path, monkeypatch):
+    monkeypatch.setattr(census, "LEAST_READ_KMERS", 1000)
+    microbe = np.random.default_rng(5).integers(0, 4, 100_000, np.uint8)
+    reads = [write_reads(tmp_path / "own.fa", genome.values(), 20, SHORT)]
+    reads += [write_reads(tmp_path / "microbe.fa", [microbe], 10, SHORT)] * (not kept)
+    rest = {name: codes for name, codes in genome.items() if kept in name}
+    summary = validate(tmp_path, rest, reads)
+    truth = distinct(rest.values()) / distinct(genome.values())
+    assert summary["completeness"] == pytest.approx(truth, abs=0.02)
+    assert summary["kmers"]["depth"] == pytest.approx(16, rel=0.05)

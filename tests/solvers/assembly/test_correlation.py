@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from graphphase.errors import EvidenceError, UsageError
+from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
 from graphphase.simulate.cross import simulate_cross
 from graphphase.simulate.design import Design
@@ -58,6 +59,14 @@ def test_nodes_of_every_dosage_get_their_haplotypes(changes):
     assert score.wrong < 0.005
     assert share_of_informative_placed(problem, phasing) > 0.93
     assert (phasing.quality[phasing.masks > 0] >= 20).all()
+
+
+def test_nodes_that_join_two_chromosomes_are_flagged_and_unplaced():
+    cross = simulate(misjoins=12)
+    phasing = CorrelationSolver().solve(cross.problem()).phasing
+    flagged = phasing.items["flags"] & Flag.MISJOIN > 0
+    assert flagged.sum() >= 6 and (cross.truth.nodes["misjoin"][flagged] >= 0).all()
+    assert not phasing.masks[flagged].any()
 
 
 def test_links_between_chromosomes_are_cut():

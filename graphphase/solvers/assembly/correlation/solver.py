@@ -10,13 +10,13 @@ import numpy as np
 from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.flags import UNPLACEABLE
+from graphphase.graph.flags import UNPLACEABLE, Flag
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.solvers.assembly.agreement import disagreement
 from graphphase.solvers.assembly.correlation.chromosomes import cluster_chromosomes, split_chromosomes
 from graphphase.solvers.assembly.correlation.haplotypes import Places, haplotype_sets
-from graphphase.solvers.assembly.correlation.patterns import count_patterns, evidence, sample_depths
+from graphphase.solvers.assembly.correlation.patterns import count_patterns, evidence, sample_depths, significant, unit
 from graphphase.solvers.assembly.correlation.seeds import Seeds, find_seeds
 from graphphase.solvers.base import Solver
 
@@ -24,6 +24,8 @@ MIN_OFFSPRING = 15  # with fewer, even a perfect correlation arises by chance so
 MAX_QUALITY = 60.0
 OTHER_DOSAGE = 3.0  # nats against a set of haplotypes whose size is not the node's dosage
 BATCH = 2048  # nodes scored at once
+MISJOIN_RISK = 0.01  # that chance flags any node of the graph
+LEAST_HALF = 0.2  # correlation with a misjoin's second place; errors in the samples' depths alone give up to 0.1
 LOW_SHARE = 0.5  # of the bases; a warning says why when less is placed
 
 
@@ -80,9 +82,10 @@ class CorrelationSolver(Solver):
         of_seed, haplotype = split_chromosomes(seeds, correlation, cluster, ploidy)
         chromosome, masks, quality = _place_nodes(graph, patterns, seeds, of_seed, haplotype, ploidy)
         mismatch = disagreement(graph, ploidy)
-        masks[(quality < self.options.min_quality) | bool(mismatch)] = 0
+        misjoined = _find_misjoins(patterns, seeds, of_seed, chromosome) & (masks > 0) & (not mismatch)
+        masks[(quality < self.options.min_quality) | misjoined | bool(mismatch)] = 0
 
-        phasing = Phasing.from_masks(ploidy, chromosome, masks, quality)
+        phasing = Phasing.from_masks(ploidy, chromosome, masks, quality, flags=misjoined * int(Flag.MISJOIN))
         names = graph.counts.sample_names
         status = ["ok" if ok else "empty" for ok in used]
         found = np.unique(chromosome[masks > 0]).size
@@ -140,6 +143,20 @@ def _place_nodes(
             agrees = (dosage[:, 0] == sizes[best]) | (depth_cost[batch, sizes[best]] < OTHER_DOSAGE)
             masks[batch] = (best + 1) * agrees
     return chromosome, masks, quality
+
+
+def _find_misjoins(patterns: Array, seeds: Seeds, of_seed: Array, chromosome: Array) -> Array:
+    """Nodes that still follow a seed of another chromosome when their own closest seed is allowed for."""
+    found, nodes = np.zeros(len(patterns), bool), np.flatnonzero(chromosome >= 0)
+    needed = significant(seeds.samples - 1, nodes.size * len(seeds), MISJOIN_RISK)
+    for batch in _batches(nodes):
+        own = of_seed == chromosome[batch, None]
+        fit = patterns[batch] @ seeds.patterns.T
+        closest = seeds.patterns[(np.abs(fit) * own).argmax(1)]
+        rest = patterns[batch] - (patterns[batch] * closest).sum(1, keepdims=True) * closest
+        other = ~own & (of_seed >= 0) & (rest @ seeds.patterns.T >= LEAST_HALF)
+        found[batch] = (other & (unit(rest) @ seeds.patterns.T >= needed)).any(1)
+    return found
 
 
 def _batches(nodes: Array) -> list[Array]:
