@@ -14,7 +14,7 @@ from graphphase._threads import ordered_map
 from graphphase.analysis.ancestry import Haplotype, posterior_of
 from graphphase.evidence.twins import Twins
 from graphphase.graph.columns import Array
-from graphphase.models.li_stephens import DRAWS, MORGANS, RESTART, UNKNOWN, Panel, Rates
+from graphphase.models.li_stephens import RESTART, UNKNOWN, Panel, Rates
 
 BATCH, MOST_MOSAICS = 64, 512
 ENOUGH_ERRORS = 0.01  # mosaics are added until the share of wrong sites has a standard error of a third of this
@@ -23,13 +23,11 @@ SUREST = 10.0  # log-odds; beyond them the model's single precision is noise
 LEVELS = np.linspace(-SUREST, SUREST, 21)  # log-odds of the likeliest ancestry, at which the curve is measured
 RESAMPLINGS, CAUTION = 200, 0.025  # the curve is this quantile over resampled mosaics, since they are few
 USUAL_MOSAICS = 2  # a level must rest on several times their sites to be trusted above the mean
-CLEAR_SLOPE = 3  # standard errors by which the changes found must follow the true ones, to date an admixture
+SHORTER = 3  # times the fitted rate of changes, up to which mosaics go: the fit misses changes that show little
 
 
 class Calibration(NamedTuple):
     right: Array  # per level: the chance that the likeliest ancestry is the true one
-    spurious: float  # draws of an ancestry that are found per Morgan where there is none
-    found: float  # and for each true draw; NaN if the mosaics do not tell
 
     def applied(self, posterior: Array) -> Array:
         """Sites x ancestries. The likeliest ancestry stays so, and never gains; the others share what it loses."""
@@ -44,10 +42,6 @@ class Calibration(NamedTuple):
         others *= (1 - chance)[:, None]
         others[rows, best] = chance
         return others
-
-    def generations(self, draws_per_morgan: float) -> float:
-        """The true rate behind one that painting found."""
-        return float(np.maximum((draws_per_morgan - self.spurious) / self.found, 0))
 
 
 def _log_odds(chance: Array) -> Array:
@@ -66,26 +60,13 @@ def rising_shares(right: Array, seen: Array) -> Array:
     return np.where(ordered, lowest, 0).max(-2)
 
 
-def _mosaic(
-    panel: Panel, rates: Rates, donors: Array, like: Array, rng: np.random.Generator
-) -> tuple[Array, Array, int]:
-    """Its codes, its ancestry, and how often that was drawn. It has the gaps and phase sets of the target `like`."""
-    # Rates on both sides of the fitted one show how the draws that are found follow the true ones.
-    drawn = rng.random(len(like)) < -np.expm1(-rng.uniform(0, 3) * rates.generations * panel.morgans)
+def _mosaic(panel: Panel, rates: Rates, donors: Array, like: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Its codes and its ancestry. It has the gaps and phase sets of the target `like`."""
+    drawn = rng.random(len(like)) < -np.expm1(-rng.uniform(0, SHORTER) * rates.generations * panel.morgans)
     piece = np.cumsum(drawn | (like & RESTART > 0))
     ancestry = rng.choice(len(donors), piece[-1] + 1, p=rates.shares / rates.shares.sum())[piece]
     codes = np.where(like & UNKNOWN == UNKNOWN, UNKNOWN, panel.alleles[np.arange(len(like)), donors[ancestry]])
-    return (codes | like & RESTART).astype(np.uint8), ancestry, int(drawn.sum())
-
-
-def _dating(true: Array, found: Array, morgans: Array) -> tuple[float, float]:
-    """`spurious` and `found` of a calibration, by a straight line through each mosaic's draws."""
-    spread = ((true - true.mean()) ** 2).sum()
-    if not spread or not morgans.any():
-        return 0.0, np.nan
-    slope = (true - true.mean()) @ found / spread
-    error = (found - slope * true).std() / np.sqrt(spread)
-    return (found - slope * true).mean() / morgans.mean(), slope if slope > CLEAR_SLOPE * error else np.nan
+    return (codes | like & RESTART).astype(np.uint8), ancestry
 
 
 def _cautious_curve(right: Array, seen: Array, rng: np.random.Generator) -> Array:
@@ -108,21 +89,21 @@ def calibrate(
     samples = np.unique(individual[np.concatenate(turns)])
     alike = twins.of_members(samples)
 
-    def tried(number: int) -> tuple[Array, Array, tuple[float, float, float]]:
+    def tried(number: int) -> tuple[Array, Array]:
         donors = np.array([members[number % len(members)] for members in turns])
         like = targets[number % len(targets)].codes
-        codes, truth, draws = _mosaic(panel, rates, donors, like, np.random.default_rng(number))
+        codes, truth = _mosaic(panel, rates, donors, like, np.random.default_rng(number))
         barred = alike[np.searchsorted(samples, individual[donors[np.unique(truth)]])].any(0)[individual]
-        posterior, counts = posterior_of(panel, rates, Haplotype(codes, barred))
+        posterior, _ = posterior_of(panel, rates, Haplotype(codes, barred))
         best = posterior.argmax(1)
         level = np.rint(_log_odds(posterior[np.arange(len(best)), best]) + SUREST).astype(int)
         right, seen = (np.bincount(level, weights, len(LEVELS)) for weights in (best == truth, None))
-        return right, seen, (draws, counts[DRAWS].sum(), counts[MORGANS].sum())
+        return right, seen
 
-    trials: list[tuple[Array, Array, tuple[float, float, float]]] = []
+    trials: list[tuple[Array, Array]] = []
     while len(trials) < MOST_MOSAICS and len(trials) * len(panel.alleles) < MOST_SITES:
         trials += ordered_map(tried, range(len(trials), len(trials) + BATCH), threads)
-        right, seen, draws = map(np.array, zip(*trials, strict=True))
+        right, seen = map(np.array, zip(*trials, strict=True))
         if 3 * (right.sum(1) / seen.sum(1)).std() / np.sqrt(len(trials)) < ENOUGH_ERRORS:
             break
-    return Calibration(_cautious_curve(right, seen, rng), *_dating(*draws.T))
+    return Calibration(_cautious_curve(right, seen, rng))

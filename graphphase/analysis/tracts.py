@@ -13,7 +13,7 @@ from graphphase.analysis.ancestry_calibration import Calibration, calibrate
 from graphphase.evidence.panel import Shared
 from graphphase.evidence.targets import Targets
 from graphphase.graph.columns import Array, Table
-from graphphase.models.li_stephens import DRAWS, MORGANS, UNKNOWN, Panel, Rates
+from graphphase.models.li_stephens import UNKNOWN, Panel, Rates
 
 ENOUGH_CM = 50.0  # the rates are fitted again on each longer contig, until one is this long
 
@@ -61,7 +61,6 @@ class Painter:
     def __init__(self, targets: Targets, populations: int, bootstrap: int, seed: int, threads: int | None) -> None:
         self._targets, self._bootstrap, self._seed, self._threads = targets, bootstrap, seed, threads
         self._fitted_cm, self._bases = -1.0, np.zeros((1 + bootstrap, len(targets.samples), populations))
-        self._counts = np.zeros(2)  # draws and Morgans, under today's rates
         self.tracts: dict[str, Table] = {}
 
     def _fit(self, shared: Shared, panel: Panel, targets: dict[int, Haplotype]) -> None:
@@ -72,25 +71,23 @@ class Painter:
             self.rates = fit_rates(panel, shared.individual, own, self._threads)
             advance(1)
             self.calibration = calibrate(panel, self.rates, shared.individual, shared.twins, own, self._threads)
-        self._counts[:] = 0
 
     def _painted(
         self, panel: Panel, targets: dict[int, Haplotype], advance: Callable[[float], None]
-    ) -> tuple[Array, Array, Array]:
-        """The likeliest ancestry, each ancestry's calibrated percentage, and the sums of draws and Morgans."""
+    ) -> tuple[Array, Array]:
+        """The likeliest ancestry, and each ancestry's calibrated percentage."""
 
-        def one(target: Haplotype) -> tuple[Array, Array, Array]:
-            posterior, counts = posterior_of(panel, self.rates, target)
+        def one(target: Haplotype) -> tuple[Array, Array]:
+            posterior, _ = posterior_of(panel, self.rates, target)
             advance(1)
             percent = (PERCENT * self.calibration.applied(posterior)).round()
-            return posterior.argmax(1), percent, counts[[DRAWS, MORGANS]].sum((1, 2))
+            return posterior.argmax(1), percent
 
         calls = np.full((len(self._targets.owner), len(panel.alleles)), -1, np.int8)
-        percent, sums = np.zeros((*calls.shape, len(self.rates.shares)), np.uint8), np.zeros(2)
+        percent = np.zeros((*calls.shape, len(self.rates.shares)), np.uint8)
         for row, found in zip(targets, ordered_map(one, targets.values(), self._threads), strict=True):
-            calls[row], percent[row] = found[:2]
-            sums += found[2]
-        return calls, percent, sums
+            calls[row], percent[row] = found
+        return calls, percent
 
     def paint(self, shared: Shared, cm: Array) -> tuple[Array, Array]:
         """Haplotypes x sites: the ancestry, or -1 where it is unknown; and each ancestry's percentage."""
@@ -101,25 +98,19 @@ class Painter:
         position, owner, rounds = shared.sites["position"], self._targets.owner, self._bootstrap
         rng = np.random.default_rng(abs(self._seed))  # anew, so that contigs with the same samples get the same draws
         with progress(f"painting {shared.contig}", len(targets) * (1 + rounds)) as advance:
-            calls, percent, counts = self._painted(panel, targets, advance)
-            self._counts += counts
+            calls, percent = self._painted(panel, targets, advance)
             calls[self._targets.absent(shared.sites)] = -1
             np.add.at(self._bases[0], owner, _bases(position, calls, percent))
             support = np.zeros(calls.shape, np.float32) if rounds else None
             for turn in range(1, 1 + rounds):
                 copies = resampled(shared.individual, shared.sizes, rng)
                 drawn = panel_of(shared.panel, shared.sizes, panel.morgans, copies)
-                again, chances, _ = self._painted(drawn, targets, advance)
+                again, chances = self._painted(drawn, targets, advance)
                 support += (again == calls) / np.float32(rounds)
                 np.add.at(self._bases[turn], owner, _bases(position, calls, chances))
         if len(found := _tracts(position, calls, percent, support)):
             self.tracts[shared.contig] = found
         return calls, percent
-
-    def generations(self) -> float:
-        """Since the admixture, less the changes that painting makes up; NaN if they cannot be told apart."""
-        draws, morgans = self._counts
-        return self.calibration.generations(draws / morgans) if morgans else np.nan
 
     def shares(self) -> Array:
         """Rounds x samples x ancestries, with the real panel first; NaN for a sample that is painted nowhere."""

@@ -100,8 +100,7 @@ def _model_figures(painter: Painter, reader: PanelReader) -> dict[str, Any]:
     if rates.generations > MOST_GENERATIONS:
         message = "the fit ends at %.0f generations, which no admixture shows; check that the map is in cM, %s"
         log.warning(message, rates.generations, "and that the targets' alleles and phase are right")
-    generations = painter.generations()
-    return {"generations": None if np.isnan(generations) else round(generations, 1), "populations": populations}
+    return {"generations": round(rates.generations, 1), "populations": populations}
 
 
 def _report(targets: Targets, reader: PanelReader) -> dict[str, int]:

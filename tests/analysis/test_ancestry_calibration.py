@@ -28,7 +28,7 @@ def test_a_level_that_no_mosaic_reached_is_trusted_no_more_than_the_one_below():
 @pytest.mark.parametrize("right", [0.0, 0.8, 1.0])
 def test_the_likeliest_ancestry_stays_so_and_never_gains(right):
     posterior = np.random.default_rng(0).dirichlet([0.2] * 4, 500).astype(np.float32)
-    found = Calibration(np.full(len(LEVELS), right), 0, 1).applied(posterior)
+    found = Calibration(np.full(len(LEVELS), right)).applied(posterior)
     best = found[np.arange(500), posterior.argmax(1)]
     np.testing.assert_allclose(found.sum(1), 1, atol=1e-5)
     np.testing.assert_allclose(best, found.max(1), atol=1e-5)
