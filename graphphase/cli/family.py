@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     evidence.add_argument(
         "--counts",
         metavar="PARENTAL_COUNTS",
-        help="instead of reads: a table with the columns node, mat and pat, such as Verkko's unitigs.colors.csv",
+        help="instead of reads: a table with the columns node, mat and pat, such as Verkko's assembly.colors.csv",
     )
 
     solving = parser.add_argument_group("solving")
