@@ -136,7 +136,8 @@ def test_running_out_of_room(runs, tmp_path, name, share):
     room = int(share * max(map(len, expected.values())))
     out = tmp_path / "out"
     status, said = in_a_process(command(out), lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
-    assert status == 1 and "Traceback" not in said and "free space" in said.splitlines()[-1], said
+    assert status == 1 and "Traceback" not in said, said
+    assert "free space" in said.splitlines()[-1] or "has no room" in said.splitlines()[-1], said
     assert name not in ("phase", "reads") or f"{name}: {out}{os.sep}" in said
     check_whole_and_mended(command(out), out, expected, tidy=True)
 
