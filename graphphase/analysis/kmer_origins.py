@@ -21,6 +21,7 @@ MOST_COUNTS = 3000  # that are fitted, which bounds the time
 LEAST_PEAK = 0.15  # of the k-mers; chromosome ends and poorly read stretches make smaller ones below the true depth
 LEAST_ALLELES = 0.01  # of the assembly's k-mers, that the alleles which it lacks must be to tell the depth
 ALLELES_PER_COUNTERPART = 11  # a collapsed assembly keeps one of up to 12 alleles
+CLEAR_COUNTERPARTS = 0.5  # of the lacking k-mers at a depth; a diploid has one for each
 BELOW_ONE_COPY = 0.6  # of a depth: a peak under it has at most half as many copies
 MOST_ERROR_DEPTH = 0.35  # of one copy's; nearer to it, a peak that is cut off by the valley may be the genome's
 ROUGH_DEPTH = 1.25  # the factor by which the lowest peak alone may miss the depth
@@ -84,6 +85,9 @@ def _allele_depths(spectra: Spectra, single: list[Peak], anchoring: bool, least:
             ].sum()
         else:
             counterparts = sum(peak.kmers for peak in single if mean / 2 < peak.mean < min(below, 2 * mean))
+            # A small peak may escape the fit. Its lower half is clear of the larger peaks' tails.
+            lower_half = spectra.single[max(least, round(mean - 2 * mean**0.5)) : round(mean) + 1].sum()
+            counterparts = max(counterparts, kmers * (2 * lower_half >= CLEAR_COUNTERPARTS * kmers))
         matched = LEAST_ALLELES * spectra.held.sum() <= kmers <= ALLELES_PER_COUNTERPART * counterparts
         if least <= mean < below and matched:
             found.append(mean)

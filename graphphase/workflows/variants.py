@@ -135,8 +135,8 @@ def variants_files(
             markers, conflicts = _compare_map(target, folder, probes, scaffolds, threads) if folder else ([], [])
 
             if reference is None:
-                with atomic_name(out / REFERENCE) as name:
-                    (scratch / REFERENCE).replace(name)
+                with atomic_name(out / REFERENCE) as temporary:
+                    (scratch / REFERENCE).replace(temporary)
             called, counts = write_calls(out / VCF, target, haplotigs, blocks, ploidy)
             write_sequences(out, haplotigs, scaffolds, folder, ploidy)
         if folder:
