@@ -11,8 +11,8 @@ import numpy as np
 from _cases import add_arguments, make_case, score
 from _kmers import GRAPHPHASE, measure
 
-from graphphase.formats.vcf import open_vcf
-from graphphase.formats.vcf_calls import read_genotypes, read_integers
+from graphphase.formats.vcf.calls import read_genotypes, read_integers
+from graphphase.formats.vcf.reader import open_vcf
 
 
 def paint(args, targets, panel, populations, genetic_map):

@@ -16,12 +16,12 @@ import subprocess
 import numpy as np
 from _cases import add_arguments, make_case, phase, score
 
-from graphphase.formats.fasta import write_records
-from graphphase.formats.gfa import read_gfa
-from graphphase.formats.reference import fasta_records
+from graphphase.formats.gfa.read_write import read_gfa
+from graphphase.formats.sequences.fasta import write_records
+from graphphase.formats.sequences.reference import fasta_records
 from graphphase.haplotigs.spelling import letters
 from graphphase.simulate.contacts import Tiling, simulate_contacts, write_long_reads, write_pairs
-from graphphase.workflows.contacts import check_contacts
+from graphphase.tools.validate.contact_check import check_contacts
 
 READ_DEPTH, READ_LENGTH = 10, 100_000  # per haplotype
 SHORT_READ = 150

@@ -17,7 +17,7 @@ import numpy as np
 from _kmers import GRAPHPHASE, LETTERS, READ, Cost, draw_reads, measure
 
 from graphphase._threads import ordered_map
-from graphphase.formats.store import load
+from graphphase.formats.store.folders import load
 
 FILES = 4
 INFLATE = """

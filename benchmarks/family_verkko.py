@@ -17,8 +17,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from graphphase.analysis.contiguity import n50
-from graphphase.workflows.family import family_files
+from graphphase.models.contiguity import n50
+from graphphase.workflows.family.command import family_files
 
 LONG = 500_000
 OTHER = {"+": "-", "-": "+"}

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from _kmers import GRAPHPHASE, LETTERS, measure
 
-from graphphase.formats.store import load
+from graphphase.formats.store.folders import load
 
 NODE = 125_000
 

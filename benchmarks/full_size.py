@@ -20,14 +20,14 @@ from pathlib import Path
 import numpy as np
 from _kmers import GRAPHPHASE, measure
 
-from graphphase.formats.gfa import write_gfa
-from graphphase.formats.output import atomic_write
-from graphphase.formats.store import load
+from graphphase.formats.files.output import atomic_write
+from graphphase.formats.gfa.read_write import write_gfa
+from graphphase.formats.store.folders import load
 from graphphase.simulate.cross import simulate_cross
 from graphphase.simulate.design import Design
 from graphphase.simulate.reads import fastq_records
 from graphphase.simulate.score import score_phasing
-from graphphase.workflows.demo import written_phasing
+from graphphase.tools.demo.command import written_phasing
 
 # Each stage ends with the first message that holds these words.
 STAGES = {

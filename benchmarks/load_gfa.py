@@ -20,7 +20,7 @@ before, start = peak(), time.process_time()
 graph = {load}(sys.argv[2])
 print(time.process_time() - start, peak(), before)
 """
-OURS = MEASURE.format(imports="from graphphase.formats.gfa import read_gfa", load="read_gfa")
+OURS = MEASURE.format(imports="from graphphase.formats.gfa.read_write import read_gfa", load="read_gfa")
 GFAPY = MEASURE.format(imports="import gfapy", load="gfapy.Gfa.from_file")
 READ_SPACING = 600  # bases between A lines: five million of them in 3 Gb
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from _kmers import GRAPHPHASE, measure
 
-from graphphase.formats.fasta import write_records
-from graphphase.formats.gfa import write_gfa
+from graphphase.formats.gfa.read_write import write_gfa
+from graphphase.formats.sequences.fasta import write_records
 from graphphase.simulate.cross import simulate_cross
 from graphphase.simulate.design import Design
 from graphphase.simulate.genome import mutate

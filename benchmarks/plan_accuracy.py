@@ -13,12 +13,12 @@ import tempfile
 import numpy as np
 
 from graphphase.errors import EvidenceError
-from graphphase.formats.counts import read_counts
-from graphphase.formats.gfa import read_gfa
-from graphphase.simulate.rehearsal import genome_copies
+from graphphase.formats.gfa.read_write import read_gfa
+from graphphase.formats.tables.counts import read_counts
 from graphphase.simulate.score import score_against
-from graphphase.workflows.plan import run_plan
-from graphphase.workflows.solve import phase, with_dosage
+from graphphase.tools.plan.command import run_plan
+from graphphase.tools.plan.rehearsal import genome_copies
+from graphphase.workflows.assembly.solve import phase, with_dosage
 
 
 def main():

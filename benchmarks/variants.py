@@ -12,8 +12,8 @@ import numpy as np
 from _cases import add_arguments, make_case, phase
 from _kmers import GRAPHPHASE, LETTERS, measure, mutated
 
-from graphphase.formats.fasta import write_records
-from graphphase.formats.reference import fasta_records
+from graphphase.formats.sequences.fasta import write_records
+from graphphase.formats.sequences.reference import fasta_records
 from graphphase.haplotigs.spelling import COMPLEMENT
 
 CASES = ("cross-60", "mhc")

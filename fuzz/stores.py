@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 import graphphase
-from graphphase.formats.gfa1 import gfa1_text
-from graphphase.formats.read_lists import laid_out_reads
+from graphphase.formats.gfa.gfa1 import gfa1_text
+from graphphase.workflows.assembly.read_lists import laid_out_reads
 
 FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"
 STORES = ("graph_v1", "counts_v1", "markers_v1", "reads_v1", "family_v1")

@@ -15,35 +15,38 @@ import numpy as np
 from fuzz import seeds, stores
 from graphphase.errors import GraphphaseError
 from graphphase.evidence.alleles.detect import Feed, Filters, detect_alleles
-from graphphase.formats import bam, intervals, vcf_calls, vcf_phase
-from graphphase.formats.ancestry import read_populations
-from graphphase.formats.bam_index import BamIndex
-from graphphase.formats.bgzf_writer import bgzf_writer
-from graphphase.formats.contacts import read_contacts
-from graphphase.formats.counts import read_counts
-from graphphase.formats.dosages import DosageTable
-from graphphase.formats.edits import read_edits
-from graphphase.formats.fragments import fragment_text, read_fragments
-from graphphase.formats.gaf import read_walks
-from graphphase.formats.genetic_map import read_genetic_map
-from graphphase.formats.gfa import read_gfa
-from graphphase.formats.gfa1 import gfa1_text, parse_gfa1
-from graphphase.formats.gfa_scan import Breaches
-from graphphase.formats.haplotag_list import read_haplotag_list
-from graphphase.formats.layout import read_layout
-from graphphase.formats.parental import read_parental_counts
-from graphphase.formats.pedigree import read_pedigree
-from graphphase.formats.read_lists import laid_out_reads
-from graphphase.formats.read_records import text_reads
-from graphphase.formats.reads import read_batches
-from graphphase.formats.reads_aligned import bam_batches
-from graphphase.formats.reference import fasta_records
-from graphphase.formats.source import open_input
-from graphphase.formats.transmitted import read_transmitted
-from graphphase.formats.vcf import open_vcf
+from graphphase.formats.alignments import bam
+from graphphase.formats.alignments.bam_index import BamIndex
+from graphphase.formats.contacts.gaf import read_walks
+from graphphase.formats.contacts.layout import read_layout
+from graphphase.formats.contacts.reader import read_contacts
+from graphphase.formats.files.bgzf_writer import bgzf_writer
+from graphphase.formats.files.source import open_input
+from graphphase.formats.gfa.gfa1 import gfa1_text, parse_gfa1
+from graphphase.formats.gfa.read_write import read_gfa
+from graphphase.formats.gfa.scanner import Breaches
+from graphphase.formats.sequences.aligned_reads import bam_batches
+from graphphase.formats.sequences.reads import read_batches
+from graphphase.formats.sequences.reference import fasta_records
+from graphphase.formats.tables import intervals
+from graphphase.formats.tables.counts import read_counts
+from graphphase.formats.tables.edits import read_edits
+from graphphase.formats.tables.genetic_map import read_genetic_map
+from graphphase.formats.tables.parental import read_parental_counts
+from graphphase.formats.tables.pedigree import read_pedigree
+from graphphase.formats.vcf import calls as vcf_calls
+from graphphase.formats.vcf import phase_fields as vcf_phase
+from graphphase.formats.vcf.fragments import fragment_text, read_fragments
+from graphphase.formats.vcf.reader import open_vcf
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.variants import is_snv, split_alleles
+from graphphase.graph.variants.variant_graph import is_snv, split_alleles
+from graphphase.tools.ancestry.file_layouts import read_populations
+from graphphase.tools.annotate.transmitted_nodes import read_transmitted
+from graphphase.tools.phased_vcf.haplotag_list import read_haplotag_list
+from graphphase.tools.phased_vcf.read_records import text_reads
+from graphphase.workflows.assembly.read_lists import laid_out_reads
+from graphphase.workflows.progeny.dosage_table import DosageTable
 
 SMALL = 37  # bytes in a block, so that borders fall everywhere
 

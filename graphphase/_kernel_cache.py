@@ -26,6 +26,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
+from numba.core.types.containers import BaseTuple
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -78,7 +79,7 @@ def _described(value: Any, seen: set[int]) -> Any:
     if isinstance(value, type):
         defaults = list(getattr(value, "_field_defaults", {}).items())
         return value.__module__, value.__qualname__, getattr(value, "_fields", ()), repr(defaults)
-    if isinstance(value, types.BaseTuple):  # its own name leaves out the order of a named tuple's fields
+    if isinstance(value, BaseTuple):  # its own name leaves out the order of a named tuple's fields
         return _described([getattr(value, "instance_class", None), *value.types], seen)
     if isinstance(value, types.Dispatcher):
         return _described(value.dispatcher, seen)

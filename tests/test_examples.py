@@ -11,8 +11,8 @@ import pytest
 import graphphase
 from graphphase.cli.main import main
 from graphphase.simulate import Design
-from graphphase.workflows.simulate import COUNTS, GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
-from tests.installing import install
+from graphphase.tools.demo.simulate import COUNTS, GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
+from tests.helpers.installing import install
 
 ROOT = Path(__file__).parents[1]
 

@@ -10,16 +10,22 @@ import pytest
 import graphphase
 from graphphase.cli.main import main
 from graphphase.errors import FormatError
-from graphphase.formats import gfa, gfa_scan, reads_text, reference, source, table_text, vcf_calls
-from graphphase.formats.contacts import read_contacts
-from graphphase.formats.fragments import read_fragments
-from graphphase.formats.pedigree import MAX_INDIVIDUALS
-from graphphase.formats.reads import read_batches
-from graphphase.formats.reads_aligned import bam_batches
-from graphphase.formats.vcf import open_vcf
+from graphphase.formats.contacts.reader import read_contacts
+from graphphase.formats.files import source
+from graphphase.formats.gfa import read_write as gfa
+from graphphase.formats.gfa import scanner as gfa_scan
+from graphphase.formats.sequences import fastx as reads_text
+from graphphase.formats.sequences import reference
+from graphphase.formats.sequences.aligned_reads import bam_batches
+from graphphase.formats.sequences.reads import read_batches
+from graphphase.formats.tables import decoding as table_text
+from graphphase.formats.tables.pedigree import MAX_INDIVIDUALS
+from graphphase.formats.vcf import calls as vcf_calls
+from graphphase.formats.vcf.fragments import read_fragments
+from graphphase.formats.vcf.reader import open_vcf
 from graphphase.graph.columns import Ragged, Strings, Table, offsets_of
 from graphphase.graph.pedigree import MAX_GENERATIONS
-from graphphase.graph.read_depth import ENOUGH, MAX_DEPTH, thinned
+from graphphase.graph.variants.read_thinning import ENOUGH, MAX_DEPTH, thinned
 
 HEADER = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ts\n"
 

@@ -8,7 +8,7 @@ import pytest
 
 import graphphase
 from graphphase.cli.main import COMMANDS, command_parser, parse
-from tests.manual import DOCS, PAGES, ROOT, anchors, command_lines, links
+from tests.helpers.manual import DOCS, PAGES, ROOT, anchors, command_lines, links
 
 INDEX = (DOCS / "commands.md").read_text()
 PAGE_OF = dict(re.findall(r"^\| \[`(\w+)`\]\(([\w.-]+)", INDEX, re.MULTILINE))

@@ -14,7 +14,7 @@ import pytest
 
 import graphphase as gp
 from graphphase.simulate import Design
-from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
+from graphphase.tools.demo.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 
 yaml = pytest.importorskip("yaml")
 pytest.importorskip("snakemake")

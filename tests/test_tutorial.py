@@ -12,7 +12,7 @@ import numpy as np
 import pysam
 import pytest
 
-from tests.manual import DOCS, blocks
+from tests.helpers.manual import DOCS, blocks
 
 BLOCKS = blocks(DOCS / "tutorial.md")
 FOREIGN = ("hifiasm", "Bandage")  # the first needs real reads, and the second has a test of its own

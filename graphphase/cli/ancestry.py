@@ -22,6 +22,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.ancestry import ancestry_files
+    from graphphase.tools.ancestry.command import ancestry_files
 
     ancestry_files(**arguments.keywords(args))

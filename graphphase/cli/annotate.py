@@ -16,6 +16,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.annotate import annotate_files
+    from graphphase.tools.annotate.command import annotate_files
 
     annotate_files(**arguments.keywords(args))

@@ -47,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.compare import compare_files
+    from graphphase.tools.phased_vcf.compare import compare_files
 
     found = compare_files(**arguments.keywords(args))
     print_columns(args, found["pairwise"], _PAIRS)

@@ -18,6 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.consensus import consensus_files
+    from graphphase.tools.phased_vcf.consensus import consensus_files
 
     consensus_files(**arguments.keywords(args, "threads"))

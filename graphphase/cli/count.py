@@ -19,6 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.count import run_count
+    from graphphase.workflows.assembly.counting.count import run_count
 
     run_count(args.index, **arguments.keywords(args, "index"))

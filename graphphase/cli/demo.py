@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.demo import describe_demo, run_demo
+    from graphphase.tools.demo.command import describe_demo, run_demo
 
     score = run_demo(**arguments.keywords(args))
     if not args.quiet:

@@ -16,6 +16,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.dosage import run_dosage
+    from graphphase.workflows.assembly.dosage import run_dosage
 
     run_dosage(args.graph, **arguments.keywords(args, "graph"))

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.family import family_files
+    from graphphase.workflows.family.command import family_files
 
     assemblies = {parent: [path for name, path in args.assembly if name == parent] for parent, _ in args.assembly}
     family_files(assemblies=assemblies, **arguments.keywords(args, "assembly"))

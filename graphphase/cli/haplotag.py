@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.haplotag import haplotag_files
+    from graphphase.tools.phased_vcf.haplotag import haplotag_files
 
     if args.output == "/dev/stdout" and sys.stdout.isatty():
         raise UsageError("BAM is not written to a terminal", "name a file with -o, or use a pipe")

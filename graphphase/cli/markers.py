@@ -16,6 +16,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.markers import run_markers
+    from graphphase.workflows.assembly.counting.markers import run_markers
 
     run_markers(args.graph, **arguments.keywords(args, "graph"))

@@ -37,6 +37,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.phase import phase_files
+    from graphphase.workflows.assembly.phase import phase_files
 
     phase_files(**arguments.keywords(args))

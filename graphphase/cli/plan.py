@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.report.plan import plan_text
-    from graphphase.workflows.plan import run_plan
+    from graphphase.tools.plan.command import run_plan
+    from graphphase.tools.plan.presentation import plan_text
 
     print(plan_text(run_plan(args.graph, args.out, **arguments.keywords(args, "graph", "out"))))

@@ -37,6 +37,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.progeny import progeny_files
+    from graphphase.workflows.progeny.command import progeny_files
 
     progeny_files(**arguments.keywords(args))

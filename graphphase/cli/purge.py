@@ -18,6 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.purge import purge_files
+    from graphphase.tools.collapsed.purge import purge_files
 
     purge_files(**arguments.keywords(args))

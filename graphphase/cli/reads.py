@@ -59,7 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.reads import reads_files
+    from graphphase.workflows.reads.command import reads_files
 
     outputs = arguments.output_path(args.output or "-"), args.output_fragments, args.recombination_list
     if outputs.count("/dev/stdout") > 1:

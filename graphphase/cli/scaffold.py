@@ -20,6 +20,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.scaffold import scaffold_files
+    from graphphase.tools.collapsed.scaffold import scaffold_files
 
     scaffold_files(**arguments.keywords(args))

@@ -42,6 +42,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     design = Design(**{item.name: getattr(args, item.name) for item in fields(Design)})
 
-    from graphphase.workflows.simulate import simulate_files
+    from graphphase.tools.demo.simulate import simulate_files
 
     simulate_files(args.out, design, counts_only=args.counts_only, threads=args.threads)

@@ -10,6 +10,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.solvers import describe_solvers
+    from graphphase.workflows.solver_list import describe_solvers
 
     print("\n".join(describe_solvers()))

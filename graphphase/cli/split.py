@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.split import split_files
+    from graphphase.tools.phased_vcf.split import split_files
 
     if args.output and (args.output_h1 or args.output_h2):
         raise UsageError("-o cannot be combined with --output-h1 or --output-h2", "give -o once per haplotype")

@@ -37,6 +37,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.stats import stats_files
+    from graphphase.tools.phased_vcf.stats import stats_files
 
     print_columns(args, stats_files(**arguments.keywords(args, "threads")), _SHOWN)

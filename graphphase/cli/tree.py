@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.tree import tree_files
+    from graphphase.tools.tree.command import tree_files
 
     summary = tree_files(**arguments.keywords(args, "threads"))
     if not args.quiet:

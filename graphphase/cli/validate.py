@@ -21,6 +21,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.validate import validate_files
+    from graphphase.tools.validate.command import validate_files
 
     validate_files(**arguments.keywords(args))

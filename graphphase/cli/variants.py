@@ -15,6 +15,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from graphphase.workflows.variants import variants_files
+    from graphphase.tools.variants.command import variants_files
 
     variants_files(**arguments.keywords(args))

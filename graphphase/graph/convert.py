@@ -9,16 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from graphphase._log import log
 from graphphase.errors import GraphphaseError
 from graphphase.graph.columns import Column, Ragged, Strings, Table, offsets_of
-
-if TYPE_CHECKING:
-    from graphphase.graph.base import Graph
+from graphphase.graph.kinds import class_of
 
 LUGGAGE = "graphphase"
 Attributes = dict[str, list[Any]]
@@ -30,7 +28,7 @@ def _labels(names: list[Any] | None, count: int) -> list[Any]:
     return names if names and named else list(range(count))
 
 
-def _export(graph: Graph) -> tuple[list[Any], list[tuple[int, int]], Attributes, Attributes, dict[str, Any]]:
+def _export(graph: Any) -> tuple[list[Any], list[tuple[int, int]], Attributes, Attributes, dict[str, Any]]:
     nodes = {name: column.tolist() for name, column in graph.nodes.columns.items()}
     edges = {name: c.tolist() for name, c in graph.edges.columns.items() if name not in ("source", "target")}
     labels = _labels(nodes.get("name"), len(graph))
@@ -84,8 +82,6 @@ def _strands(edges: Attributes, name: str, count: int) -> Any:
 
 
 def _import(cls: Any, labels: list[Any], pairs: Any, nodes: Attributes, edges: Attributes, luggage: Any) -> Any:
-    from graphphase.graph.kinds import class_of
-
     luggage = luggage if isinstance(luggage, Mapping) else {}
     if (stored := class_of(luggage.get("kind", cls.kind))) and issubclass(stored, cls):
         cls = stored
@@ -113,21 +109,21 @@ def _import(cls: Any, labels: list[Any], pairs: Any, nodes: Attributes, edges: A
     return cls(node_table, edge_columns, tables, luggage.get("attributes"))
 
 
-def to_igraph(graph: Graph) -> Any:
+def to_igraph(graph: Any) -> Any:
     import igraph
 
     _, pairs, nodes, edges, luggage = _export(graph)
     return igraph.Graph(len(graph), pairs, graph_attrs={LUGGAGE: luggage}, vertex_attrs=nodes, edge_attrs=edges)
 
 
-def from_igraph(cls: type[Graph], graph: Any) -> Any:
+def from_igraph(cls: Any, graph: Any) -> Any:
     nodes = {name: graph.vs[name] for name in graph.vs.attributes()}
     edges = {name: graph.es[name] for name in graph.es.attributes()}
     luggage = graph[LUGGAGE] if LUGGAGE in graph.attributes() else None
     return _import(cls, _labels(nodes.get("name"), graph.vcount()), graph.get_edgelist(), nodes, edges, luggage)
 
 
-def to_networkx(graph: Graph) -> Any:
+def to_networkx(graph: Any) -> Any:
     """An edge's key is its number."""
     import networkx
 
@@ -146,7 +142,7 @@ def _transposed(records: Iterable[Mapping[Any, Any]]) -> Attributes:
     return {str(name): [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)}
 
 
-def from_networkx(cls: type[Graph], graph: Any) -> Any:
+def from_networkx(cls: Any, graph: Any) -> Any:
     labels, luggage = list(graph.nodes), graph.graph.get(LUGGAGE)
     number = {label: row for row, label in enumerate(labels)}
     nodes = _transposed(data for _, data in graph.nodes(data=True))

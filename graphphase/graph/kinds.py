@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import pkgutil
 from collections.abc import Iterator
-from dataclasses import is_dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-import graphphase.graph
-from graphphase.graph.base import Graph
 
-
-def _descendants(cls: type[Graph]) -> Iterator[type]:
+def _descendants(cls: Any) -> Iterator[type]:
     yield cls
     for child in cls.__subclasses__():
         yield from _descendants(child)
 
 
+def _kinds_in(module: str) -> Iterator[type]:
+    for member in vars(import_module(module)).values():
+        if isinstance(member, type) and "kind" in vars(member) and member.__module__ == module:
+            yield from _descendants(member)
+
+
 def class_of(kind: str) -> Any:
-    """The graph class, or this subpackage's dataclass, that declares `kind`; None if there is none."""
-    classes: list[type] = []
-    for module in pkgutil.iter_modules(graphphase.graph.__path__, "graphphase.graph."):
-        members = vars(import_module(module.name)).values()
-        classes += [member for member in members if isinstance(member, type) and is_dataclass(member)]
-    return next((cls for cls in [*classes, *_descendants(Graph)] if vars(cls).get("kind") == kind), None)
+    """The class of this package, or a user's subclass of one, that declares `kind`; None if there is none."""
+    modules = pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}.")
+    return next((cls for module in modules for cls in _kinds_in(module.name) if vars(cls).get("kind") == kind), None)

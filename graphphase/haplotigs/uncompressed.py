@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphphase.formats.unitigs import run_starts
+from graphphase.formats.sequences.unitigs import run_starts
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Strings
 from graphphase.haplotigs.paths import MIN_GAP, Haplotigs, Step, spelled_length

@@ -11,7 +11,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.files.output import PathLike, atomic_write
 from graphphase.report.colours import MUTED
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.files.output import PathLike, atomic_write
 from graphphase.graph.labels import chromosome_name
 from graphphase.report import colours, units
 
@@ -37,15 +37,15 @@ class Listing:
         return cls(list(columns), numeric, list(zip(*cells, strict=True)), total)
 
 
-def write_page(path: PathLike, template: str, **values: Any) -> None:
-    """The layout needs `summary`, and `files` with a line about each."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+def write_page(path: PathLike, package: str, **values: Any) -> None:
+    """Fill the `page.html` of `package`. The layout needs `summary`, and `files` with a line about each."""
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-    loader = PackageLoader(__package__, ".")
+    loader = ChoiceLoader([PackageLoader(package, "."), PackageLoader(__package__, ".")])
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     pages.filters.update(size=units.size, percent=units.percent, plain=units.plain, counted=units.counted)
     pages.filters.update(chromosome=chromosome_name, file_name=lambda path: PurePath(path).name)
     pages.globals.update(values, colours=colours, missing=units.MISSING)  # imported macros see only globals
-    page = pages.get_template(template).render()
+    page = pages.get_template("page.html").render()
     with atomic_write(path) as stream:
         stream.write(page.encode(errors="replace"))  # a file's name need not be valid Unicode

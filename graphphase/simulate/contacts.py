@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphphase.formats.output import PathLike, atomic_write
+from graphphase.formats.files.output import PathLike, atomic_write
 from graphphase.graph.columns import Array, offsets_of
 
 NEAREST = 1000  # bases; closer ends are no contact

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from graphphase.formats.fasta import write_records
-from graphphase.formats.table import write_table
+from graphphase.formats.sequences.fasta import write_records
+from graphphase.formats.tables.table import write_table
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.labels import chromosome_name, mask_name
 from graphphase.simulate.cross import Cross

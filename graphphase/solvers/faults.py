@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.variants import ABSENT, MISSING, allele_counts
+from graphphase.graph.variants.marker_graph import MarkerGraph
+from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.variants.variant_graph import ABSENT, MISSING, allele_counts
 
 MAX_CHROMOSOME = 10_000_000  # renumbering takes memory for every number up to the highest
 _ANY = np.iinfo(np.int16).max

@@ -10,11 +10,11 @@ import numpy as np
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Ragged, Table, offsets_of, spans
 from graphphase.graph.counts import Counts
-from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing
+from graphphase.graph.variants.marker_graph import MarkerGraph
+from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.simulate.cross import simulate_cross
 from graphphase.simulate.design import Design
 

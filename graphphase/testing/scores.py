@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.blocks import phase_sets
 from graphphase.graph.columns import Array
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing
+from graphphase.graph.variants.blocks import phase_sets
+from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.models.assignment import agreements, cheapest_assignment
 from graphphase.simulate.score import score_against
 

@@ -4,7 +4,7 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.haplotigs.patches import with_patches
 from graphphase.haplotigs.paths import Haplotig, Haplotigs, Step
 from graphphase.haplotigs.spelling import spell
-from tests.aligned import random_genome
+from tests.helpers.aligned import random_genome
 
 GENOME = random_genome(10_000)
 

@@ -11,7 +11,7 @@ from graphphase.haplotigs.paths import Step
 from graphphase.haplotigs.pieces import Pieces
 from graphphase.haplotigs.routes import join_along_links
 from graphphase.haplotigs.terrain import Terrain
-from tests.sketches import sketch, spelled
+from tests.helpers.sketches import sketch, spelled
 
 
 def pieces_of(folder, nodes, chains, ploidy=2):

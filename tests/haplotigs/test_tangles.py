@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from graphphase.workflows.family import family_files
+from graphphase.workflows.family.command import family_files
 
 LONG = 500_000
 PARENTS = {"1": "PATERNAL", "2": "MATERNAL"}

@@ -6,7 +6,7 @@ from graphphase.errors import UsageError
 from graphphase.graph.flags import Flag
 from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
 from graphphase.simulate import Design, simulate_cross
-from tests.sketches import sketch, spelled
+from tests.helpers.sketches import sketch, spelled
 
 COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
 

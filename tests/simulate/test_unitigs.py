@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphphase.simulate import Design, simulate_cross
-from tests.aligned import turned
+from tests.helpers.aligned import turned
 
 MISTAKES = {"missing_links": 4, "false_links": 3, "tips": 5, "misjoins": 2}
 

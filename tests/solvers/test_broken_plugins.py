@@ -19,9 +19,9 @@ from graphphase.solvers.assembly.correlation import CorrelationSolver
 from graphphase.solvers.assembly.inheritance import InheritanceSolver
 from graphphase.solvers.guard import blaming
 from graphphase.testing.cases import CASES
-from graphphase.workflows.simulate import COUNTS, GRAPH, simulate_files
-from tests.crosses import cross
-from tests.installing import install
+from graphphase.tools.demo.simulate import COUNTS, GRAPH, simulate_files
+from tests.helpers.crosses import cross
+from tests.helpers.installing import install
 
 HEAD = """
 import sys

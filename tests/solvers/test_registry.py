@@ -7,8 +7,8 @@ import pytest
 import graphphase as gp
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.solvers import registry
-from graphphase.workflows.solvers import describe_solvers
-from tests.sketches import sketch
+from graphphase.workflows.solver_list import describe_solvers
+from tests.helpers.sketches import sketch
 
 
 @dataclass(frozen=True)

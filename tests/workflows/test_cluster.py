@@ -16,14 +16,14 @@ from distributed import Client
 import graphphase as gp
 from graphphase.cli.main import main
 from graphphase.simulate import Design
+from graphphase.tools.demo.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 from graphphase.workflows import cluster as cluster_module
-from graphphase.workflows import reads
-from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
-from graphphase.workflows.windows import Limits
-from tests import aligned
-from tests.crosses import cross
-from tests.folders import comparable
-from tests.polyploids import random_haplotypes
+from graphphase.workflows.reads import command as reads
+from graphphase.workflows.reads.windows import Limits
+from tests.helpers import aligned
+from tests.helpers.crosses import cross
+from tests.helpers.folders import comparable
+from tests.helpers.polyploids import random_haplotypes
 
 DESIGN = Design(chromosomes=2, length=50_000, stretch=3_000, offspring=30, seed=2)
 PHASE = ["phase", GRAPH, "--ploidy", "4", "--offspring", OFFSPRING, "--other-parent", *OTHER_PARENT]
@@ -90,7 +90,7 @@ def case(tmp_path_factory):
 
 def test_killing_a_worker_that_has_tasks_changes_no_byte(cluster, case, tmp_path, monkeypatch):
     monkeypatch.chdir(case)
-    monkeypatch.setattr("graphphase.formats.store.MAP_BYTES", 1000)  # as for a large index
+    monkeypatch.setattr("graphphase.formats.store.folders.MAP_BYTES", 1000)  # as for a large index
     assert main([*PHASE, "-o", str(tmp_path / "local")]) == 0
     victim, process = cluster.worker("second"), cluster.processes["second"]
     process.send_signal(SIGSTOP)  # so that it cannot finish what it is given

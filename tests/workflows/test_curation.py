@@ -2,8 +2,8 @@
 
 import graphphase as gp
 from graphphase.simulate import Design
-from graphphase.workflows.simulate import simulate_files
-from tests.folders import table
+from graphphase.tools.demo.simulate import simulate_files
+from tests.helpers.folders import table
 
 
 def test_dropping_the_longest_nodes_of_the_largest_chromosome_keeps_every_label(tmp_path):

@@ -5,10 +5,10 @@ import gzip
 import pytest
 
 from graphphase.cli.main import main
-from graphphase.formats.bgzf import END
-from graphphase.formats.htslib import CRAM_END_BYTES
-from tests.aligned import CONTIG, random_genome, snp, tiled_reads, write_alignments, write_reference, write_vcf
-from tests.packing import bgzip, zstd
+from graphphase.formats.alignments.htslib import CRAM_END_BYTES
+from graphphase.formats.files.bgzf import END
+from tests.helpers.aligned import CONTIG, random_genome, snp, tiled_reads, write_alignments, write_reference, write_vcf
+from tests.helpers.packing import bgzip, zstd
 
 GENOME = random_genome(3000)
 VARIANTS = [snp(GENOME, at) for at in range(200, 2800, 100)]

@@ -13,14 +13,14 @@ import pytest
 
 from graphphase.cli.main import main
 from graphphase.errors import GraphphaseError
-from graphphase.formats.output import atomic_write
+from graphphase.formats.files.output import atomic_write
 from graphphase.simulate import Design
-from graphphase.workflows import job
-from graphphase.workflows.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
-from tests import aligned
-from tests.crosses import cross
-from tests.folders import comparable
-from tests.polyploids import random_haplotypes
+from graphphase.tools.demo.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
+from graphphase.workflows.assembly import phasing_run as job
+from tests.helpers import aligned
+from tests.helpers.crosses import cross
+from tests.helpers.folders import comparable
+from tests.helpers.polyploids import random_haplotypes
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork")
 
@@ -88,19 +88,19 @@ def check_whole_and_mended(words, out, expected, tidy):
 
 
 STAGES = [
-    ("phase", "graphphase.workflows.job.read_gfa", 1),
+    ("phase", "graphphase.workflows.assembly.phasing_run.read_gfa", 1),
     ("phase", "graphphase.evidence.kmers.candidates.insert", 1),
-    ("phase", "graphphase.formats.store.write_npy", 3),  # the index
+    ("phase", "graphphase.formats.store.folders.write_npy", 3),  # the index
     ("phase", "graphphase.evidence.kmers.count.window_hits", 10),
-    ("phase", "graphphase.formats.store.write_npy", 20),  # the counts
+    ("phase", "graphphase.formats.store.folders.write_npy", 20),  # the counts
     ("phase", "graphphase.solvers.assembly.inheritance.repair.finished", 1),
     ("phase", "graphphase.haplotigs.spelling.spell", 3),
-    ("reads", "graphphase.workflows.reads.solve_reads", 1),
+    ("reads", "graphphase.workflows.reads.command.solve_reads", 1),
     ("progeny", "graphphase.solvers.markers.inheritance.genome.choose", 1),
-    ("progeny", "graphphase.formats.bgzf_writer._Stream.write", 2),
+    ("progeny", "graphphase.formats.files.bgzf_writer._Stream.write", 2),
     ("haplotag", "pathlib.Path.replace", 1),
-    ("variants", "graphphase.workflows.variants.name_scaffolds", 1),
-    ("validate", "graphphase.workflows.validate.write_validation", 1),
+    ("variants", "graphphase.tools.variants.command.name_scaffolds", 1),
+    ("validate", "graphphase.tools.validate.command.write_validation", 1),
 ]
 
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import pytest
 
 from graphphase.cli.main import COMMANDS, main
-from graphphase.formats.claims import NUMBER, Claim
-from graphphase.formats.store import is_store
-from graphphase.workflows import demo
-from tests.commands import PRINTING, Commands
-from tests.folders import contents
+from graphphase.formats.files.claims import NUMBER, Claim
+from graphphase.formats.store.folders import is_store
+from graphphase.tools.demo import command as demo
+from tests.helpers.commands import PRINTING, Commands
+from tests.helpers.folders import contents
 
 WRITING = sorted(set(COMMANDS) - PRINTING)
 MINE = b"a user's own\n"

@@ -10,12 +10,12 @@ import pytest
 
 import graphphase as gp
 from graphphase.cli.main import main
-from graphphase.formats.claims import output_files
-from graphphase.formats.output import atomic_write
-from graphphase.formats.unrecorded import ASIDE
-from graphphase.workflows.folder import output_folder
-from tests.commands import Commands
-from tests.folders import comparable, contents
+from graphphase.formats.files.claims import output_files
+from graphphase.formats.files.output import atomic_write
+from graphphase.formats.files.unrecorded import ASIDE
+from graphphase.workflows.output_folder import output_folder
+from tests.helpers.commands import Commands
+from tests.helpers.folders import comparable, contents
 
 
 @pytest.fixture(scope="module")

@@ -5,14 +5,14 @@ import pytest
 
 from graphphase.cli.main import main
 from graphphase.errors import FormatError, UsageError
-from graphphase.evidence.progeny import Cross, gather_markers
-from graphphase.formats.vcf_ploidy import overruling_ploidies
-from graphphase.graph.variants import ABSENT
-from graphphase.workflows.compare import compare_files
-from graphphase.workflows.consensus import consensus_files
-from graphphase.workflows.progeny_family import cross_of
-from tests.aligned import random_genome, snp, tiled_reads, write_case, write_reference
-from tests.phased import phased_vcf, rows_of
+from graphphase.evidence.progeny.from_vcf import Cross, gather_markers
+from graphphase.formats.vcf.stray_ploidy import overruling_ploidies
+from graphphase.graph.variants.variant_graph import ABSENT
+from graphphase.tools.phased_vcf.compare import compare_files
+from graphphase.tools.phased_vcf.consensus import consensus_files
+from graphphase.workflows.progeny.parentage import cross_of
+from tests.helpers.aligned import random_genome, snp, tiled_reads, write_case, write_reference
+from tests.helpers.phased import phased_vcf, rows_of
 
 GENOME = random_genome(2100)
 VARIANTS = [snp(GENOME, at) for at in range(50, 2050, 50)]

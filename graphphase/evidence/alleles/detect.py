@@ -13,13 +13,13 @@ from graphphase.errors import FormatError
 from graphphase.evidence.alleles.join import join_alignments
 from graphphase.evidence.alleles.patterns import BITS, MARGIN, MAX_ALLELE_BASES, Sites, make_patterns
 from graphphase.evidence.alleles.walk import follow_cigar, realign, scratch_for
-from graphphase.formats import bam
-from graphphase.formats.alignments import AlignmentSource
-from graphphase.formats.fields import gather
-from graphphase.formats.reference import Reference
+from graphphase.formats.alignments import bam
+from graphphase.formats.alignments.regions import AlignmentSource
+from graphphase.formats.files.fields import gather
+from graphphase.formats.sequences.reference import Reference
 from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, spans
-from graphphase.graph.reads import CALL_COLUMNS
-from graphphase.graph.variants import is_sequence, split_alleles
+from graphphase.graph.variants.read_graph import CALL_COLUMNS
+from graphphase.graph.variants.variant_graph import is_sequence, split_alleles
 
 MAX_ALLELES = 63  # of a site: the bits of a mask
 LEAP = 500_000  # bases without a variant, over which the index is used rather than the file read

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphphase.formats import bam
+from graphphase.formats.alignments import bam
 from graphphase.graph.columns import Ragged, Table, offsets_of
-from graphphase.graph.reads import CALL_COLUMNS, keep_calls
+from graphphase.graph.variants.read_graph import CALL_COLUMNS, keep_calls
 
 MATE_DISTANCE = 100_000  # bases; mates further apart are not of one molecule
 

@@ -14,8 +14,8 @@ from graphphase._jit import inlined, kernel
 from graphphase.evidence.alleles import patterns as pt
 from graphphase.evidence.alleles.myers import long_distance, short_distances
 from graphphase.evidence.alleles.patterns import Patterns, Sites, carries, spelled
-from graphphase.formats import bam
-from graphphase.formats.bam import little_endian
+from graphphase.formats.alignments import bam
+from graphphase.formats.alignments.bam import little_endian
 from graphphase.graph.columns import Array
 
 Arrays = tuple[Array, ...]

@@ -13,9 +13,9 @@ from graphphase.evidence.dosage.likelihood import DepthModel
 from graphphase.evidence.dosage.peaks import LONG, Peak, find_peaks, one_copy_depth
 from graphphase.graph.assembly import UNKNOWN, AssemblyGraph
 from graphphase.graph.columns import Array
-from graphphase.graph.components import components
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import MAX_PLOIDY, check_ploidy
+from graphphase.graph.topology.components import components
 
 ROUNDS = 6  # of learning the depth model
 MIN_PROBABILITY = 0.7  # below it a dosage is unknown

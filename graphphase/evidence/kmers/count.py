@@ -18,11 +18,11 @@ from graphphase.evidence.kmers.hashing import SAMPLED, Selector
 from graphphase.evidence.kmers.spectrum import histogram
 from graphphase.evidence.kmers.stream import Probe, Tally, tally_reads, tally_samples
 from graphphase.evidence.kmers.table import page_in
-from graphphase.formats.output import PathLike
-from graphphase.formats.samples import Sample, Samples, find_samples
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.sequences.samples import Sample, Samples, find_samples
 from graphphase.graph.columns import Array, Strings, Table, offsets_of
 from graphphase.graph.counts import Counts
-from graphphase.graph.markers import MarkerIndex
+from graphphase.graph.marker_index import MarkerIndex
 
 LABEL = "counting markers"
 MOST_OVER_TYPICAL = 3.0  # a marker's expected hits over the typical marker's, as copy number alone can make them

@@ -11,8 +11,8 @@ from graphphase.errors import EvidenceError
 from graphphase.evidence.kmers.count import index_probe, is_foreign
 from graphphase.evidence.kmers.find import find_markers
 from graphphase.evidence.kmers.stream import tally_reads
-from graphphase.formats.output import PathLike
-from graphphase.formats.samples import read_files
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.sequences.samples import read_files
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, offsets_of
 

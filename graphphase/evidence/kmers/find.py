@@ -24,11 +24,11 @@ from graphphase.evidence.kmers.spectrum import MOST_COPIES, Spectrum, fit_spectr
 from graphphase.evidence.kmers.stream import Probe, tally_reads
 from graphphase.evidence.kmers.table import empty_table, insert
 from graphphase.evidence.kmers.windows import Windows, is_compressed
-from graphphase.formats.output import PathLike
-from graphphase.formats.samples import read_files
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.sequences.samples import read_files
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table, offsets_of
-from graphphase.graph.markers import K_RANGE, MarkerIndex
+from graphphase.graph.marker_index import K_RANGE, MarkerIndex
 
 DEFAULT_K = 31
 POOR_BELOW = 128  # private markers, or some 64 variants: a node with fewer can spare none

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
-from graphphase.graph.markers import SLOTS
+from graphphase.graph.marker_index import SLOTS
 
 _WORD = ir.IntType(64)
 

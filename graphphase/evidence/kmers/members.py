@@ -19,7 +19,7 @@ from graphphase.evidence.kmers.hashing import Selector, default_spacing
 from graphphase.evidence.kmers.spectrum import Spectrum, fit_spectrum, histogram
 from graphphase.evidence.kmers.stream import Tally, tally_samples
 from graphphase.evidence.kmers.windows import Windows, is_compressed
-from graphphase.formats.samples import Sample
+from graphphase.formats.sequences.samples import Sample
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.counts import Counts

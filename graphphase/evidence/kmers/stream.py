@@ -19,9 +19,9 @@ from graphphase._threads import thread_count
 from graphphase.errors import GraphphaseError
 from graphphase.evidence.kmers.hashing import Selector, compress_runs
 from graphphase.evidence.kmers.table import add_hits, look_up
-from graphphase.formats.output import PathLike
-from graphphase.formats.reads import BATCH_BYTES, Batch, read_batches
-from graphphase.formats.reads_text import END_OF_READ
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.sequences.fastx import END_OF_READ
+from graphphase.formats.sequences.reads import BATCH_BYTES, Batch, read_batches
 from graphphase.graph.columns import Array, frozen
 
 TALLY_BYTES = 2 << 30  # for the samples in progress together; bounds memory on machines with many cores

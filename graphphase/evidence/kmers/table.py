@@ -16,7 +16,7 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase.evidence.kmers.machine import flagged, place_in_row, prefetch_row
 from graphphase.graph.columns import Array
-from graphphase.graph.markers import SLOTS
+from graphphase.graph.marker_index import SLOTS
 
 KEYS_PER_BUCKET = 4.8  # one bucket in eight is then full
 MOST_KEYS = 2**32 - 1

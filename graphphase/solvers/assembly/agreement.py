@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.flags import UNPLACEABLE
-from graphphase.graph.topology import fork_mates, links_among
+from graphphase.graph.topology.link_labels import fork_mates, links_among
 
 MIN_PAIRS = 20
 MOST_PAIRS = 5000

@@ -4,7 +4,8 @@ Each parent's count on a node is either signal or noise. A paternal node has sig
 one from the mother alone, and a homozygous one from neither. Both are negative binomial in clumps of markers, since
 one variant makes many, and both have long tails: some haplotype-specific nodes have no marker, and repeats collect
 stray ones. Their means are learnt from the graph. Nodes that their markers leave in doubt are labelled from markers,
-depth and links together (`graph.topology`). Trio binning is due to Koren et al., Nat. Biotechnol. 36:1174 (2018).
+depth and links together (`graph.topology.link_labels`). Trio binning is due to Koren et al.,
+Nat. Biotechnol. 36:1174 (2018).
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from graphphase.graph.columns import Array
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels, dosage_costs, infer_labels
 from graphphase.solvers.assembly.homologues import chromosomes_by_links
 from graphphase.solvers.assembly.members.checks import looks_pooled
 from graphphase.solvers.assembly.members.solver import AT_HOME, SURE, solve_members

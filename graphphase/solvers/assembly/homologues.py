@@ -11,9 +11,9 @@ import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array
-from graphphase.graph.components import components
 from graphphase.graph.flags import Flag
-from graphphase.graph.topology import links_among
+from graphphase.graph.topology.components import components
+from graphphase.graph.topology.link_labels import links_among
 
 # Round by round, nodes shorter than this become part of the junctions.
 ANCHOR_LENGTHS = (0, 30_000, 100_000, 300_000, 1_000_000, 3_000_000)

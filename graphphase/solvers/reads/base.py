@@ -10,9 +10,9 @@ import numpy as np
 
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
 
 

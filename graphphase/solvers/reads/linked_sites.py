@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphphase.graph.blocks import linked
 from graphphase.graph.columns import Array
-from graphphase.graph.reads import ReadGraph
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.variants.variant_graph import is_heterozygous
 
 
 def linked_sites(graph: ReadGraph) -> tuple[Array, Array]:

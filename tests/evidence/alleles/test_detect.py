@@ -8,14 +8,14 @@ import pytest
 from graphphase.errors import FormatError
 from graphphase.evidence.alleles import detect
 from graphphase.evidence.alleles.detect import Feed, Filters, allele_masks, detect_alleles, detectable
-from graphphase.formats.alignments import AlignmentSource
-from graphphase.formats.reference import open_reference
-from graphphase.formats.vcf import open_vcf
-from graphphase.formats.vcf_calls import read_genotypes
+from graphphase.evidence.alleles.read_sources import feeds_for, open_alignments
+from graphphase.formats.alignments.regions import AlignmentSource
+from graphphase.formats.sequences.reference import open_reference
+from graphphase.formats.vcf.calls import read_genotypes
+from graphphase.formats.vcf.reader import open_vcf
 from graphphase.graph.columns import Strings, Table
-from graphphase.graph.variants import is_heterozygous
-from graphphase.workflows.read_sources import feeds_for, open_alignments
-from tests.aligned import (
+from graphphase.graph.variants.variant_graph import is_heterozygous
+from tests.helpers.aligned import (
     Read,
     Variant,
     random_genome,

@@ -4,10 +4,10 @@ from itertools import product
 import numpy as np
 
 from graphphase.evidence.alleles.detect import MAX_ALLELES, Feed, Filters, allele_masks, detect_alleles
-from graphphase.formats.alignments import AlignmentSource
-from graphphase.formats.reference import open_reference
+from graphphase.formats.alignments.regions import AlignmentSource
+from graphphase.formats.sequences.reference import open_reference
 from graphphase.graph.columns import Table
-from tests.aligned import CONTIG, Variant, random_genome, read, write_alignments, write_reference
+from tests.helpers.aligned import CONTIG, Variant, random_genome, read, write_alignments, write_reference
 
 
 def test_a_sample_with_an_allele_past_the_limit_gets_no_calls_there(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graphphase.evidence.dosage import estimate_dosage
-from graphphase.formats.gfa import read_gfa
+from graphphase.formats.gfa.read_write import read_gfa
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.flags import Flag
 

@@ -8,8 +8,8 @@ from graphphase.errors import EvidenceError
 from graphphase.evidence.kmers import count_markers, find_markers, kmer_depth, stream
 from graphphase.evidence.kmers.count import window_hits
 from graphphase.evidence.kmers.depth import central_means
-from graphphase.formats.reads import read_batches
-from tests.kmers import dna, graph_of, kmer_counts, markers_of, shotgun, write_fastq
+from graphphase.formats.sequences.reads import read_batches
+from tests.helpers.kmers import dna, graph_of, kmer_counts, markers_of, shotgun, write_fastq
 
 NODES = [dna(11_000, 1), dna(400, 2), dna(3000, 3)]
 

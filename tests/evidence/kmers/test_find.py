@@ -7,7 +7,7 @@ from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.kmers import find, find_markers, windows
 from graphphase.evidence.kmers.candidates import strides_within
 from graphphase.graph.assembly import AssemblyGraph
-from tests.kmers import dna, graph_of, kmer_counts, markers_of, reverse, shotgun, substituted, write_fastq
+from tests.helpers.kmers import dna, graph_of, kmer_counts, markers_of, reverse, shotgun, substituted, write_fastq
 
 
 @pytest.mark.parametrize("k", [15, 31, 64, 127])

@@ -15,7 +15,7 @@ from graphphase.evidence.kmers.hashing import (
     empty_sieve,
     is_sampled,
 )
-from tests.kmers import as_bytes, dna, kmers, reverse, substituted
+from tests.helpers.kmers import as_bytes, dna, kmers, reverse, substituted
 
 FIRST, SECOND, THIRD, WIDE = 0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x9E3779B97F4A7C15
 

@@ -4,7 +4,7 @@ import pytest
 import graphphase as gp
 from graphphase.errors import EvidenceError, UsageError
 from graphphase.graph.flags import Flag
-from tests.sketches import sketch, spelled
+from tests.helpers.sketches import sketch, spelled
 
 # A node is kilobases, depth, and its paternal and maternal markers.
 FATHER, MOTHER, BOTH = (4000, 20, 40_000, 50), (4000, 20, 40, 30_000), (300, 40, 3, 5)

@@ -9,7 +9,7 @@ from graphphase.solvers.markers.cosegregation import solver
 from graphphase.solvers.markers.cosegregation.clustering import cluster_alleles
 from graphphase.solvers.markers.cosegregation.scheduling import assign_machines, heaviest_intervals
 from graphphase.solvers.registry import make_solver, run_solver
-from tests.cosegregating import changed, family
+from tests.helpers.cosegregating import changed, family
 
 
 def solve(graph, threads=1, **options):

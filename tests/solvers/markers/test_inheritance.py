@@ -13,7 +13,7 @@ from graphphase.solvers.markers.inheritance.chromosome import Family, Learner
 from graphphase.solvers.markers.inheritance.likelihood import Noise, markers_of, screen
 from graphphase.solvers.markers.inheritance.placement import blank, place
 from graphphase.solvers.markers.inheritance.switches import carried, exchange, swaps, switch_odds
-from tests.cosegregating import family
+from tests.helpers.cosegregating import family
 
 
 def read_likelihood(own, total, dosage, ploidy, bias, spread):

@@ -3,13 +3,13 @@ import itertools
 import numpy as np
 import pytest
 
-from graphphase.graph.blocks import phase_sets
 from graphphase.graph.columns import Ragged
-from graphphase.solvers.reads.auto import AutoOptions, AutoSolver
+from graphphase.graph.variants.blocks import phase_sets
 from graphphase.solvers.reads.auto.chains import LEAK
 from graphphase.solvers.reads.auto.single import Fit, corrected
+from graphphase.solvers.reads.auto.solver import AutoOptions, AutoSolver
 from graphphase.solvers.reads.auto.sweep import departure
-from tests.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, scaffold, sequence, tiles
+from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, scaffold, sequence, tiles
 
 
 def log_likelihood(chains, haplotypes):

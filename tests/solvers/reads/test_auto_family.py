@@ -5,10 +5,10 @@ import pytest
 
 from graphphase import Pedigree, ReadGraph, Table, phase_reads
 from graphphase.evidence.alleles.detect import no_reads
-from graphphase.graph.blocks import phase_sets
 from graphphase.graph.columns import concatenate
+from graphphase.graph.variants.blocks import phase_sets
 from graphphase.solvers.reads.auto.family import MUTATION
-from tests.polyploids import same_haplotypes, sequence, tiles
+from tests.helpers.polyploids import same_haplotypes, sequence, tiles
 
 TRIO = {"child": ("father", "mother")}
 THREE_GENERATIONS = TRIO | {"sister": ("father", "mother"), "grandchild": ("child", "partner")}

@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from graphphase.graph.blocks import phase_sets
-from graphphase.solvers.reads.auto import AutoSolver
+from graphphase.graph.variants.blocks import phase_sets
 from graphphase.solvers.reads.auto.islands import CHIMERA, _weigh_joins, is_gapped
-from tests.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, sequence, tiles
+from graphphase.solvers.reads.auto.solver import AutoSolver
+from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, sequence, tiles
 
 
 def mate_pairs(count, pairs, seed):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from graphphase.errors import EvidenceError
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.reads.beam.search import search_beam
 from graphphase.solvers.reads.beam.solutions import AHEAD, DROPPED, KEY, PASSED, SCORE, collapse, prune
 from graphphase.solvers.reads.mec.exact import solve_exactly
 from graphphase.solvers.reads.mec.instance import instance_of
-from tests.solvers.reads.mec_cases import (
+from tests.helpers.mec_cases import (
     ALONE,
     DUO,
     GENERATIONS,

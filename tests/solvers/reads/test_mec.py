@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from graphphase.errors import EvidenceError, UsageError
-from graphphase.graph.blocks import linked
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.reads.mec import exact
 from graphphase.solvers.reads.mec.haplotypes import choice_costs, site_costs
 from graphphase.solvers.reads.mec.instance import instance_of, recombination_costs
 from graphphase.solvers.reads.mec.selection import select_reads
-from tests.solvers.reads.mec_cases import (
+from tests.helpers.mec_cases import (
     ALONE,
     DUO,
     GENERATIONS,

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from graphphase.errors import UsageError
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.reads.seeds.blocks import grow_blocks, unique_match
 from graphphase.solvers.reads.seeds.collapsed import seed_copies
 from graphphase.solvers.reads.seeds.fragments import consensus, fragments_of
 from graphphase.solvers.reads.seeds.masks import FAINTEST, ranked_masks
 from graphphase.solvers.reads.seeds.segments import join_segments, lay_out, shared_reads
 from graphphase.solvers.reads.seeds.solver import _join_blocks, _spell_sets
-from tests.solvers.reads.mec_cases import graph_of, sequence, solve, spelt, wrong_pairs
+from tests.helpers.mec_cases import graph_of, sequence, solve, spelt, wrong_pairs
 
 
 def haplotypes(rng, sites, ploidy):

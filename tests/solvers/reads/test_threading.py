@@ -10,7 +10,7 @@ from graphphase.solvers.reads.threading.alleles import ERROR, conform, consensus
 from graphphase.solvers.reads.threading.clusters import REACH, SPARE, eligible_clusters
 from graphphase.solvers.reads.threading.reorder import STRAY, cut_blocks, reorder
 from graphphase.solvers.reads.threading.threads import SWITCH, UNTHREADED, breakpoints, thread_clusters
-from tests.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, scaffold, sequence, tiles
+from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, scaffold, sequence, tiles
 
 
 def test_eligible_clusters_are_the_deepest_around_each_site():

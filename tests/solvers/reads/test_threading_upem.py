@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from graphphase.errors import UsageError
-from graphphase.graph.reads import keep_calls
+from graphphase.graph.variants.read_graph import keep_calls
 from graphphase.solvers.registry import make_solver
-from tests.polyploids import phase, random_haplotypes, right_blocks, scaffold, sequence, tiles
+from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, scaffold, sequence, tiles
 
 
 @pytest.fixture(params=["threading", "upem"])

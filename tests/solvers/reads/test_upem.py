@@ -10,7 +10,7 @@ from graphphase.solvers.reads.upem import UpemSolver
 from graphphase.solvers.reads.upem.partition import ROUNDS, compare, fill_parts, seed_parts
 from graphphase.solvers.reads.upem.refine import evaluate, log_chi_square_tail, refine
 from graphphase.solvers.reads.upem.solver import Intervals, merge, polish
-from tests.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, sequence, tiles
+from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, sequence, tiles
 
 
 def noisy_reads(count, ploidy, seed, length=16, missing=0.2):

@@ -6,8 +6,8 @@ import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, lowest_per_group
-from graphphase.graph.components import components
 from graphphase.graph.flags import UNPLACEABLE
+from graphphase.graph.topology.components import components
 from graphphase.solvers.assembly.correlation.haplotypes import cluster_haplotypes, find_homologues
 from graphphase.solvers.assembly.correlation.patterns import significant
 from graphphase.solvers.assembly.correlation.seeds import Seeds

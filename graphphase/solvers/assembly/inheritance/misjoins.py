@@ -11,7 +11,7 @@ import numpy as np
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.counts import Counts
-from graphphase.graph.topology import phred
+from graphphase.graph.topology.link_labels import phred
 from graphphase.models.clumped_counts import STRAY
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.placement import JUNK, Trials

@@ -10,7 +10,7 @@ import numpy as np
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array, offsets_of, spans
 from graphphase.graph.flags import UNPLACEABLE
-from graphphase.graph.topology import HUB, links_among
+from graphphase.graph.topology.link_labels import HUB, links_among
 from graphphase.solvers.assembly.inheritance.units import Units
 
 SAME_NODE, LINKED, FORKED, NEARBY, UNRELATED = range(5)

@@ -11,7 +11,7 @@ from graphphase._tasks import ordered_tasks
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, lowest_per_group
 from graphphase.graph.problem import Problem
-from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels, dosage_costs
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.neighbours import UNRELATED
 from graphphase.solvers.assembly.inheritance.repair import phase_margins

@@ -6,7 +6,7 @@ import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
-from graphphase.graph.topology import Labels
+from graphphase.graph.topology.link_labels import Labels
 from graphphase.solvers.assembly.inheritance.chain import Family
 from graphphase.solvers.assembly.inheritance.placement import Trials
 

@@ -24,7 +24,7 @@ from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.topology import Labels, infer_labels
+from graphphase.graph.topology.link_labels import Labels, infer_labels
 from graphphase.solvers.assembly.inheritance import placement
 from graphphase.solvers.assembly.inheritance.chromosomes import ENOUGH_OFFSPRING
 from graphphase.solvers.assembly.inheritance.meioses import describe_meioses

@@ -15,7 +15,7 @@ from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.counts import Counts
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
-from graphphase.graph.topology import dosage_costs
+from graphphase.graph.topology.link_labels import dosage_costs
 from graphphase.models.meiosis import meiosis
 from graphphase.solvers.assembly.agreement import disagreement
 from graphphase.solvers.assembly.inheritance import parentage, repair, samples

@@ -17,7 +17,7 @@ from graphphase.graph.flags import Flag
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.topology import LabelEvidence, Labels, dosage_costs, infer_labels
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels, dosage_costs, infer_labels
 from graphphase.solvers.assembly.homologues import chromosomes_by_links
 from graphphase.solvers.assembly.members.checks import check_pedigree, looks_pooled
 from graphphase.solvers.assembly.members.copies import copy_costs, lacking_odds, mendel_beliefs, per_node

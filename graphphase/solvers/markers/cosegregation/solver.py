@@ -11,8 +11,10 @@ from graphphase._log import progress
 from graphphase._threads import ordered_map
 from graphphase.errors import UsageError
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.marker_graph import MarkerGraph
-from graphphase.graph.marker_pairs import (
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.variants.marker_graph import MarkerGraph
+from graphphase.graph.variants.marker_pairs import (
     DUPLEX_NULLIPLEX,
     SIMPLEX_NULLIPLEX,
     WINDOW,
@@ -22,9 +24,7 @@ from graphphase.graph.marker_pairs import (
     placed_contigs,
     score_pairs,
 )
-from graphphase.graph.problem import Problem
-from graphphase.graph.result import Phasing, Result
-from graphphase.graph.variants import is_called
+from graphphase.graph.variants.variant_graph import is_called
 from graphphase.solvers.base import Solver
 from graphphase.solvers.markers.cosegregation.clustering import Edges, cluster_alleles
 from graphphase.solvers.markers.cosegregation.scheduling import (

@@ -12,9 +12,9 @@ from graphphase._log import progress
 from graphphase._tasks import ordered_tasks
 from graphphase.errors import EvidenceError, listing
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.marker_graph import MarkerGraph
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Result
+from graphphase.graph.variants.marker_graph import MarkerGraph
 from graphphase.solvers.base import Solver
 from graphphase.solvers.markers.inheritance.chromosome import Chromosome, Family, Learner
 from graphphase.solvers.markers.inheritance.genome import Genome

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from graphphase.graph.columns import Array
-from graphphase.graph.marker_graph import MarkerGraph
+from graphphase.graph.variants.marker_graph import MarkerGraph
 from graphphase.models.meiosis import Inheritance, Meiosis, add_emissions, infer_inheritance, meiosis
 from graphphase.solvers.markers.inheritance.likelihood import Noise, markers_of, reading_of, screen, side_of
 from graphphase.solvers.markers.inheritance.placement import STRAYS, Placed, blank, place

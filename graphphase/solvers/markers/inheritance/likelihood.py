@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array
-from graphphase.graph.marker_graph import MAX_READS, MarkerGraph
+from graphphase.graph.variants.marker_graph import MAX_READS, MarkerGraph
 from graphphase.models.meiosis import Meiosis
 
 READ_ERROR, ERROR_SPREAD = 0.005, 0.02  # uneven amplification skews the alleles that are there, and makes no others

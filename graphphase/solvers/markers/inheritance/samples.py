@@ -6,7 +6,7 @@ import numpy as np
 
 from graphphase.errors import EvidenceError
 from graphphase.graph.columns import Array, Strings, Table
-from graphphase.graph.marker_graph import MarkerGraph
+from graphphase.graph.variants.marker_graph import MarkerGraph
 from graphphase.solvers.markers.inheritance.calls import bits
 from graphphase.solvers.markers.inheritance.chromosome import Chromosome, Family
 from graphphase.solvers.markers.inheritance.likelihood import allele_shares, markers_of

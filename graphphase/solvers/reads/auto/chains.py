@@ -14,7 +14,7 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array, Table, offsets_of
-from graphphase.graph.reads import error_rates
+from graphphase.graph.variants.variant_graph import error_rates
 
 LEAK = 1e-5  # the chance that a read goes on from a haplotype drawn afresh, between two calls
 MIN_ERROR = 2e-3  # a call may be wrong for reasons that its quality does not know of

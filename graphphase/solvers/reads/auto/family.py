@@ -9,9 +9,9 @@ import numpy as np
 from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, offsets_of
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import CALL_COLUMNS, ReadGraph, redraw_chances
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.graph.variants.read_graph import CALL_COLUMNS, ReadGraph, redraw_chances
+from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import cut_blocks
 from graphphase.solvers.reads.auto.family_sweep import Family, family_sweep

@@ -12,7 +12,8 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Ragged, Table
-from graphphase.graph.reads import CALL_COLUMNS, ReadGraph, error_rates, keep_calls
+from graphphase.graph.variants.read_graph import CALL_COLUMNS, ReadGraph, keep_calls
+from graphphase.graph.variants.variant_graph import error_rates
 from graphphase.models.assignment import cheapest_assignment
 from graphphase.solvers.reads.auto.chains import MIN_ERROR
 from graphphase.solvers.reads.auto.sweep import GAIN

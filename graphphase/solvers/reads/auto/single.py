@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from graphphase.graph.blocks import linked
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import MAX_QUALITY, Problem
-from graphphase.graph.reads import ReadGraph, error_rates
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants import is_called, is_heterozygous
+from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.variants.variant_graph import error_rates, is_called, is_heterozygous
 from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import RISK, cut_blocks
 from graphphase.solvers.reads.auto.ghosts import refill, unseen

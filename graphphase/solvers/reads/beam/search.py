@@ -12,7 +12,7 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.reads.beam.scores import add_call, add_inheritance
 from graphphase.solvers.reads.beam.solutions import (
     AHEAD,

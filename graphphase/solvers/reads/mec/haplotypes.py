@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase._jit import kernel
-from graphphase.graph.blocks import linked
 from graphphase.graph.columns import Array, Ragged, Table, spans
 from graphphase.graph.problem import MAX_QUALITY
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants import MISSING, is_heterozygous
+from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.variant_graph import MISSING, is_heterozygous
 from graphphase.solvers.reads.mec.family import BIT, NEVER, PENALTY, cheapest, free_meioses
 from graphphase.solvers.reads.mec.instance import Instance, choices_of, commonest_alleles
 

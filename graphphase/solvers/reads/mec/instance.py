@@ -8,8 +8,8 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Table, offsets_of, spans
-from graphphase.graph.reads import ReadGraph, keep_calls, redraw_chances
-from graphphase.graph.variants import MISSING, is_called, is_heterozygous
+from graphphase.graph.variants.read_graph import ReadGraph, keep_calls, redraw_chances
+from graphphase.graph.variants.variant_graph import MISSING, is_called, is_heterozygous
 from graphphase.solvers.reads.mec.family import BIT, PENALTY, family_of
 from graphphase.solvers.reads.mec.selection import select_reads
 

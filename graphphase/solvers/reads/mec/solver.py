@@ -16,8 +16,8 @@ import numpy as np
 from graphphase.errors import UsageError
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing, Result
+from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.solvers.reads.base import ReadSolver, spread, unphased
 from graphphase.solvers.reads.mec.exact import solve_exactly
 from graphphase.solvers.reads.mec.haplotypes import phasings_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array, offsets_of
-from graphphase.graph.reads import ReadGraph
+from graphphase.graph.variants.read_graph import ReadGraph
 
 READ, SITE, ALLELE, WEIGHT = range(4)  # columns of a call
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.errors import UsageError
-from graphphase.graph.blocks import phase_sets
 from graphphase.graph.columns import Array, lowest_per_group, spans
 from graphphase.graph.problem import MAX_QUALITY, Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing
+from graphphase.graph.variants.blocks import phase_sets
+from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.solvers.reads.base import ReadSolver
 from graphphase.solvers.reads.seeds.blocks import grow_blocks
 from graphphase.solvers.reads.seeds.collapsed import phase_collapsed

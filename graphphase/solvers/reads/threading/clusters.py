@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.graph.columns import Array, Ragged, Table, offsets_of, spans
-from graphphase.graph.read_pairs import score_pairs
+from graphphase.graph.variants.read_pairs import score_pairs
 from graphphase.models.cluster_editing import edit_clusters
 
 SPARE = 2  # clusters per site that threads may use, beyond the ploidy

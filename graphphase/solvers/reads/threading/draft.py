@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from graphphase.graph.blocks import linked
 from graphphase.graph.columns import Array, Ragged, Table, offsets_of
+from graphphase.graph.variants.blocks import linked
 from graphphase.solvers.reads.linked_sites import is_guessed
 from graphphase.solvers.reads.threading.alleles import allele_depths, conform, consensus, first_threads, thread_of_calls
 from graphphase.solvers.reads.threading.clusters import cluster_reads, eligible_clusters

@@ -9,9 +9,9 @@ import numpy as np
 
 from graphphase.errors import UsageError
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph, error_rates
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.variants.variant_graph import error_rates, is_heterozygous
 from graphphase.solvers.reads.base import ReadSolver, spread, unphased
 from graphphase.solvers.reads.linked_sites import linked_sites
 from graphphase.solvers.reads.threading.alleles import ERROR

@@ -10,9 +10,9 @@ import numpy as np
 from graphphase.errors import UsageError
 from graphphase.graph.columns import Array, Ragged, Table, spans
 from graphphase.graph.problem import Problem
-from graphphase.graph.reads import ReadGraph
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants import is_heterozygous
+from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.models.assignment import cheapest_assignment
 from graphphase.solvers.reads.base import ReadSolver, spread, unphased
 from graphphase.solvers.reads.linked_sites import is_guessed, linked_sites

@@ -1,0 +1,73 @@
+"""Holding aligned reads against phased variants, a window at a time."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase._threads import ordered_map
+from graphphase.errors import EvidenceError, listing
+from graphphase.evidence.alleles.block_fits import fit_reads, settle
+from graphphase.evidence.alleles.detect import Feed, Filters, allele_masks, detect_alleles
+from graphphase.formats.sequences.reference import Reference
+from graphphase.formats.vcf.phased_calls import PhasedVcf
+from graphphase.graph.columns import Table, concatenate
+from graphphase.graph.variants.variant_graph import is_heterozygous
+
+WINDOW_SITES = 10_000
+
+
+def aligned_contigs(phased: PhasedVcf, feeds: Sequence[Feed]) -> list[str]:
+    """The VCF's contigs that the alignments know."""
+    known = {contig: None for feed in feeds for contig in feed.source.lengths}
+    shared = [contig for contig in phased.contigs if contig in known]
+    if missing := [contig for contig in phased.contigs if contig not in known]:
+        if not shared and not known.keys() & phased.header.contigs.keys():
+            problem = f"the variants are on {listing(missing, 3)}, but the reads on {listing(list(known), 3)}"
+            raise EvidenceError(problem, "align the reads to the reference that the variants were called on")
+        log.warning("the alignments lack %s of %s", listing(missing, 3), os.fspath(phased.header.path))
+    return shared
+
+
+@dataclass(frozen=True)
+class Fitter:
+    feeds: Sequence[Feed]
+    reference: Reference | None
+    filters: Filters
+    weighted: bool
+    threads: int | None
+    tally: Counter[str] = field(default_factory=Counter)
+
+    def fits(self, contig: str, variants: Table, advance: Callable[[float], None]) -> Iterator[Table]:
+        """Tables of settled fits, in which each read occurs once. `advance` is given shares of the contig."""
+        # Homozygous and unphased variants stay in the table: realignment should know what else a read may carry.
+        phased = is_heterozygous(variants["genotype"]) & (variants["phase_set"] >= 0)
+        starts = range(0, len(variants) if phased.any() else 0, WINDOW_SITES)
+
+        def fit(start: int) -> tuple[Table, Counter[str]]:
+            rows = np.arange(start, min(start + WINDOW_SITES, len(variants)))
+            window = variants.take(rows)
+            allowed = allele_masks(window["genotype"]) * phased[rows]
+            reads, tally = detect_alleles(self.feeds, contig, window, allowed, self.reference, self.filters)
+            return fit_reads(reads, window, self.weighted), tally
+
+        waiting: list[Table] = []
+        for start, (fits, tally) in zip(starts, ordered_map(fit, starts, self.threads), strict=True):
+            self.tally.update(tally)
+            following = start + WINDOW_SITES
+            frontier = variants["position"][following] if following < len(variants) else math.inf
+            done, rest = settle(concatenate([*waiting, fits]), frontier)
+            waiting = [rest]
+            advance(1 / len(starts))
+            yield done
+
+    def report(self) -> None:
+        for reason, count in self.tally.items():
+            if count and reason != "alignments":
+                log.info("not used: %d %s", count, reason if reason.startswith("variants") else f"alignments {reason}")

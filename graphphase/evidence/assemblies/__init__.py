@@ -1,0 +1,1 @@
+"""Long, accurate sequences against each other."""

@@ -1,0 +1,1 @@
+"""Contacts between the nodes of a graph."""

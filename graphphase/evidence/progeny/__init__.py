@@ -1,0 +1,1 @@
+"""A family's allele depths, as a marker graph."""

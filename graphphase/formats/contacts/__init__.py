@@ -1,0 +1,1 @@
+"""Hi-C and Pore-C contacts, and the walks of long reads."""

@@ -1,0 +1,204 @@
+"""Where the nodes of a finished assembly lie in the sequences that reads are aligned to."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import FormatError
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.gfa.links import edge_keys, link_keys
+from graphphase.formats.gfa.read_write import read_gfa
+from graphphase.formats.sequences.haplotig_fasta import assembly_records, record_labels
+from graphphase.formats.tables.numbers import parse_position
+from graphphase.formats.tables.rows import stream_rows
+from graphphase.formats.tables.table import UNKNOWN, read_table
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, offsets_of
+
+FOLDER_FILES = ("phased.gfa", "nodes.tsv", "scaffolds.agp")
+UNKNOWN_GAP = 100  # Ns spelled for a jump without a distance
+MAX_HAPLOTYPES = 62
+
+_PANSN = re.compile(r"(.+)#(\d{1,9})#(.+?)(?:\.(\d{1,18}))?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Sequences, of which the first are the nodes themselves, and the stretches of them that are part of a node.
+
+    Stretches are sorted. Base `p` of a stretch's sequence is base `(p - origin) * scale` of its vertex.
+    """
+
+    names: list[str]
+    lengths: Array
+    nodes: int
+    sequence: Array
+    start: Array
+    end: Array
+    vertex: Array
+    origin: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, names: list[str], lengths: Array, further: dict[str, tuple[int, Array]] | None = None) -> Layout:
+        """`further` gives other sequences their length, and stretches x (start, end, vertex, origin, scale)."""
+        nodes, further = np.arange(len(names)), further or {}
+        own = np.stack([0 * nodes, lengths, 2 * nodes, 0 * nodes, 0 * nodes + 1], axis=1)
+        rows = np.concatenate([own, *(stretches for _, stretches in further.values())])
+        sizes = [1] * len(names) + [len(stretches) for _, stretches in further.values()]
+        lengths = np.array([*lengths, *(length for length, _ in further.values())], np.int64)
+        start, end, vertex, origin = rows[:, :4].T.astype(np.int64)
+        sequence = np.repeat(np.arange(len(lengths)), sizes)
+        return cls([*names, *further], lengths, len(names), sequence, start, end, vertex, origin, rows[:, 4])
+
+    def lift(self, sequence: Array, position: Array) -> tuple[Array, Array]:
+        """The node at each place, or -1 in a gap, and the position on its forward strand."""
+        offsets = offsets_of(self.lengths + 1)
+        at = np.searchsorted(offsets[self.sequence] + self.start, offsets[sequence] + position, "right") - 1
+        node, last = self.vertex[at] >> 1, self.lengths[self.vertex[at] >> 1] - 1
+        along = ((position - self.origin[at]) * self.scale[at]).astype(np.int64).clip(0, last)
+        inside = (self.sequence[at] == sequence) & (position < self.end[at])
+        return np.where(inside, node, -1), np.where(self.vertex[at] & 1, last - along, along)
+
+
+@dataclass(frozen=True)
+class PhasedLayout:
+    """A layout with each node's label, and the sequences that are one haplotype of one chromosome, end to end."""
+
+    layout: Layout
+    chromosomes: list[str]
+    chromosome: Array  # per node; -1 if none
+    mask: Array
+    partial: Array
+    scaffolds: dict[int, list[int]]  # per chromosome
+    whole_records: bool  # the nodes are a FASTA's records, which are judged by the window
+
+
+def _stretches(graph: AssemblyGraph, lengths: dict[str, int], misjoined: Array) -> dict[str, tuple[int, Array]]:
+    """Per P line. `lengths` are those of the haplotigs as they were written."""
+    if "paths" not in graph.tables:
+        return {}
+    paths, keys, found = graph.tables["paths"], edge_keys(graph), {}
+    unknown = np.array([text == "*" for text in graph.edges["verbatim"]], bool) if "verbatim" in graph.edges else False
+    shift = np.where(graph.jumps, np.where(unknown, UNKNOWN_GAP, graph.edges.get("distance", 0)), -graph.overlaps)
+    shifts = dict(zip(keys.tolist(), shift.tolist(), strict=True))
+    uses = np.bincount(paths["steps"].values >> 1, minlength=len(graph))
+    for name, steps, jumps in zip(paths["name"], paths["steps"], paths["jumps"], strict=True):
+        node, links = steps >> 1, link_keys(steps[:-1], steps[1:], jumps[1:], len(graph))
+        end = np.cumsum(graph.lengths[node] + np.array([0, *(shifts.get(key, 0) for key in links.tolist())]))
+        origin = end - graph.lengths[node]
+        # A read with a unique place in an overlap belongs to the node that fewer haplotypes share.
+        start = np.append(0, np.where(uses[node[1:]] < uses[node[:-1]], origin[1:], np.maximum(origin[1:], end[:-1])))
+        length, scale = lengths.get(name, int(end[-1])), 1.0
+        excess, places = int(end[-1]) - length, np.stack([np.maximum.accumulate(start), end, origin])
+        if excess > 0 and misjoined[node[0]] and misjoined[node[-1]] and len(node) > 1:
+            log.info("%s is cut at both ends, so the contacts on it are not used", name)
+            places = 0 * places
+        elif excess > 0 and misjoined[node[0]]:
+            places -= excess
+        elif excess < 0 or (excess and not misjoined[node[-1]]):  # real sequence, spelled from a compressed graph
+            scale = end[-1] / length
+            places = places / scale
+        found[name] = length, np.stack([*places[:2].clip(0, length), steps, places[2], 0 * end + scale], axis=1)
+    return found
+
+
+def _joined(parts: list[tuple[int, tuple[int, Array]]]) -> tuple[int, Array]:
+    """A sequence made of others, each at its offset."""
+    rows = [stretches + offset * np.array([1, 1, 0, 1, 0]) for offset, (_, stretches) in parts]
+    return parts[-1][0] + parts[-1][1][0], np.concatenate(rows)
+
+
+def _components(path: Path) -> list[tuple[str, int, str, int]]:
+    """Scaffold, offset, haplotig and its length."""
+    found, hint = [], "run `graphphase phase` again"
+    for number, cells in stream_rows(path, lambda row: len(row) > 4 and row[4].upper() in ("W", "U", "N"), hint):
+        if len(cells) < 8 or (cells[4].upper() == "W" and len(cells) < 9):
+            raise FormatError(path, f"the line is not AGP: it has {len(cells)} columns", hint, number)
+        if cells[4].upper() == "W":
+            try:
+                start, length = (parse_position(cells[at]) for at in (1, 7))
+            except ValueError as error:
+                raise FormatError(path, f"the line is not AGP: a position {error.args[0]}", hint, number) from None
+            if not start or not length:
+                raise FormatError(path, "the line is not AGP: positions count from 1", hint, number)
+            found.append((cells[0], start - 1, cells[5], length))
+    return found
+
+
+def _folder(folder: Path) -> PhasedLayout:
+    if missing := [name for name in FOLDER_FILES if not (folder / name).is_file()]:
+        raise FormatError(folder, f"the folder has no {missing[0]}", "give the output folder of `phase` or `family`")
+    graph = read_gfa(folder / "phased.gfa", sequence=False)
+    columns = dict.fromkeys(("node", "chromosome", "haplotypes", "flags"), ())
+    table = read_table(folder / "nodes.tsv", columns)
+    if not len(table):
+        raise FormatError(table.path, "the table has no nodes", "use the files of one run, as they were written")
+    chromosomes = sorted(set(table.texts("chromosome")) - {UNKNOWN, ""})
+    number = {name: at for at, name in enumerate(chromosomes)}
+    chromosome, mask = np.full(len(graph), -1), np.zeros(len(graph), np.int64)
+    partial, misjoined = np.zeros((2, len(graph)), bool)
+    nodes = graph.names.find(table.names("node")).tolist()
+    for row, (node, name, home, held, flags) in enumerate(zip(nodes, *map(table.texts, columns), strict=True)):
+        if node < 0:
+            raise table.error(row, f"phased.gfa has no node {name!r}", "use the files of one run")
+        partial[node], misjoined[node] = "partial" in flags, "misjoin" in flags
+        if home in number and held not in (UNKNOWN, ""):
+            if not all(h.isdecimal() and len(h) < 3 and 0 < int(h) <= MAX_HAPLOTYPES for h in held.split(",")):
+                raise table.error(row, f"{held!r} names no haplotypes", "write them like 1,3")
+            chromosome[node], mask[node] = number[home], sum({1 << int(h) - 1 for h in held.split(",")})
+
+    components = _components(folder / "scaffolds.agp")
+    further = _stretches(graph, {name: length for _, _, name, length in components}, misjoined)
+    parts: dict[str, list[tuple[int, tuple[int, Array]]]] = {}
+    for scaffold, offset, name, _ in components:
+        if name not in further:
+            raise FormatError(folder / "scaffolds.agp", f"phased.gfa has no path {name!r}", "use the files of one run")
+        parts.setdefault(scaffold, []).append((offset, further[name]))
+    scaffolds: dict[int, list[int]] = {}
+    for scaffold, pieces in parts.items():
+        scaffolds.setdefault(number.get(scaffold.rpartition("#")[2], -1), []).append(len(graph) + len(further))
+        further[scaffold] = _joined(pieces)
+    layout = Layout.of(graph.names.tolist(), graph.lengths, further)
+    return PhasedLayout(layout, chromosomes, chromosome, mask, partial, scaffolds, False)
+
+
+def _fasta(path: PathLike) -> PhasedLayout:
+    records = [(name, len(bases)) for _, name, bases in assembly_records([Path(path)])]
+    names, lengths = [name for name, _ in records], np.array([length for _, length in records], np.int64)
+    record_labels([Path(path)], [0] * len(names), names)  # refuses repeated names, which no contact could tell apart
+    fields = {node: found for node, name in enumerate(names) if (found := _PANSN.fullmatch(name))}
+    haplotypes = sorted({(found[1], int(found[2])) for found in fields.values()})
+    if not 0 < len(haplotypes) <= MAX_HAPLOTYPES:
+        problem = f"names such as {names[0]!r} give {len(haplotypes) or 'no'} haplotypes"
+        raise FormatError(path, problem, "name the records SAMPLE#HAPLOTYPE#CHROMOSOME, such as potato#1#chr01")
+    if len({sample for sample, _ in haplotypes}) > 1:
+        raise FormatError(path, "the records are of several samples", "keep those of the one that has the contacts")
+    bit = {number: at for at, (_, number) in enumerate(haplotypes)}
+    if 0 < haplotypes[0][1] <= haplotypes[-1][1] <= MAX_HAPLOTYPES:
+        bit = {number: number - 1 for number in bit}
+    chromosomes = sorted({found[3] for found in fields.values()})
+    number = {name: at for at, name in enumerate(chromosomes)}
+    chromosome, mask = np.full(len(names), -1), np.zeros(len(names), np.int64)
+    parts: dict[tuple[int, int], list[tuple[int, tuple[int, Array]]]] = {}
+    for node in sorted(fields, key=lambda node: int(fields[node][4] or 0)):
+        chromosome[node], mask[node] = number[fields[node][3]], 1 << bit[int(fields[node][2])]
+        pieces = parts.setdefault((int(chromosome[node]), int(mask[node])), [])
+        offset = pieces[-1][0] + pieces[-1][1][0] if pieces else 0
+        pieces.append((offset, (int(lengths[node]), np.array([[0, lengths[node], 2 * node, 0, 1]]))))
+    scaffolds: dict[int, list[int]] = {}
+    for at, (home, _) in enumerate(parts):
+        scaffolds.setdefault(home, []).append(len(names) + at)
+    # With a tab in its name, no alignment can name a scaffold.
+    layout = Layout.of(names, lengths, {f"\t{key}": _joined(pieces) for key, pieces in parts.items()})
+    return PhasedLayout(layout, chromosomes, chromosome, mask, mask < 0, scaffolds, True)
+
+
+def read_layout(source: PathLike) -> PhasedLayout:
+    """From the output folder of `phase` or `family`, or a FASTA named SAMPLE#HAPLOTYPE#CHROMOSOME."""
+    return _folder(Path(source)) if Path(source).is_dir() else _fasta(source)

@@ -1,0 +1,1 @@
+"""Opening, writing and guarding files of any format."""

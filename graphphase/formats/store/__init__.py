@@ -1,0 +1,1 @@
+"""Graphs, indexes and counts as folders of arrays."""

@@ -1,0 +1,1 @@
+"""Tables, which all go through one reader."""

@@ -1,0 +1,1 @@
+"""VCF and BCF, and the fragment files that refer to them."""

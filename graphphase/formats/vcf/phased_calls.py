@@ -1,0 +1,203 @@
+"""The calls of a phased VCF, a contig at a time and in any order of contigs.
+
+The file is read once, so it needs no index and may be a pipe. Its arrays wait in a temporary file.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
+
+import numpy as np
+
+from graphphase._log import log, progress
+from graphphase.errors import FormatError, UsageError, listing
+from graphphase.formats.files.output import write_npy
+from graphphase.formats.vcf.calls import read_integers
+from graphphase.formats.vcf.phase_fields import is_doubtful, read_calls
+from graphphase.formats.vcf.reader import MAX_POSITION, Header, Records, VcfReader
+from graphphase.formats.vcf.stray_ploidy import StrayCalls, overruling_ploidies
+from graphphase.graph.columns import Array, Strings, Table, concatenate, offsets_of
+from graphphase.graph.variants.variant_graph import (
+    ABSENT,
+    MISSING,
+    is_called,
+    is_heterozygous,
+    is_snv,
+    padded,
+    ploidies,
+)
+
+IN_MEMORY_BYTES = 1 << 25
+_PER_HAPLOTYPE = ("genotype", "haploid_set")
+
+
+def pick_sample(header: Header, sample: str | None) -> str:
+    """`sample`, or else the file's first."""
+    if sample is None and not header.samples:
+        raise FormatError(header.path, "there is no sample", "give a VCF with genotypes")
+    if sample is None and len(header.samples) > 1:
+        log.info("taking %r, the first of %d samples; --sample picks another", header.samples[0], len(header.samples))
+    return header.samples[0] if sample is None else sample
+
+
+def is_exchangeable(haploid_sets: Array) -> Array:
+    """Where a list of HS has `.`. A lone `.` is no list."""
+    return (haploid_sets == MISSING) & (ploidies(haploid_sets) > 1)[..., None]
+
+
+def _numbered(labels: Array, position: Array) -> Array:
+    """Phase sets that BAM can hold: where they have names, each gets the position of its first variant."""
+    if labels.max(initial=0) <= MAX_POSITION:
+        return labels
+    phased = np.flatnonzero(labels >= 0)
+    _, first, inverse = np.unique(labels[phased], return_index=True, return_inverse=True)
+    starts, steps = position[phased[np.sort(first)]], np.arange(len(first))
+    distinct = np.maximum.accumulate(starts - steps) + steps
+    numbers = np.full(len(labels), -1)
+    numbers[phased] = distinct[np.argsort(np.argsort(first))][inverse]
+    return numbers
+
+
+def _without_strays(table: Table) -> Table:
+    """A call of a stray ploidy loses its phase. If it is homozygous, it holds at the ploidy of those around it."""
+    genotype = table["genotype"]
+    usual = overruling_ploidies(genotype)
+    spread = np.where(np.arange(genotype.shape[2]) < usual[..., None], genotype[..., :1], ABSENT)
+    genotype = np.where(((usual > 0) & ~is_heterozygous(genotype))[..., None], spread, genotype).astype(genotype.dtype)
+    return table.with_columns(genotype=genotype, phase_set=np.where(usual > 0, -1, table["phase_set"]))
+
+
+class PhasedVcf:
+    """`contigs` lists those that have records, in the file's order, and `ploidies` those of the phased calls."""
+
+    def __init__(
+        self, header: Header, samples: Sequence[str], spool: IO[bytes], haploid_sets: bool, ends: bool
+    ) -> None:
+        self.header, self.samples, self.ploidies = header, list(samples), set[int]()
+        self._columns, self._spool = header.columns_of(samples), spool
+        self._names = ["position", "phase_set", *_PER_HAPLOTYPE[: 1 + haploid_sets], *["symbolic_end"] * ends]
+        self._batches: dict[str, list[int]] = {}
+        self._called_ploidies, self._unordered = set[int](), 0
+
+    @property
+    def contigs(self) -> list[str]:
+        return list(self._batches)
+
+    def add(self, records: Records, only_snvs: bool, sure: bool) -> None:
+        calls, alleles = read_calls(records, self._columns), records.alleles()
+        self.ploidies |= set(np.unique(ploidies(calls.alleles[calls.phase_set >= 0])).tolist())
+        self._called_ploidies |= set(np.unique(ploidies(calls.alleles)[is_called(calls.alleles)]).tolist())
+        self._unordered += int((calls.stated & (calls.phase_set < 0) & is_heterozygous(calls.alleles)).sum())
+        columns = {"position": records.position, "phase_set": calls.phase_set, "genotype": calls.alleles}
+        if "haploid_set" in self._names:
+            columns["haploid_set"] = read_integers(records, "HS", self._columns)
+        if "symbolic_end" in self._names:
+            columns["symbolic_end"] = records.symbolic_ends()
+        if sure:
+            doubtful = is_doubtful(records, self._columns)
+            if "haploid_set" in columns:
+                doubtful &= ~is_exchangeable(columns["haploid_set"]).any(2)
+            columns["phase_set"] = np.where(doubtful, -1, calls.phase_set)
+        kept = is_snv(alleles) if only_snvs else np.ones(len(records), bool)
+        alleles = alleles.take(kept)
+        self._batches.setdefault(records.contig, []).append(self._spool.tell())
+        for array in (*(columns[name][kept] for name in self._names), alleles.values, alleles.sizes):
+            write_npy(self._spool, array)
+
+    def finish(self) -> None:
+        """Once all records are added: settles `ploidies`, and names the calls that are not taken as they stand."""
+        if self._unordered:
+            message = "%s: %d genotypes count as unphased, as their phase is partial or does not fit GT"
+            log.warning(message, os.fspath(self.header.path), self._unordered)
+        if len(self._called_ploidies) < 2:
+            return
+        strays, sound = StrayCalls(), set[int]()
+        for contig in self.contigs:
+            table = self._stored(contig)
+            ploidy, usual = ploidies(table["genotype"]), overruling_ploidies(table["genotype"])
+            strays.add(contig, table["position"], self.samples, ploidy, usual)
+            voting = (table["genotype"] > 0).any(2) & (usual == 0)
+            sound |= set(np.unique(ploidy[voting]).tolist())
+        self.ploidies &= sound
+        strays.warn(self.header.path, "count as unphased")
+
+    def variants(self, contig: str) -> Table:
+        """By position: `position`, `alleles`, and per sample `genotype`, `phase_set` and, if read, `haploid_set`."""
+        table = self._stored(contig)
+        if len(self._called_ploidies) > 1:
+            table = _without_strays(table)
+        sets = [_numbered(labels, table["position"]) for labels in table["phase_set"].T]
+        return table.with_columns(phase_set=np.stack(sets, axis=1))
+
+    def _stored(self, contig: str) -> Table:
+        parts: list[dict[str, Any]] = []
+        for offset in self._batches[contig]:
+            self._spool.seek(offset)
+            part = {name: np.load(self._spool) for name in self._names}
+            parts.append(part | {"alleles": Strings(np.load(self._spool), offsets_of(np.load(self._spool)))})
+        width = max(part["genotype"].shape[2] for part in parts)
+        for part in parts:
+            part |= {name: padded(part[name], width) for name in _PER_HAPLOTYPE if name in part}
+        table = concatenate([Table(part) for part in parts])
+        if (np.diff(table["position"]) < 0).any():
+            table = table.take(np.argsort(table["position"], kind="stable"))
+        return table
+
+    def check_ploidy(self, ploidy: int | None) -> None:
+        if ploidy is not None and self.ploidies and ploidy not in self.ploidies:
+            found = " and ".join(map(str, sorted(self.ploidies)))
+            problem = f"the phased genotypes of {os.fspath(self.header.path)} have ploidy {found}, not {ploidy}"
+            raise UsageError(problem, "leave out --ploidy")
+
+
+def of_sample(variants: Table, sample: int = 0) -> Table:
+    """One sample's columns, with `heterozygous` and `block`.
+
+    Blocks are numbered from 0 in the order of their starts. A variant that is not both heterozygous and phased has -1.
+    Haplotypes cannot be followed across a change of ploidy, so it divides a phase set.
+    """
+    own = {name: variants[name][:, sample] for name in ("phase_set", *_PER_HAPLOTYPE) if name in variants}
+    heterozygous = is_heterozygous(own["genotype"])
+    rows = np.flatnonzero(heterozygous & (own["phase_set"] >= 0))
+    keys = own["phase_set"][rows] * (own["genotype"].shape[1] + 1) + ploidies(own["genotype"][rows])
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    block = np.full(len(variants), -1)
+    block[rows] = np.argsort(np.argsort(first))[inverse]
+    return variants.with_columns(**own, heterozygous=heterozygous, block=block)
+
+
+@contextmanager
+def read_phased(
+    reader: VcfReader,
+    samples: Sequence[str],
+    *,
+    contigs: Sequence[str] = (),
+    only_snvs: bool = False,
+    haploid_sets: bool = False,
+    sure: bool = False,
+    ends: bool = False,
+) -> Iterator[PhasedVcf]:
+    """With `contigs`, only those; each must be in the records or the header.
+
+    With `sure`, a call with a low PQ counts as unphased, unless `haploid_sets` tell which of its alleles are in doubt.
+    With `ends`, the variants have the column `symbolic_end`.
+    """
+    path, wanted, seen = reader.header.path, set(contigs), dict[str, None]()
+    with SpooledTemporaryFile(IN_MEMORY_BYTES, prefix="graphphase-") as spool:
+        phased = PhasedVcf(reader.header, samples, spool, haploid_sets, ends)
+        with progress(f"reading {os.fspath(path)}", os.path.getsize(path)) as advance:
+            done = 0
+            for records in reader:
+                seen[records.contig] = None
+                if not wanted or records.contig in wanted:
+                    phased.add(records, only_snvs, sure)
+                advance(reader.consumed - done)
+                done = reader.consumed
+        if unknown := [name for name in contigs if name not in seen and name not in reader.header.contigs]:
+            raise FormatError(path, f"there is no chromosome {listing(unknown)}", f"it has {listing(list(seen))}")
+        phased.finish()
+        yield phased

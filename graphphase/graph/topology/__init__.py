@@ -1,0 +1,1 @@
+"""What an assembly graph's links say."""

@@ -1,0 +1,1 @@
+"""The graphs over variants: of reads, and of markers in progeny."""

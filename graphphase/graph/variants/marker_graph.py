@@ -1,0 +1,69 @@
+"""The marker graph: the alleles of a family's parents, with their depths in the progeny."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from graphphase.graph.columns import Table
+from graphphase.graph.variants.marker_columns import MarkerColumns
+
+MAX_READS = 100  # of a sample at a site; more are scaled down, as bias and overdispersion outweigh them
+
+
+class MarkerGraph(MarkerColumns):
+    """A node is one ALT allele of a variant, against all others. A phasing of this graph has a row for each variant.
+
+    Node columns:
+    `site` (a row of `variants`, ascending) and `allele`; `tag`, which is the same for nodes that share their reads;
+    `reads` (nodes x progeny x 2: those with the allele, and all), or else `likelihoods` (nodes x progeny x dosages,
+    Phred, all 0 where nothing is known); `parent_reads` (nodes x parents x 2); and `parent_likelihoods` (nodes x
+    parents x dosages, Phred), which is what the parents' calls add to their reads.
+
+    Tables:
+    `variants`: `contig` (a row of `contigs`), `position` in any order, and `genotype` (variants x parents x ploidy).
+    With an earlier phasing also `phased` (like `genotype`), `phase_set` (-1 for none) and `phase_quality`.
+    `contigs`: `name`, and `placed`, which is false for a bin of markers whose position is unknown.
+    `parents`: `name`, `ploidy`, and `wanted`, which asks for a phasing. A selfed family has one row.
+    `samples`: the progeny's `name`.
+    """
+
+    kind: ClassVar[str] = "marker_graph"
+
+    def _validate(self) -> None:
+        super()._validate()
+        needed = {
+            "variants": ("contig", "position", "genotype"),
+            "contigs": ("name", "placed"),
+            "parents": ("name", "ploidy", "wanted"),
+            "samples": ("name",),
+        }
+        for table, names in needed.items():
+            if any(name not in self.tables.get(table, Table()) for name in names):
+                raise ValueError(f"a marker graph needs the table {table!r} with {', '.join(map(repr, names))}")
+        columns = ("site", "allele", "tag", "parent_reads", "parent_likelihoods")
+        if any(name not in self.nodes for name in columns) or ("reads" in self.nodes) == ("likelihoods" in self.nodes):
+            raise ValueError(f"its nodes need {', '.join(map(repr, columns))}, and 'reads' or 'likelihoods'")
+        parents, dosages = len(self.ploidies), max(self.ploidies, default=0) + 1
+        shapes = {
+            "reads": (len(self.samples), 2),
+            "likelihoods": (len(self.samples), self.progeny_ploidy + 1),
+            "parent_reads": (parents, 2),
+            "parent_likelihoods": (parents, dosages),
+        }
+        for name, shape in shapes.items():
+            if name in self.nodes and (self.nodes[name].shape[1:] != shape or self.nodes[name].dtype != np.uint8):
+                raise ValueError(f"{name!r} must be bytes, nodes x {shape[0]} x {shape[1]}")
+        site = self.nodes["site"]
+        if (
+            parents not in (1, 2)
+            or (np.diff(site, prepend=0, append=len(self.variants) - 1) < 0)[: len(site) * 2].any()
+        ):
+            raise ValueError("a marker graph has one or two parents, and its sites are ascending rows of 'variants'")
+
+    def with_edges_scored(self, parent: str) -> MarkerGraph:
+        """With an edge between a parent's near simplex markers; `score` is the log-odds of one haplotype."""
+        from graphphase.graph.variants.marker_pairs import with_scored_pairs
+
+        return with_scored_pairs(self, parent)

@@ -1,0 +1,80 @@
+"""Variants in a graph: genotypes are arrays whose last axis holds the alleles, and alleles the text `REF,ALT,...`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphphase.graph.base import Graph
+from graphphase.graph.columns import Array, Strings, Table
+
+MISSING = -1  # an allele that was not called
+ABSENT = -2  # pads a genotype of lower ploidy
+
+
+class VariantGraph(Graph):
+    """A graph whose phasing has a row for each of its `variants`, not for each node."""
+
+    @property
+    def item_count(self) -> int:
+        return len(self.variants)
+
+    @property
+    def variants(self) -> Table:
+        return self.tables["variants"]
+
+    @property
+    def samples(self) -> list[str]:
+        return self.tables["samples"]["name"].tolist()
+
+
+def ploidies(genotypes: Array) -> Array:
+    return (genotypes != ABSENT).sum(-1)
+
+
+def is_called(genotypes: Array) -> Array:
+    return (genotypes != MISSING).all(-1) & (genotypes[..., 0] != ABSENT)
+
+
+def is_heterozygous(genotypes: Array) -> Array:
+    """Wholly called, with at least two alleles."""
+    return is_called(genotypes) & ((genotypes != genotypes[..., :1]) & (genotypes != ABSENT)).any(-1)
+
+
+def padded(genotypes: Array, width: int) -> Array:
+    """With the last axis cut or padded to `width`."""
+    out = np.full((*genotypes.shape[:-1], width), ABSENT, genotypes.dtype)
+    out[..., : genotypes.shape[-1]] = genotypes[..., :width]
+    return out
+
+
+def _count_per_row(texts: Strings, marked: Array) -> Array:
+    return np.diff(np.searchsorted(np.flatnonzero(marked), texts.offsets))
+
+
+def allele_counts(alleles: Strings) -> Array:
+    return _count_per_row(alleles, alleles.values == ord(",")) + 1
+
+
+def is_snv(alleles: Strings) -> Array:
+    """Whether every allele is one base."""
+    counts = allele_counts(alleles)
+    return (counts > 1) & (alleles.sizes == 2 * counts - 1) & (_count_per_row(alleles, alleles.values == ord("*")) == 0)
+
+
+def split_alleles(alleles: Strings) -> tuple[Strings, Array]:
+    """Every allele as a row, and for each variant its first row, with a last entry for the end."""
+    comma = alleles.values == ord(",")
+    borders = np.sort(np.concatenate([np.flatnonzero(comma), alleles.offsets]))
+    before = np.concatenate([[0], np.cumsum(comma)])
+    first = np.arange(len(alleles) + 1) + before[alleles.offsets]
+    return Strings(alleles.values[~comma], borders - before[borders]), first
+
+
+def is_sequence(texts: Strings) -> Array:
+    """Per allele, whether it is spelled in bases: not `*`, `<DEL>` or a breakend."""
+    return (texts.sizes > 0) & (_count_per_row(texts, ~np.isin(texts.values, list(b"ACGTN"))) == 0)
+
+
+def error_rates(quality: Array) -> Array:
+    """The chance that a call is wrong; at one half it says nothing."""
+    return np.minimum(10 ** (-np.arange(256) / 10), 0.5).astype(np.float32)[quality]

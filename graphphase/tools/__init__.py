@@ -1,0 +1,1 @@
+"""What follows a phasing. No tool imports another."""

@@ -1,0 +1,1 @@
+"""What a family's transmissions confirm in an assembly."""

@@ -1,0 +1,1 @@
+"""Purging and scaffolding a collapsed assembly."""

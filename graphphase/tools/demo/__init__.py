@@ -1,0 +1,1 @@
+"""Simulated crosses as files, and the demo that phases one."""

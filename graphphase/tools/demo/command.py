@@ -1,0 +1,75 @@
+"""`graphphase demo`: simulate a small tetraploid cross, phase it from its reads, and hold that against the truth."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.tables.table import UNKNOWN, read_table
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.result import Phasing
+from graphphase.simulate.design import Design
+from graphphase.simulate.score import Score, score_phasing
+from graphphase.tools.demo.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
+from graphphase.workflows.assembly.outputs import phasing_folder
+from graphphase.workflows.assembly.phase import phase_files
+
+INPUT = "input"
+DEMO = Design(ploidy=4, chromosomes=3, length=160_000, stretch=5_000, overlap=60, relatedness=0.1, offspring=60)
+
+
+def run_demo(out: PathLike, *, seed: int = 0, threads: int | None = None) -> Score:
+    folder = Path(out) / INPUT
+    with phasing_folder(out, "phase", (), ()):  # a clash there should not wait for the simulation
+        cross = simulate_files(folder, replace(DEMO, seed=seed), threads=threads)
+    phase_files(
+        folder / GRAPH,
+        out,
+        ploidy=DEMO.ploidy,
+        offspring=[folder / OFFSPRING],
+        other_parent=[folder / name for name in OTHER_PARENT],
+        seed=seed,
+        threads=threads,
+    )
+    return score_phasing(cross, written_phasing(Path(out) / "nodes.tsv", cross.graph))
+
+
+def written_phasing(path: Path, graph: AssemblyGraph) -> Phasing:
+    """The score is of the file that the user gets, in which the graph has added to the solver's labels."""
+    table = read_table(path, {"node": (), "chromosome": (), "haplotypes": ()})
+    rows = np.argsort(graph.names.find(table.names("node")))
+    blocks = np.unique(table.texts("chromosome"), return_inverse=True)[1]
+    masks = [sum(1 << int(h) - 1 for h in text.split(",") if h != UNKNOWN) for text in table.texts("haplotypes")]
+    return Phasing.from_masks(DEMO.ploidy, blocks[rows], np.array(masks)[rows], np.full(len(rows), np.nan))
+
+
+def describe_demo(out: PathLike, score: Score, *, seed: int = 0) -> str:
+    """How it went, and what to look at."""
+    out = Path(out)
+    files = {
+        "report.html": "open it in a browser",
+        "phased.gfa": "open it in Bandage, with custom colours",
+        "haplotigs.fa": "the haplotypes' sequence",
+        "nodes.tsv": "each node's chromosome and haplotypes",
+        INPUT: "the simulated graph and reads, and the truth",
+    }
+    width = max(len(str(out / name)) for name in files)
+    inputs = out / INPUT
+    command = ["graphphase", "phase", inputs / GRAPH, "--ploidy", DEMO.ploidy, "--offspring", inputs / OFFSPRING]
+    command += ["--other-parent", *(inputs / name for name in OTHER_PARENT), "-o", out]
+    command += ["--seed", seed] if seed else []
+    lines = [
+        f"Against the simulated truth, {score.right:.1%} of the bases are on the right haplotype and {score.wrong:.1%} "
+        "on a wrong one.",
+        f"Chromosomes found: {score.chromosomes} of {DEMO.chromosomes}.",
+        "",
+        *(f"  {out / name!s:{width}}  {text}" for name, text in files.items() if (out / name).exists()),
+        "",
+        "The phasing was that of this command:",
+        f"  {shlex.join(map(str, command))}",
+    ]
+    return "\n".join(lines)

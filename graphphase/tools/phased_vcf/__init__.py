@@ -1,0 +1,1 @@
+"""Using a phased VCF: `stats`, `compare`, `haplotag`, `split` and `consensus`."""

@@ -1,0 +1,1 @@
+"""Predicting what an experiment would phase."""

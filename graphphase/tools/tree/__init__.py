@@ -1,0 +1,1 @@
+"""Trees of the haplotypes of phased blocks."""

@@ -1,0 +1,1 @@
+"""Checking an assembly without a truth."""

@@ -1,0 +1,200 @@
+"""`graphphase validate`: what can be said of an assembly without knowing the truth."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import collect_warnings, log
+from graphphase.errors import EvidenceError, FormatError, UsageError
+from graphphase.evidence.kmers.find import check_k
+from graphphase.formats.files.output import PathLike
+from graphphase.formats.sequences.haplotig_fasta import assembly_records, check_assembly_paths, record_labels
+from graphphase.formats.sequences.haplotype_names import UNPLACED, haplotype_labels, in_order
+from graphphase.formats.sequences.reference import fasta_records
+from graphphase.formats.sequences.samples import read_files
+from graphphase.formats.tables.table import read_table, write_table
+from graphphase.graph.columns import Array, Strings, offsets_of
+from graphphase.models.contiguity import contig_lengths, sizes
+from graphphase.report.multiqc import write_multiqc
+from graphphase.tools.validate.census import take_census
+from graphphase.tools.validate.kmer_quality import KmerQuality, kmer_quality
+from graphphase.tools.validate.offspring_halves import compare_halves
+from graphphase.tools.validate.page import spectrum_table, write_validation
+from graphphase.workflows.output_folder import PHASING, SUMMARY, output_folder, read_summary, versions, write_summary
+from graphphase.workflows.path_lists import Paths, as_list
+
+REPORT, MULTIQC = "report.html", "validate_mqc.json"
+FILES = (SUMMARY, REPORT, MULTIQC, "haplotypes.tsv", "spectrum.tsv", "discordant.tsv", "disputed.tsv")
+SEQUENCES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa")  # in the folder of a phasing
+
+
+@dataclass(frozen=True, eq=False)
+class _Assembly:
+    labels: list[str]  # the haplotypes in order, and `UNPLACED` last
+    group: Array  # per sequence, its label
+    lengths: Array
+    contigs: list[Array] | None  # per sequence; None without bases
+    sequences: Strings | None  # if they were asked for
+
+
+def _read_run(source: Path) -> dict[str, Any]:
+    """A folder's summary; nothing for a file."""
+    if not source.is_dir():
+        return {}
+    run = read_summary(source)
+    if run.get("command") in PHASING and isinstance(run.get("parameters"), dict) and run["parameters"].get("ploidy"):
+        return run
+    hint = "give the folder that `graphphase phase` or `family` wrote, or a FASTA"
+    raise FormatError(source, f"there is no {SUMMARY} of a finished phasing here", hint)
+
+
+def _check_reads(sources: list[Path], reads: list[Path]) -> None:
+    """A pattern such as *.fa easily takes in the assembly, which would then vouch for its own errors."""
+    own = [path for path in (*sources, *(sources[0] / name for name in SEQUENCES)) if path.is_file()]
+    for path in reads:
+        if any(map(path.samefile, own)):
+            raise UsageError(f"{path} is both the assembly and its reads", "give --reads the sequencer's reads alone")
+
+
+def _records(sources: list[Path], run: dict[str, Any]) -> Iterator[tuple[int, str, Array]]:
+    """A folder's unplaced sequence comes without a name, since a node's could be mistaken for a haplotype's."""
+    if not run:
+        yield from assembly_records(sources)
+        return
+    source = sources[0]
+    if (source / "haplotigs.fa").stat().st_size:
+        yield from assembly_records([source / "haplotigs.fa"])
+    if run.get("solver", {}).get("pooled"):
+        log.info("unplaced.fa is left out: in a pooled graph it holds the parents' sequence too")
+    elif (source / "unplaced.fa").stat().st_size:
+        yield from ((0, "", letters) for _, letters in fasta_records(source / "unplaced.fa"))
+
+
+def _read_assembly(sources: list[Path], run: dict[str, Any], keep: bool) -> _Assembly:
+    source = sources[0]
+    files, names, lengths, contigs, text = [], [], [], [], bytearray()
+    if spelled := not run or (source / "haplotigs.fa").exists():
+        for file, name, letters in _records(sources, run):
+            files.append(file)
+            names.append(name)
+            lengths.append(len(letters))
+            contigs.append(contig_lengths(letters))
+            text += letters.data if keep else b""
+    elif keep:
+        raise EvidenceError(f"{source} has no haplotigs.fa", "phase a graph that has sequence, or leave out --reads")
+    else:
+        table = read_table(source / "scaffolds.tsv", {"haplotig": (), "length": ()})
+        names, lengths = table.texts("haplotig"), table.counts(["length"])[:, 0].tolist()
+    if not sum(lengths):
+        raise EvidenceError(f"{source} holds no sequence", "give an assembly, or a phasing that placed some nodes")
+    if run:
+        found = haplotype_labels(names) if any(names) else [UNPLACED] * len(names)
+    else:
+        found, _ = record_labels(sources, files, names)
+    labels = in_order(found)
+    sequences = Strings(np.frombuffer(text, np.uint8), offsets_of(lengths)) if keep else None
+    return _Assembly(labels, Strings.of(labels).find(found), np.array(lengths), contigs if spelled else None, sequences)
+
+
+def _measure(
+    sources: list[Path], run: dict[str, Any], reads: list[Path], genome_size: int | None, **counting: Any
+) -> tuple[dict[str, Any], dict[str, Array], KmerQuality | None]:
+    """The figures of the sequences, their lengths per haplotype, and what the reads say of them."""
+    assembly, quality = _read_assembly(sources, run, bool(reads)), None
+    labels, group, lengths = assembly.labels, assembly.group, assembly.lengths
+    haplotypes = max(1, len(set(labels) - {UNPLACED}))
+    if assembly.sequences is not None:
+        name = f"{reads[0]}" + f" and {len(reads) - 1} more" * (len(reads) > 1)
+        quality = kmer_quality(take_census(assembly.sequences, reads, **counting), group, len(labels), haplotypes, name)
+    genome_size = genome_size or -(-int(lengths.sum()) // haplotypes)
+
+    def describe(chosen: Array, size: int | None) -> dict[str, Any]:
+        contigs = None if assembly.contigs is None else np.concatenate(list(compress(assembly.contigs, chosen)))
+        return sizes(lengths[chosen], contigs, size)
+
+    rows = [
+        {"haplotype": label, **describe(group == at, None if label == UNPLACED else genome_size)}
+        | (quality.groups[at] if quality else {"qv": None, "completeness": None})
+        for at, label in enumerate(labels)
+    ]
+    figures = {**describe(group >= 0, haplotypes * genome_size), "genome_size": genome_size, "haplotypes": rows}
+    return figures, {label: lengths[group == at] for at, label in enumerate(labels) if label != UNPLACED}, quality
+
+
+def validate_files(
+    assembly: Paths,
+    out: PathLike,
+    *,
+    reads: Paths = (),
+    contacts: PathLike | None = None,
+    genome_size: int | None = None,
+    k: int | None = None,
+    reference: PathLike | None = None,
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """What `graphphase validate` does; each argument is the flag of the same name. Returns the summary."""
+    sources = [Path(path) for path in as_list(assembly)]
+    out, k, files = Path(out), check_k(k), read_files(as_list(reads))
+    if genome_size is not None and genome_size < 1:
+        raise UsageError(f"the genome size is {genome_size}", "give the bases of one haplotype")
+    check_assembly_paths(sources)
+    _check_reads(sources, files)
+    source = sources[0]
+    run = _read_run(source)
+    if contacts is not None and len(sources) > 1:
+        hint = "give the one FASTA that they were aligned to, named SAMPLE#HAPLOTYPE#CHROMOSOME"
+        raise UsageError("--contacts takes no assembly in several files", hint)
+    if contacts is not None and not run and not source.is_file():
+        raise UsageError(f"{source} is a pipe, but --contacts reads it a second time", "save it to a file")
+    with output_folder(out, "validate", FILES, [*sources, *files, contacts, reference]):
+        with collect_warnings() as warnings:
+            check = None
+            if contacts is not None:  # first, so that a mismatch does not wait for the reads
+                from graphphase.tools.validate.contact_check import check_contacts
+
+                check = check_contacts(source, contacts, threads=threads)
+                used = as_list(run.get("parameters", {}).get("inputs", {}).get("contacts"))
+                if Path(contacts).name in {Path(path).name for path in used}:
+                    log.warning("%s helped to make this phasing, so it is no independent test of it", contacts)
+            figures, lengths, quality = _measure(
+                sources, run, files, genome_size, k=k, reference=reference, threads=threads
+            )
+            halves = compare_halves(source, run, threads)
+
+        headline = {name: quality.figures[name] if quality else None for name in ("qv", "completeness")}
+        headline |= {"auc": check.figures["auc"] if check else None, "agreement": halves.figures["agreement"]}
+        inputs = {"assembly": ", ".join(map(str, sources)), "reads": as_list(reads), "contacts": as_list(contacts)}
+        summary = {"command": "validate", **headline, **figures, "halves": halves.figures}
+        summary |= {"kmers": quality.figures if quality else None, "contacts": check.figures if check else None}
+        summary["parameters"] = {
+            "genome_size": genome_size,
+            "k": k,
+            "inputs": inputs | {"reference": as_list(reference)},
+        }
+        summary |= {"versions": versions(), "warnings": warnings}
+        rows = figures["haplotypes"]
+        tables: dict[str, dict[str, Any]] = {
+            "haplotypes.tsv": {name: [row[name] for row in rows] for name in rows[0]},
+            "spectrum.tsv": spectrum_table(quality.spectrum) if quality else {},
+            "discordant.tsv": halves.discordant,
+            "disputed.tsv": check.disputed if check else {},
+        }
+
+        tables = {name: columns for name, columns in tables.items() if columns}
+        for name, columns in tables.items():
+            write_table(out / name, columns)
+        shown = {name: summary[name] for name in (*headline, "bases", "ng50", "aun") if summary[name] is not None}
+        title = ", ".join(Path(os.path.abspath(path)).name for path in sources)
+        write_multiqc(out / MULTIQC, "validate", title, shown)
+        curves = (check.by_distance, check.roc) if check else None
+        write_validation(out / REPORT, title, summary, lengths, tables, curves, [*tables, MULTIQC, SUMMARY])
+        write_summary(out, summary)
+        log.info("%s; see %s", ", ".join(f"{name} {value:,}" for name, value in shown.items()), out / REPORT)
+        return summary

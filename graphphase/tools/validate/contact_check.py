@@ -1,0 +1,72 @@
+"""Judging a phased assembly by Hi-C or Pore-C contacts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from graphphase._log import log
+from graphphase.evidence.contacts.counting import count_contacts
+from graphphase.formats.contacts.layout import read_layout
+from graphphase.formats.files.output import PathLike
+from graphphase.tools.validate.cis_trans import (
+    by_distance,
+    disputed_nodes,
+    ranked_pairs,
+    roc_curve,
+    window_pairs,
+    window_size,
+)
+from graphphase.workflows.path_lists import Paths, as_list
+
+FEW_PAIRS = 20  # of either kind; an area from fewer is rough
+POOR_AUC = 0.8  # a right phasing gets over 0.9 from pairs that are deep enough to be judged
+
+
+@dataclass(frozen=True)
+class ContactCheck:
+    """`figures` is plain JSON, in which `auc` is None if there is too little to compare; the others are columns."""
+
+    figures: dict[str, Any]
+    by_distance: dict[str, Any]
+    roc: dict[str, Any]
+    disputed: dict[str, Any]
+
+
+def check_contacts(source: PathLike, contacts: Paths, *, threads: int | None = None) -> ContactCheck:
+    """`source` is the output folder of `phase` or `family`, or a FASTA named SAMPLE#HAPLOTYPE#CHROMOSOME.
+
+    Contacts are read in one pass, on one thread whatever `threads` allows.
+    """
+    phased = read_layout(source)
+    window = window_size(phased)
+    counted = count_contacts(as_list(contacts), phased.layout, window)
+    pairs = window_pairs(phased, counted)
+    score, cis = ranked_pairs(pairs)
+    roc, auc = roc_curve(score, cis)
+    disputed = disputed_nodes(phased, counted)
+    skipped = None
+    if pairs.cis.all() or not pairs.cis.any():
+        skipped = "it needs contacts among nodes on two haplotypes of one chromosome"
+    elif auc is None:
+        skipped = f"{pairs.count.sum():,.0f} usable contacts are too few to judge the phasing"
+    elif min(cis.sum(), (~cis).sum()) < FEW_PAIRS:
+        log.warning("the AUC is rough: it compares %d cis pairs with %d trans pairs", cis.sum(), (~cis).sum())
+    elif auc < POOR_AUC:
+        log.warning("the contacts do not bear the phasing out (AUC %.2f): it is wrong in large parts, or they are", auc)
+    if skipped:
+        log.warning("the contacts give no AUC: %s", skipped)
+    figures = {
+        "auc": None if auc is None else round(auc, 4),
+        "skipped": skipped,
+        "contacts": round(counted.count.sum()),
+        "between_nodes": round(counted.count[counted.node[counted.first] != counted.node[counted.second]].sum()),
+        "cis_contacts": round(pairs.count[pairs.cis].sum()),
+        "trans_contacts": round(pairs.count[~pairs.cis].sum()),
+        "cis_pairs": int(cis.sum()),
+        "trans_pairs": int((~cis).sum()),
+        "window": window,
+        "disputed": len(disputed["node"]),
+        "disputed_bases": int(disputed["length"].sum()),
+    }
+    return ContactCheck(figures, by_distance(pairs), roc, disputed)

@@ -1,0 +1,1 @@
+"""Phased variants from haplotigs."""

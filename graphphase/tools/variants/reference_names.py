@@ -1,0 +1,126 @@
+"""An assembly, its map and its tables under the reference's names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.formats.gfa.read_write import read_gfa
+from graphphase.formats.sequences.agp import mapped, write_agp
+from graphphase.formats.sequences.fasta import write_records
+from graphphase.formats.sequences.haplotig_fasta import SpooledAssembly
+from graphphase.formats.tables.table import read_table, write_table
+from graphphase.graph.columns import Array
+from graphphase.haplotigs.paths import MIN_GAP
+from graphphase.haplotigs.spelling import COMPLEMENT, with_gaps
+from graphphase.tools.variants.map_conflicts import PROBE
+from graphphase.tools.variants.naming import Scaffold
+from graphphase.workflows.assembly.compressed import is_compressed_graph
+
+
+class PhasedFolder:
+    """The tables of `phase` or `family`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.nodes = read_table(path / "nodes.tsv", dict.fromkeys(("node", "chromosome", "cm", "evidence"), ()))
+        self.cm = []
+        for row, text in enumerate(self.nodes.texts("cm")):
+            try:
+                self.cm.append(math.nan if text == "." else float(text))
+            except ValueError:
+                raise self.nodes.error(row, f"{text!r} is no position in cM", "write a number or `.`") from None
+        table = read_table(path / "scaffolds.tsv", dict.fromkeys(("haplotig", "order", "orientation"), ()))
+        names = table.texts("haplotig")
+        self.linked, self.oriented = (
+            {name for name, word in zip(names, table.texts(column), strict=True) if word != "uncertain"}
+            for column in ("order", "orientation")
+        )
+
+    def probes(self) -> dict[int, Array]:
+        """By row, the middle of each node that its own markers put on the map."""
+        evidence = self.nodes.texts("evidence")
+        rows = [row for row, cm in enumerate(self.cm) if not math.isnan(cm) and evidence[row] == "markers"]
+        if not rows:
+            return {}
+        graph = read_gfa(self.path / "phased.gfa") if (self.path / "phased.gfa").is_file() else None
+        if graph is None or not graph.has_sequence or is_compressed_graph(graph):
+            log.warning("the map is not compared with the reference, as that takes a phased.gfa with real sequence")
+            return {}
+        nodes, offsets, probes = graph.names.find(self.nodes.texts("node")), graph.sequences.offsets, {}
+        for row in rows:
+            if nodes[row] >= 0 and offsets[nodes[row] + 1] - offsets[nodes[row]] >= PROBE:
+                start = (offsets[nodes[row]] + offsets[nodes[row] + 1] - PROBE) // 2
+                probes[row] = graph.sequences.values[start : start + PROBE].copy()
+        return probes
+
+    def renamed(self, scaffolds: Sequence[Scaffold]) -> tuple[list[str], list[float]]:
+        """Each node's chromosome and cM. A turned map is mirrored within its own range."""
+        old, cm = np.array(self.nodes.texts("chromosome")), np.array(self.cm)
+        for name in {scaffold.old for scaffold in scaffolds if scaffold.turned}:
+            if (own := (old == name) & ~np.isnan(cm)).any():
+                cm[own] = cm[own].min() + cm[own].max() - cm[own]
+        new = {".": "."} | {scaffold.old: scaffold.new for scaffold in scaffolds}
+        return [new.get(name, f"unaligned-{name}") for name in old.tolist()], cm.round(2).tolist()
+
+    def write_nodes(self, path: Path, scaffolds: Sequence[Scaffold]) -> None:
+        columns = {name: self.nodes.texts(at) for at, name in enumerate(self.nodes.header)}
+        chromosomes, cm = self.renamed(scaffolds)
+        write_table(path, {**columns, "chromosome": chromosomes, "cm": cm})
+
+
+def _letters(assembly: SpooledAssembly, piece: int, turned: bool) -> Array:
+    return COMPLEMENT[assembly.letters(piece)[::-1]] if turned else assembly.letters(piece)
+
+
+def _joined(assembly: SpooledAssembly, pieces: Sequence[int], turned: bool) -> Array:
+    return with_gaps(_letters(assembly, piece, turned) for piece in pieces)
+
+
+def own_reference(assembly: SpooledAssembly) -> Iterator[tuple[str, Array]]:
+    """Haplotype 1. A chromosome that it lacks comes from the next that has it; a mere contig could be a homologue."""
+    scaffolds, first = assembly.scaffolds(), dict[str, int]()
+    for chromosome, haplotype in scaffolds:
+        first[chromosome] = min(haplotype, first.get(chromosome, haplotype))
+    lowest = min(first.values())
+    for chromosome, haplotype in first.items():
+        if haplotype == lowest or chromosome.lower().startswith("chr"):
+            if haplotype:
+                log.warning("haplotype 1 lacks %s, so haplotype %d is the reference there", chromosome, haplotype + 1)
+            yield chromosome, _joined(assembly, scaffolds[chromosome, haplotype], False)
+
+
+def _scaffold_name(assembly: SpooledAssembly, scaffold: Scaffold) -> str:
+    return f"{assembly.sample}#{scaffold.haplotype + 1}#{scaffold.new.replace('#', '_')}"
+
+
+def piece_names(assembly: SpooledAssembly, scaffolds: Sequence[Scaffold]) -> dict[int, str]:
+    return {p: f"{_scaffold_name(assembly, s)}.{at}" for s in scaffolds for at, p in enumerate(s.pieces, 1)}
+
+
+def write_sequences(
+    out: Path, assembly: SpooledAssembly, scaffolds: Sequence[Scaffold], folder: PhasedFolder | None, ploidy: int
+) -> None:
+    names, layout = piece_names(assembly, scaffolds), {}
+    write_records(
+        out / "haplotigs.fa", ((names[p], _letters(assembly, p, s.turned)) for s in scaffolds for p in s.pieces)
+    )
+    for haplotype in range(ploidy):
+        own = (s for s in scaffolds if s.haplotype == haplotype)
+        records = ((_scaffold_name(assembly, s), _joined(assembly, s.pieces, s.turned)) for s in own)
+        write_records(out / f"haplotype{haplotype + 1}.fa", records)
+    linked, oriented = (folder.linked, folder.oriented) if folder else (set(), set())
+    for scaffold in scaffolds:
+        pieces = [assembly.pieces[piece] for piece in scaffold.pieces]
+        # The evidence for a join is noted at the piece that followed it before the turn.
+        layout[_scaffold_name(assembly, scaffold)] = [
+            mapped(
+                names[row], piece.length, MIN_GAP, piece.name in oriented, pieces[at - scaffold.turned].name in linked
+            )
+            for at, (row, piece) in enumerate(zip(scaffold.pieces, pieces, strict=True))
+        ]
+    write_agp(out / "scaffolds.agp", layout)

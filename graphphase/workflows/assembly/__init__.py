@@ -1,0 +1,1 @@
+"""Phasing an assembly graph: `phase`, and its steps as commands."""

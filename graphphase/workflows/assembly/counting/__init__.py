@@ -1,0 +1,1 @@
+"""Marker indexes and counts that are kept between runs."""

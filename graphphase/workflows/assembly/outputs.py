@@ -1,0 +1,172 @@
+"""The folder that `phase` and `family` write."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from graphphase._log import log
+from graphphase.errors import check_type
+from graphphase.formats.files.claims import NUMBER, Claim
+from graphphase.formats.files.output import PathLike, write_json
+from graphphase.formats.gfa.read_write import write_gfa
+from graphphase.formats.sequences.agp import mapped, write_agp
+from graphphase.formats.sequences.fasta import write_records
+from graphphase.formats.store.folders import check_replaceable
+from graphphase.formats.tables.counts import write_counts
+from graphphase.formats.tables.table import write_table
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.counts import Counts
+from graphphase.graph.result import Result
+from graphphase.haplotigs.paths import MIN_GAP, Haplotigs
+from graphphase.haplotigs.spelling import haplotig_records, scaffold_records, unplaced_records
+from graphphase.workflows.assembly import hand_over
+from graphphase.workflows.assembly.compressed import VERKKO_PATHS, is_compressed_graph, write_verkko_paths
+from graphphase.workflows.assembly.report.bandage import bandage_table, phased_graph
+from graphphase.workflows.assembly.report.node_tables import node_table, readable, scaffold_table
+from graphphase.workflows.assembly.report.page import write_report
+from graphphase.workflows.assembly.report.summary import summarise
+from graphphase.workflows.output_folder import SUMMARY, checked_folder, read_summary, versions
+
+COUNTS = "counts.tsv"
+SOLVER_TABLES = {
+    "samples": "samples.tsv",
+    "crossovers": "crossovers.tsv",
+    "misjoins": "misjoins.tsv",
+    "aneuploids": "aneuploids.tsv",
+    "distortion": "distortion.tsv",
+}
+SEQUENCE_FILES = ("haplotigs.fa", "scaffolds.fa", "unplaced.fa")
+UNTRANSMITTED = "untransmitted.fa"
+FAMILY_FILES = ("de_novo.tsv", "copies.tsv", "transmissions.csv", "upset.png", UNTRANSMITTED)
+FILES = (
+    *("nodes.tsv", "phased.gfa", "bandage.csv", "scaffolds.agp", "scaffolds.tsv", SUMMARY, "report.html"),
+    *(COUNTS, VERKKO_PATHS, *SOLVER_TABLES.values(), *SEQUENCE_FILES, *hand_over.FILES),
+    *(f"{hand_over.CHROMOSOMES}/{name}.gfa" for name in (f"chr{NUMBER}", "others")),
+)
+STORES = {"phase": ("markers", "counts"), "family": ("counts",)}  # where reads are counted
+Writers = dict[str, Callable[[Path], None]]
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a finished run has to say."""
+
+    command: str
+    parameters: dict[str, Any]
+    original: AssemblyGraph  # as it was read
+    graph: AssemblyGraph  # after edits, with dosage and counts
+    result: Result
+    haplotigs: Haplotigs
+    counts: Counts
+    warnings: list[str]
+    real: Haplotigs | None = None  # the haplotigs in real sequence, if the graph is compressed
+    further: Writers = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    claim: Claim
+
+
+@contextmanager
+def phasing_folder(
+    out: PathLike, command: str, inputs: Sequence[PathLike], counts: Sequence[PathLike]
+) -> Iterator[Folder]:
+    """Checked, and ready for `folder.claim.writing()`. A rerun from the folder's own counts leaves them be."""
+    path = Path(out)
+    own_counts = len(counts) == 1 and os.path.realpath(counts[0]) == os.path.realpath(path / COUNTS)
+    files = tuple(name for name in FILES if name != COUNTS or not own_counts)
+    if "family" in (command, read_summary(path).get("command")):
+        files += FAMILY_FILES
+    with checked_folder(path, command, files, [*inputs, *counts]) as claim:
+        for store in () if counts else STORES[command]:
+            check_replaceable(path / store)
+        yield Folder(path, claim)
+
+
+def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False) -> None:
+    """Write haplotigs, or with `scaffolds` one record per chromosome and haplotype."""
+    check_type(haplotigs, Haplotigs, "trace_haplotigs")
+    write_records(path, (scaffold_records if scaffolds else haplotig_records)(haplotigs))
+
+
+def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
+    scaffolds = {
+        name: [
+            mapped(piece.name, piece.length, MIN_GAP, piece.oriented, piece.follows != "uncertain") for piece in pieces
+        ]
+        for name, pieces in haplotigs.scaffolds()
+    }
+    write_agp(path, scaffolds)
+
+
+def write_outputs(folder: Folder, run: Run) -> None:
+    """Write every file, the summary last."""
+    graph, result, haplotigs = run.graph, run.result, run.haplotigs
+    log.info("writing %s", folder.path)
+    phased = phased_graph(run.original, graph, result.phasing, haplotigs)
+    spelled = haplotigs if run.real is None else run.real
+    own, others = (
+        replace(spelled, items=tuple(h for h in spelled if (h.sample == result.sample) == wanted))
+        for wanted in (True, False)
+    )
+    writers: Writers = {
+        "nodes.tsv": partial(write_table, columns=node_table(graph, result.phasing)),
+        "phased.gfa": partial(write_gfa, phased, reads=False),
+        "bandage.csv": partial(write_table, columns=bandage_table(graph, result.phasing), separator=","),
+        "scaffolds.agp": partial(_write_agp, haplotigs=own),
+        "scaffolds.tsv": partial(write_table, columns=scaffold_table(own)),
+        COUNTS: partial(write_counts, run.counts),
+    }
+    for table, name in SOLVER_TABLES.items():
+        if table in result.tables:
+            writers[name] = partial(write_table, columns=readable(result.tables[table], graph))
+    writers |= run.further
+    if spelled.graph.has_sequence:
+        records = [haplotig_records(own), scaffold_records(own), unplaced_records(spelled)]
+        records += [haplotig_records(others)] * bool(result.figures.get("pooled"))
+        writers |= {
+            name: partial(write_records, records=found)
+            for name, found in zip((*SEQUENCE_FILES, UNTRANSMITTED), records, strict=False)
+        }
+    else:
+        log.info("the graph has no sequence, so no FASTA is written")
+    if is_compressed_graph(run.original):
+        if run.real is None:
+            log.warning(
+                "the graph is homopolymer-compressed, so sequence spelled from it is not real sequence and lengths "
+                "are too short; give %s to `verkko --paths` for the real haplotigs",
+                VERKKO_PATHS,
+            )
+        parental = bool(result.figures.get("haplotypes_named"))
+        writers[VERKKO_PATHS] = partial(
+            write_verkko_paths,
+            haplotigs=replace(haplotigs, items=tuple(h for h in haplotigs if h.sample == result.sample)),
+            parental=parental,
+        )
+
+    figures = summarise(graph, result, haplotigs)
+    if not len(haplotigs):
+        log.warning("no node could be placed")
+    summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
+    summary["warnings"] = run.warnings
+    writers |= hand_over.writers_of(run.original, result, run.command, figures)
+    files = [*writers, *[hand_over.CHROMOSOMES] * bool((result.phasing.block >= 0).any()), SUMMARY]
+    writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
+    writers[SUMMARY] = partial(write_json, content=summary)
+
+    folder.claim.warnings = list(run.counts.attributes.get("warnings", []))
+    hand_over.write_chromosomes(folder.path / hand_over.CHROMOSOMES, phased, result.phasing)
+    for name, write in writers.items():
+        if name != COUNTS or COUNTS in folder.claim.names:
+            write(folder.path / name)
+    share, n50 = figures["placed_share"], figures["haplotig_n50"]
+    log.info("placed %.1f%% of the bases on %d chromosomes", 100 * share, figures["chromosomes"])
+    log.info("%d haplotigs, N50 %s; see %s", figures["haplotigs"], f"{n50:,}", folder.path / "report.html")

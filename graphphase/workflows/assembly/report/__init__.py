@@ -1,0 +1,1 @@
+"""A phased graph as people read it: tables, Bandage colours and `report.html`."""

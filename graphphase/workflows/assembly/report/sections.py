@@ -1,0 +1,194 @@
+"""What each part of the page shows. A part for which the solver gave no data is None."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Table
+from graphphase.graph.flags import Flag
+from graphphase.graph.result import Result
+from graphphase.haplotigs.paths import Haplotigs
+from graphphase.models.contiguity import n50
+from graphphase.report.figures import Chart, chart
+from graphphase.report.templates import MAX_ROWS, Listing
+from graphphase.workflows.assembly.report import charts, panels
+from graphphase.workflows.assembly.report.linkage import MIN_SAMPLES, measure_linkage
+from graphphase.workflows.assembly.report.node_positions import scaffold_positions
+from graphphase.workflows.assembly.report.node_tables import node_flags, placed_indirectly, readable
+from graphphase.workflows.assembly.report.panels import Axis
+from graphphase.workflows.assembly.report.unplaced import REASONS, unplaced_reasons
+
+LONGEST_UNPLACED = 10
+MAX_DRAWN = 150  # chromosomes, largest first; a fragmented graph can give thousands
+PARENTAL = {0: "unplaced", 3: "both", 1: "1, paternal", 2: "2, maternal"}
+# The label of each rate, and the least height of its axis.
+RATES = {"double_reduction": ("Double reduction", 0.17), "preferential_pairing": ("Preferential pairing", 1.0)}
+
+Part = dict[str, Any]
+
+
+def _drawn(table: Table) -> Table:
+    kept = np.isin(table["chromosome"], np.unique(table["chromosome"])[:MAX_DRAWN])
+    return table if kept.all() else table.take(kept)
+
+
+@dataclass(frozen=True)
+class Sections:
+    graph: AssemblyGraph
+    result: Result
+    haplotigs: Haplotigs
+
+    def _table(self, name: str, *columns: str) -> Table | None:
+        """A plugin may give a table of the same name other columns."""
+        table = self.result.tables.get(name)
+        return table if table is not None and all(column in table for column in columns) else None
+
+    def _listing(self, table: Table) -> Listing:
+        return Listing.of(readable(table.take(np.arange(min(len(table), MAX_ROWS))), self.graph), len(table))
+
+    @cached_property
+    def _positions(self) -> Table:
+        return scaffold_positions(self.haplotigs)
+
+    def _bases(self, steps: int) -> Axis:
+        return Axis.up_to(self._positions["end"].max(initial=0), steps)
+
+    @cached_property
+    def _used(self) -> list[str]:
+        if (samples := self._table("samples", "name", "status")) is not None:
+            return [name for name, status in zip(samples["name"], samples["status"], strict=True) if status == "ok"]
+        return [] if self.graph.counts is None else self.graph.counts.sample_names
+
+    def depth(self) -> Chart | None:
+        one_copy = self.graph.attributes.get("dosage", {}).get("one_copy_depth")
+        return chart(charts.depth_peaks, self.graph, self.result.phasing.ploidy, one_copy) if one_copy else None
+
+    def quality(self) -> Chart | None:
+        phasing = self.result.phasing
+        rated = (phasing.masks > 0) & ~np.isnan(phasing.quality)
+        return chart(charts.qualities, phasing, self.graph.lengths) if rated.any() else None
+
+    def haplotypes(self) -> Part | None:
+        if not len(self.haplotigs):
+            return None
+        axis = self._bases(5)
+        tracks = panels.haplotype_tracks(self.haplotigs, _drawn(self._positions), self.result.phasing, axis)
+        return {"axis": axis, "tracks": tracks}
+
+    def chromosomes(self) -> dict[int, Part]:
+        rows: dict[int, Part] = {}
+        for chromosome, group in groupby(self.haplotigs, lambda piece: piece.chromosome):
+            pieces = list(group)
+            lengths = [piece.length for piece in pieces]
+            rows[chromosome] = {
+                "bases": sum(lengths),
+                "haplotigs": len(pieces),
+                "n50": n50(lengths),
+                "gaps": sum(step.gap > 0 for piece in pieces for step in piece.steps),
+                "uncertain": sum(piece.piece > 0 and piece.follows == "uncertain" for piece in pieces),
+            }
+        for name in ("cm", *RATES):
+            if (table := self._table("chromosomes", "chromosome", name)) is not None:
+                for chromosome, value in zip(table["chromosome"].tolist(), table[name].tolist(), strict=True):
+                    if chromosome in rows and not np.isnan(value):
+                        rows[chromosome][name] = value
+        return rows
+
+    def unplaced(self) -> Part:
+        graph, names = self.graph, list(REASONS)
+        reason, lengths = unplaced_reasons(graph, self.result.phasing), graph.lengths
+
+        def amount(members: Array) -> Part:
+            return {"nodes": int(members.sum()), "bases": int(lengths[members].sum())}
+
+        reasons = [{"name": name, "text": REASONS[name]} | amount(reason == n) for n, name in enumerate(names)]
+        nodes = np.flatnonzero(reason >= 0)
+        nodes = nodes[np.argsort(-lengths[nodes], kind="stable")[:LONGEST_UNPLACED]]
+        longest = {"node": nodes, "length": lengths[nodes], "reason": np.array(names)[reason[nodes]]}
+        longest |= {"depth": graph.depth[nodes].round(1), "markers": graph.nodes.get("markers", 0)[nodes]}
+        return {
+            "reasons": sorted((row for row in reasons if row["nodes"]), key=lambda row: -row["bases"]),
+            "longest": self._listing(Table(longest)),
+            "off_path": amount((reason < 0) & ~np.isin(np.arange(len(graph)), self._positions["node"])),
+            **amount(reason >= 0),
+        }
+
+    def mosaic(self) -> Part | None:
+        table = self._table("inheritance", "chromosome", "cm", "mask", "copies")
+        if table is None or not len(table):
+            return None
+        pictures, shown = panels.mosaics(_drawn(table), self.result.phasing.ploidy)
+        return {"pictures": pictures, "shown": shown, "offspring": table["copies"].shape[1]}
+
+    def genetic_map(self) -> Part | None:
+        items = self.result.phasing.items
+        # A node that no marker placed has only its neighbours' position, and a misjoined one has two.
+        cm = np.where(
+            placed_indirectly(self.result.phasing) | (self.result.phasing.masks == 0), np.nan, items.get("cm", np.nan)
+        )
+        drawn = cm[self._positions["node"]]
+        if not np.isfinite(drawn).any():
+            return None
+        across, up = self._bases(3), Axis.up_to(np.nanmax(drawn), 3, "cM")
+        return {"across": across, "up": up, "dots": panels.map_dots(_drawn(self._positions), cm, across, up)}
+
+    def linkage(self) -> Part | None:
+        counts = self.graph.counts
+        if counts is None or len(self._used) < MIN_SAMPLES or not len(self.haplotigs):
+            return None
+        samples = counts.samples["name"].find(self._used)
+        linkage = measure_linkage(self.graph, self.result.phasing, self._positions, samples[samples >= 0])
+        return {"chart": linkage and chart(charts.linkage_decay, linkage), "nodes": linkage and linkage.nodes}
+
+    def crossovers(self) -> Chart | None:
+        table = self._table("crossovers", "sample", "crossovers")
+        if table is None or not self._used:
+            return None
+        totals: Counter[str] = Counter()
+        for name, count in zip(table["sample"], table["crossovers"].tolist(), strict=True):
+            totals[name] += count
+        return chart(charts.crossovers_per_offspring, np.array([totals[name] for name in self._used], np.int64))
+
+    def rates(self) -> dict[str, Chart]:
+        return {
+            name: chart(charts.rate_by_chromosome, table["chromosome"], table[name], *RATES[name])
+            for name in RATES
+            if (table := self._table("chromosomes", "chromosome", name)) is not None and np.isfinite(table[name]).any()
+        }
+
+    def parents(self) -> Chart | None:
+        counts = self.graph.counts
+        if counts is None or counts.sample_names != ["paternal", "maternal"]:
+            return None
+        return chart(charts.parental_markers, counts.totals()[1], self.result.phasing.masks, PARENTAL)
+
+    def samples(self) -> Part | None:
+        table = self._table("samples", "name", "status")
+        if table is None:
+            return None
+        depth, used = table.get("depth", np.nan), np.array([status == "ok" for status in table["status"]], bool)
+        known = np.isfinite(depth)
+        columns = [name for name in ("name", "status", "depth", "same_as", "reads") if name in table]
+        return {
+            "used": int(used.sum()),
+            "total": len(table),
+            "chart": chart(charts.sample_depths, depth[known], used[known]) if known.any() else None,
+            "median": float(np.median(depth[known & used])) if (known & used).any() else None,
+            "statuses": Counter(status for status in table["status"] if status != "ok"),
+            "left_out": self._listing(Table({name: table[name] for name in columns}).take(~used)),
+        }
+
+    def findings(self) -> Mapping[str, Listing]:
+        tables = {name: self._table(name) for name in ("misjoins", "aneuploids", "distortion")}
+        flagged = np.flatnonzero(node_flags(self.graph, self.result.phasing) & Flag.MISJOIN)
+        if tables["misjoins"] is None and flagged.size:
+            tables["misjoins"] = Table({"node": flagged, "length": self.graph.lengths[flagged]})
+        return {name: self._listing(table) for name, table in tables.items() if table is not None}

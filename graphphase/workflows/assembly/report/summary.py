@@ -1,0 +1,50 @@
+"""The figures of a phased assembly."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.flags import Flag, flag_names
+from graphphase.graph.labels import chromosome_name
+from graphphase.graph.result import Result
+from graphphase.haplotigs.paths import Haplotigs
+from graphphase.models.contiguity import n50
+from graphphase.workflows.assembly.report.node_tables import node_flags
+
+
+def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dict[str, Any]:
+    phasing, lengths = result.phasing, graph.lengths
+    placed, flags = phasing.masks > 0, node_flags(graph, phasing)
+    samples = result.tables.get("samples")
+    if result.figures.get("pooled"):  # the other two haplotypes are the parents'
+        haplotigs = replace(haplotigs, items=tuple(one for one in haplotigs if one.haplotype < 2))
+    return {
+        "nodes": len(graph),
+        "bases": int(lengths.sum()),
+        "placed_nodes": int(placed.sum()),
+        "placed_bases": int(lengths[placed].sum()),
+        "placed_share": round(float(lengths[placed].sum() / max(1, lengths.sum())), 5),
+        "placed_by_topology_bases": int(lengths[placed & phasing.items.get("topology", False)].sum()),
+        "chromosomes": len({haplotig.chromosome for haplotig in haplotigs}),
+        "haplotigs": len(haplotigs),
+        "haplotig_bases": sum(haplotig.length for haplotig in haplotigs),
+        "haplotig_n50": n50([haplotig.length for haplotig in haplotigs]),
+        "gaps": sum(step.gap > 0 for haplotig in haplotigs for step in haplotig.steps),
+        "flags": {flag_names(flag)[0]: int((flags & flag > 0).sum()) for flag in Flag},
+        "samples": dict(Counter(samples["status"])) if samples is not None and "status" in samples else {},
+        "haplotypes": [
+            {
+                "chromosome": chromosome_name(pieces[0].chromosome),
+                "haplotype": pieces[0].haplotype + 1,
+                "haplotigs": len(pieces),
+                "bases": sum(piece.length for piece in pieces),
+                "n50": n50([piece.length for piece in pieces]),
+            }
+            for _, pieces in haplotigs.scaffolds()
+        ],
+        "dosage": graph.attributes.get("dosage", {}),
+        "solver": dict(result.figures),
+    }

@@ -1,0 +1,149 @@
+"""Phasing an assembly graph in memory: dosage, a solver, the user's pins, and what links, contacts and reads add."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from graphphase._log import collect_warnings, log
+from graphphase.errors import EvidenceError, check_type
+from graphphase.evidence.dosage import estimate_dosage
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Table
+from graphphase.graph.flags import Flag
+from graphphase.graph.labels import chromosome_name, mask_name, renumber
+from graphphase.graph.problem import MAX_QUALITY, MIN_QUALITY, Problem
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.topology.link_labels import complete
+from graphphase.solvers.assembly.settling import LongRange, settle
+from graphphase.solvers.base import Solver
+from graphphase.solvers.registry import as_solver, run_solver
+from graphphase.workflows.assembly.user_edits import numbered_like
+
+DEFAULT_SOLVER = "inheritance"
+
+
+def with_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
+    """The graph as it is if it has a dosage that suits this ploidy, else with an estimate."""
+    suits = "dosage_cost" not in graph.nodes or graph.nodes["dosage_cost"].shape[1] == ploidy + 2
+    return graph if "dosage" in graph.nodes and suits else estimate_dosage(graph, ploidy)
+
+
+def _confident(graph: AssemblyGraph, result: Result, min_quality: float) -> Result:
+    phasing, tables = result.phasing, dict(result.tables)
+    kept = ~(phasing.quality < min_quality) & (graph.flags & Flag.DROPPED == 0)
+    phasing = phasing.relabelled(phasing.block, phasing.masks * kept, phasing.quality, phasing.partial)
+    if "parts" in tables:
+        tables["parts"] = tables["parts"].take(tables["parts"]["quality"] >= min_quality)
+    return replace(result, phasings={**result.phasings, result.sample: phasing}, tables=tables)
+
+
+def _pinned(graph: AssemblyGraph, phasing: Phasing, pins: Table) -> Phasing:
+    block, masks, quality = phasing.block, phasing.masks, phasing.quality.copy()
+    node = pins["node"]
+    for chromosome in np.setdiff1d(pins["chromosome"], block):
+        log.warning(
+            "the evidence gives no %s, so the nodes pinned to it, such as %s, make a chromosome of their own; "
+            "check the label against nodes.tsv",
+            chromosome_name(chromosome),
+            graph.names[node[pins["chromosome"] == chromosome][0]],
+        )
+    for row in np.flatnonzero(
+        (masks[node] > 0) & ((block[node] != pins["chromosome"]) | (masks[node] != pins["mask"]))
+    ):
+        found = f"{chromosome_name(block[node[row]])} {mask_name(masks[node[row]])}"
+        log.warning("%s is pinned, although the evidence puts it on %s", graph.names[node[row]], found)
+    block[node], masks[node], quality[node] = pins["chromosome"], pins["mask"], MAX_QUALITY
+    pinned = np.isin(np.arange(len(graph)), node)
+    flags = phasing.items.get("flags", 0) | pinned * int(Flag.PINNED)
+    return phasing.relabelled(block, masks, quality, phasing.partial & ~pinned, flags=flags)
+
+
+def _warn_of_empty_haplotypes(phasing: Phasing) -> None:
+    """With too high a ploidy the true haplotypes can fit well, and the others are simply left empty."""
+    placed = phasing.masks > 0
+    held = np.zeros(phasing.block.max(initial=-1) + 1, np.int64)
+    np.bitwise_or.at(held, phasing.block[placed], phasing.masks[placed])
+    if 0 < (most := int(np.bitwise_count(held).max(initial=0))) < phasing.ploidy:
+        log.warning("no chromosome has more than %d of the %d haplotypes; check the ploidy", most, phasing.ploidy)
+
+
+def solve_assembly(
+    problem: Problem,
+    solver: Solver,
+    pins: Table | None = None,
+    long_range: LongRange | None = None,
+    unedited: Phasing | None = None,
+) -> Result:
+    """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share.
+
+    The labels follow those of `unedited`, in which the pins are written.
+    """
+    graph, min_quality = problem.graph, problem.min_quality
+    assert isinstance(graph, AssemblyGraph)
+    log.info("phasing %s nodes", f"{len(graph):,}")
+    with collect_warnings() as warnings:
+        result = run_solver(solver, problem)
+        for warning in result.warnings:
+            if warning not in warnings:
+                log.warning("%s", warning)
+        result = _confident(graph, result, min_quality)
+        result = renumber(result, graph.lengths, haplotypes=not result.figures.get("haplotypes_named"))
+        if unedited is not None:
+            result = numbered_like(result, unedited, graph.lengths)
+        phasing = result.phasing
+        if not result.figures.get("haplotypes_named"):
+            _warn_of_empty_haplotypes(phasing)
+        weighed_links = "topology" in phasing.items
+        if pins is not None and len(pins):
+            phasing = _pinned(graph, phasing, pins)
+        if phasing is not result.phasing or not weighed_links:
+            # Where a solver has weighed links against markers and stayed unsure, links alone must not overrule it.
+            phasing = complete(graph, phasing, min_quality, weighed_links & (graph.nodes.get("markers", 0) > 0))
+        if long_range is not None:
+            phasing = settle(graph, phasing, long_range, min_quality)
+    return replace(result, phasings={**result.phasings, result.sample: phasing}, warnings=tuple(warnings))
+
+
+def phase(
+    graph: AssemblyGraph,
+    ploidy: int,
+    *,
+    solver: str | Solver = DEFAULT_SOLVER,
+    options: Mapping[str, Any] | None = None,
+    sample: str = "parent",
+    selfed: bool = False,
+    chromosomes: int | None = None,
+    min_quality: float = MIN_QUALITY,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Give the nodes of an assembly graph their chromosomes and haplotypes.
+
+    The graph carries the evidence (`graph.with_counts`). Dosage is estimated unless the graph has it. `options` are
+    those of the named solver. A node whose Phred quality is under `min_quality` stays unknown. An `executor` gets
+    the work on single chromosomes.
+    """
+    check_type(graph, AssemblyGraph, "read_gfa")
+    if not len(graph):
+        raise EvidenceError("the graph has no nodes to phase", "load one with read_gfa")
+    solver = as_solver("assembly", solver, options)
+    with collect_warnings() as warnings:
+        problem = Problem(
+            graph,
+            ploidy,
+            sample=sample,
+            selfed=selfed,
+            chromosomes=chromosomes,
+            min_quality=min_quality,
+            seed=seed,
+            threads=threads,
+            executor=executor,
+        )
+        result = solve_assembly(replace(problem, graph=with_dosage(graph, ploidy)), solver)
+    return replace(result, warnings=tuple(warnings))

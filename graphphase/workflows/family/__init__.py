@@ -1,0 +1,1 @@
+"""`graphphase family`: a child, assembled with the reads of its family."""

@@ -1,0 +1,1 @@
+"""`graphphase progeny`: variants phased with progeny."""

@@ -1,0 +1,1 @@
+"""`graphphase reads`: variants phased with aligned reads."""

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from graphphase.cli.main import main
+from graphphase.formats.gfa.read_write import write_gfa
+from graphphase.formats.tables.counts import write_counts
+from graphphase.graph.columns import Table
+from graphphase.simulate import Design, simulate_cross
+from graphphase.simulate.score import score_phasing
+from graphphase.tools.plan import forecast
+from graphphase.tools.plan.command import run_plan
+from graphphase.tools.plan.presentation import Plan, plan_text
+from graphphase.workflows.assembly.solve import phase
+
+ONE = {"ploidy": 4, "offspring": [60], "depth": [1.5]}
+
+
+@pytest.fixture(scope="module")
+def cross():
+    return simulate_cross(Design(seed=1))
+
+
+@pytest.fixture(scope="module")
+def gfa(cross, tmp_path_factory):
+    path = tmp_path_factory.mktemp("plan") / "graph.gfa"
+    write_gfa(cross.graph, path)
+    return path
+
+
+def test_the_command_prints_and_writes_a_plan(cross, gfa, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["plan", str(gfa), "--ploidy", "4", "--offspring", "60", "5", "60", "--depth", "1.5X"]) == 0
+    printed = capsys.readouterr()
+    table = np.genfromtxt("graphphase-plan/plan.tsv", names=True)
+    assert table["offspring"].tolist() == [5, 60]
+    assert table["phased"][0] == 0 and 0.95 < table["phased"][1] <= table["ceiling"][1] <= 1
+    assert table["gigabases"][1] == pytest.approx(60 * 1.5 * 4 * sum(cross.design.lengths) / 1e9, rel=0.03)
+    assert "of it: 60 offspring at 1.5x" in printed.out
+    assert "3 chromosomes" in printed.err and "warning" not in printed.err
+    assert (tmp_path / "graphphase-plan/plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_prediction_is_what_phase_achieves_where_many_nodes_lack_markers(tmp_path, monkeypatch):
+    monkeypatch.setattr(forecast, "TRIAL_NODES", 250)  # so that the graph is tried in parts
+    cross = simulate_cross(Design(sequence=False, length=600_000, chromosomes=4, marker_free=0.7, seed=4))
+    write_gfa(cross.graph, tmp_path / "graph.gfa")
+    write_counts(cross.counts, tmp_path / "counts.tsv")
+    plan = run_plan(tmp_path / "graph.gfa", tmp_path, counts=tmp_path / "counts.tsv", **ONE)
+    achieved = score_phasing(cross, phase(cross.graph.with_counts(cross.counts), 4).phasing).right
+    assert achieved < 0.93
+    assert plan.designs["phased"][0] == pytest.approx(achieved, abs=0.05)
+
+
+def test_an_index_and_more_threads_give_the_same_plan(gfa, tmp_path):
+    assert main(["markers", str(gfa), "-o", str(tmp_path / "index"), "-q"]) == 0
+    design = {"ploidy": 4, "offspring": [25], "depth": [0.3]}
+    plan = run_plan(gfa, tmp_path, threads=1, **design)
+    assert plan == run_plan(gfa, tmp_path, markers=tmp_path / "index", threads=2, **design)
+    assert plan.designs["phased"][0] > 0
+
+
+def test_a_graph_without_sequence_gets_a_warning_and_a_plan(tmp_path, caplog):
+    write_gfa(simulate_cross(Design(sequence=False, length=2_000_000, stretch=80_000)).graph, tmp_path / "graph.gfa")
+    assert run_plan(tmp_path / "graph.gfa", tmp_path, selfed=True, **ONE).designs["phased"][0] > 0.9
+    assert "markers are assumed" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--ploidy 3", "gametes are unbalanced"),
+        ("--ploidy 10", "2, 4, 6 or 8"),
+        ("--ploidy 4 --depth nan", "--depth nan is out of range"),
+        ("--ploidy 4 --offspring 5000", "--offspring 5000 is out of range"),
+        ("--ploidy 4 --markers a --counts b", "give one of them"),
+        ("--ploidy 4 --selfed --other-parent a", "no other parent"),
+    ],
+)
+def test_bad_requests_are_refused_before_anything_is_written(gfa, tmp_path, capsys, flags, message):
+    assert main(["plan", str(gfa), "-o", str(tmp_path / "out"), *flags.split()]) == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_smoothing_pools_what_falls_and_keeps_the_rest():
+    smooth = forecast.rising(np.array([[0.0, 0.1], [0.8, 0.6], [0.9, 1.0]]), np.ones((3, 2)))
+    assert np.allclose(smooth, [[0.0, 0.1], [0.7, 0.7], [0.9, 1.0]])
+
+
+@pytest.mark.parametrize(
+    ("phased", "row", "text"),
+    [
+        ([0.98, 0.99, 0.99], 1, "of it: 30 offspring"),
+        ([0.50, 0.99, 0.99], 2, "of it: 50 offspring"),
+        ([0.00, 0.50, 0.99], 2, "of it: 50 offspring"),
+        ([0.00, 0.50, 0.90], None, "The best is 50 offspring"),
+        ([0.00, 0.00, 0.00], None, "No design phases anything"),
+    ],
+)
+def test_the_recommendation_keeps_off_the_edge_of_the_collapse(phased, row, text):
+    offspring, ones = np.array([20, 30, 50]), np.ones(3)
+    columns = {"offspring": offspring, "depth": ones, "gigabases": 3.0 * offspring, "phased": np.array(phased)}
+    plan = Plan(Table(columns | {"trials": ones}), 0.99)
+    assert plan.cheapest == row and text in plan_text(plan)
