@@ -8,8 +8,10 @@ import numpy as np
 
 from graphphase.errors import EvidenceError, check_type
 from graphphase.graph.base import Graph
-from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.columns import Array, Ragged, Strings, Table
+from graphphase.graph.contacts import Contacts
 from graphphase.graph.counts import Counts
+from graphphase.graph.walks import Walks
 
 UNKNOWN = -1
 
@@ -97,17 +99,23 @@ class AssemblyGraph(Graph):
         return np.maximum(0, self.lengths - self.end_overlaps().reshape(-1, 2).sum(1))
 
     @property
+    def _named_nodes(self) -> Table:
+        """What evidence keeps of the nodes, so that it can be told from that of another graph."""
+        return Table({"name": self.names, "length": self.lengths})
+
+    @property
     def counts(self) -> Counts | None:
         """The counts attached by `with_counts`, with this graph's node numbers."""
         if "windows" not in self.tables:
             return None
-        nodes = Table({"name": self.names, "length": self.lengths})
-        return Counts(nodes, self.tables["windows"], self.tables["samples"], self.attributes.get("counts", {}))
+        return Counts(
+            self._named_nodes, self.tables["windows"], self.tables["samples"], self.attributes.get("counts", {})
+        )
 
     def with_counts(self, counts: Counts) -> Self:
         """This graph with marker counts. Nodes that the counts leave out have no markers."""
         check_type(counts, Counts, "count_markers or read_counts")
-        node = self._match(counts.nodes)[counts.windows["node"]]
+        node = self._match(counts.nodes, "counts")[counts.windows["node"]]
         windows = counts.windows.with_columns(node=node)
         if (np.diff(node) < 0).any():
             windows = windows.take(np.argsort(node, kind="stable"))
@@ -115,7 +123,42 @@ class AssemblyGraph(Graph):
         graph = self.with_nodes(markers=markers).with_tables(windows=windows, samples=counts.samples)
         return graph.with_attributes(counts=dict(counts.attributes))
 
-    def _match(self, nodes: Table) -> Array:
+    @property
+    def contacts(self) -> Contacts | None:
+        """The contacts attached by `with_contacts`, with this graph's node numbers."""
+        if "contact_pairs" not in self.tables:
+            return None
+        tables = self.tables["contact_windows"], self.tables["contact_pairs"]
+        return Contacts(self._named_nodes, *tables, self.attributes.get("contacts", {}))
+
+    def with_contacts(self, contacts: Contacts) -> Self:
+        """This graph with Hi-C, Pore-C or CiFi contacts, in place of any that it had."""
+        check_type(contacts, Contacts, "read_contacts")
+        node = self._match(contacts.nodes, "contacts")[contacts.windows["node"]]
+        windows, pairs = contacts.windows.with_columns(node=node), contacts.pairs
+        if (np.diff(node) < 0).any():
+            order = np.argsort(node, kind="stable")
+            ends = np.sort(np.argsort(order).astype(np.int32)[np.stack([pairs["first"], pairs["second"]])], axis=0)
+            windows, pairs = windows.take(order), pairs.with_columns(first=ends[0], second=ends[1])
+        graph = self.with_tables(contact_windows=windows, contact_pairs=pairs)
+        return graph.with_attributes(contacts=dict(contacts.attributes))
+
+    @property
+    def walks(self) -> Walks | None:
+        """The long reads attached by `with_walks`, with this graph's node numbers."""
+        if "walks" not in self.tables:
+            return None
+        return Walks(self._named_nodes, self.tables["walks"], self.attributes.get("walks", {}))
+
+    def with_walks(self, walks: Walks) -> Self:
+        """This graph with the walks of long reads, in place of any that it had."""
+        check_type(walks, Walks, "read_walks")
+        steps = walks.reads["nodes"]
+        reads = walks.reads.with_columns(nodes=Ragged(self._match(walks.nodes, "walks")[steps.values], steps.offsets))
+        return self.with_tables(walks=reads).with_attributes(walks=dict(walks.attributes))
+
+    def _match(self, nodes: Table, evidence: str) -> Array:
+        """This graph's number for each of the nodes that some evidence names."""
         names = nodes["name"]
         rows = self.names.find(names)
         hint = "they were made for another graph: use that graph, or count again with this one"
@@ -123,17 +166,17 @@ class AssemblyGraph(Graph):
             ours = np.setdiff1d(np.arange(len(self)), rows)
             example = f" (the graph has {self.names[ours[0] if ours.size else 0]!r})" if len(self) else ""
             raise EvidenceError(
-                f"{(rows < 0).sum()} of the counts' {len(rows)} nodes are not in the graph, "
+                f"{(rows < 0).sum()} of the {evidence}' {len(rows)} nodes are not in the graph, "
                 f"such as {names[int(np.argmin(rows))]!r}{example}",
                 hint,
             )
         if len(np.unique(rows)) < len(rows):
             twice = self.names[int(np.bincount(rows).argmax())]
-            raise EvidenceError(f"the counts list node {twice!r} more than once", "keep one row for each node")
+            raise EvidenceError(f"the {evidence} list node {twice!r} more than once", "keep one row for each node")
         if "length" in nodes and (differs := np.flatnonzero(nodes["length"] != self.lengths[rows])).size:
             row = differs[0]
             raise EvidenceError(
-                f"node {names[row]!r} has {nodes['length'][row]} bases in the counts "
+                f"node {names[row]!r} has {nodes['length'][row]} bases in the {evidence} "
                 f"but {self.lengths[rows[row]]} in the graph",
                 hint,
             )

@@ -1,0 +1,62 @@
+"""Hi-C, Pore-C or CiFi contacts between windows of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from graphphase.graph.columns import Array, Table, offsets_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+WINDOWS_PER_GRAPH = 1 << 15  # about; finer windows would cost memory, and hold too few contacts to tell more
+MIN_WINDOW = 5000  # bases; a contact's end is only known to within its restriction fragment
+
+
+def contact_windows(lengths: Array, window: int | None = None) -> Table:
+    """Each node in equal windows of up to `window` bases: at least two, so that contacts tell its ends apart."""
+    window = window or max(MIN_WINDOW, int(lengths.sum()) // WINDOWS_PER_GRAPH)
+    pieces = np.maximum(2, -(-lengths // window))
+    node = np.repeat(np.arange(len(lengths)), pieces)
+    piece = np.arange(len(node)) - offsets_of(pieces)[node]
+    start, end = (at * lengths[node] // pieces[node] for at in (piece, piece + 1))
+    return Table({"node": node, "start": start, "end": end})
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """How often the windows of a graph's nodes touch.
+
+    `windows` has `node` (a row of `nodes`), `start` and `end`, and is sorted by node and start.
+    `pairs` has a row for each two windows with any contact: `first <= second`, and `count`. A read of several
+    fragments shares out its weight, so a count need not be whole.
+    """
+
+    kind: ClassVar[str] = "contacts"
+
+    nodes: Table  # `name` and `length`
+    windows: Table
+    pairs: Table
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def _matrix(self, group: Array, size: int) -> csr_array:
+        from scipy.sparse import coo_array, diags_array
+
+        ends = group[self.pairs["first"]], group[self.pairs["second"]]
+        one_way = coo_array((self.pairs["count"].astype(np.float64), ends), shape=(size, size)).tocsr()
+        return (one_way + one_way.T - diags_array(one_way.diagonal())).tocsr()
+
+    def between_nodes(self) -> csr_array:
+        """A symmetric sparse matrix of nodes x nodes. The diagonal has the contacts inside each node."""
+        return self._matrix(self.windows["node"].astype(np.int32), len(self.nodes))
+
+    def between_windows(self) -> csr_array:
+        """The same, of windows x windows."""
+        return self._matrix(np.arange(len(self.windows), dtype=np.int32), len(self.windows))
+
+    def __repr__(self) -> str:
+        return f"Contacts({self.pairs['count'].sum():,.0f} in {len(self.windows)} windows of {len(self.nodes)} nodes)"
