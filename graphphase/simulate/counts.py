@@ -12,7 +12,7 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.counts import Counts
 from graphphase.simulate.design import Design
-from graphphase.simulate.family import Family
+from graphphase.simulate.family import Brood
 from graphphase.simulate.genome import OTHER_PARENT, Mosaic
 from graphphase.simulate.unitigs import Layout
 
@@ -28,7 +28,7 @@ def draw_counts(
     mosaics: list[Mosaic],
     layout: Layout,
     graph: AssemblyGraph,
-    family: Family,
+    family: Brood,
     rng: np.random.Generator,
 ) -> Counts:
     unitigs = layout.unitigs

@@ -24,7 +24,7 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing
 from graphphase.simulate.counts import draw_counts
 from graphphase.simulate.design import Design
-from graphphase.simulate.family import Family, breed, plant_segments
+from graphphase.simulate.family import Brood, breed, plant_segments
 from graphphase.simulate.genome import OTHER_PARENT, Mosaic, Sequences, draw_mosaics, draw_sequences
 from graphphase.simulate.meiosis import map_share
 from graphphase.simulate.reads import draw_pairs
@@ -48,7 +48,7 @@ class Truth:
     mosaics: list[Mosaic]
     layout: Layout
     sequences: list[Sequences]  # empty in a design without sequence
-    family: Family
+    family: Brood
 
     @cached_property
     def nodes(self) -> Table:

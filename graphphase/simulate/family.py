@@ -21,7 +21,7 @@ WHOLE_PLANT = {"parent": PARENT, "other_parent": OTHER_PARENT}
 
 
 @dataclass(frozen=True)
-class Family:
+class Brood:
     """`samples`: `name`, `depth` per haplotype, `fault` (`none` if sound), and for a duplicate its `original` row.
 
     `segments`: `sample`, `chromatid`, `gamete`, `chromosome`, `start`, `end`, the `row` of the genome that it copies,
@@ -107,11 +107,11 @@ def _whole_plant(design: Design, plant: int) -> list[_Copy]:
 
 
 def plant_segments(design: Design, plant: int) -> Table:
-    """One of the plants itself, laid out like `Family.segments`."""
+    """One of the plants itself, laid out like `Brood.segments`."""
     return _segments(design, [_whole_plant(design, plant)])
 
 
-def breed(design: Design, rng: np.random.Generator) -> Family:
+def breed(design: Design, rng: np.random.Generator) -> Brood:
     distorters = {
         chromosome: Distorter(rng.uniform(0, design.map_length), int(rng.integers(design.ploidy)), design.distortion)
         for chromosome in sorted(rng.permutation(design.chromosomes)[: design.distorted].tolist())
@@ -142,7 +142,7 @@ def breed(design: Design, rng: np.random.Generator) -> Family:
     order = np.argsort(place)
     samples = Table({"depth": depth, "fault": faults, "original": original}).take(order)
     names = [f"plant{number:0{len(str(design.samples))}d}" for number in range(1, design.samples + 1)]
-    return Family(
+    return Brood(
         Table({"name": names} | samples.columns),
         _segments(design, [plants[sample] for sample in order]),
         _table(sorted(changes), sample=int, fault=str, chromosome=int, start=int, end=int),
