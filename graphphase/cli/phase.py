@@ -23,13 +23,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_exclude_samples(evidence)
     arguments.add_k(evidence)
 
-    further = parser.add_argument_group("further evidence, for the nodes that the offspring leave open")
+    further = parser.add_argument_group("evidence: contacts and long reads of the parent")
     text = "Hi-C or Pore-C as .pairs, BAM or PAF; add the earlier OUT if aligned to its haplotigs"
     arguments.add_list(further, "--contacts", "FILE", text)
     arguments.add_list(further, "--alignments", "GAF", "ultra-long reads aligned to the graph")
 
     solving = parser.add_argument_group("solving")
-    arguments.add_solver(solving, "inheritance")
+    solving.add_argument("--solver", metavar="S", help="see `graphphase solvers`; default: what suits the evidence")
+    arguments.add_solver_options(solving)
     arguments.add_chromosome_count(solving)
     arguments.add_curation(solving)
     arguments.add_seed(solving)

@@ -15,16 +15,24 @@ if TYPE_CHECKING:
 
 WINDOWS_PER_GRAPH = 1 << 15  # about; finer windows would cost memory, and hold too few contacts to tell more
 MIN_WINDOW = 5000  # bases; a contact's end is only known to within its restriction fragment
+_ENDS = ("first", "second")
 
 
-def contact_windows(lengths: Array, window: int | None = None) -> Table:
-    """Each node in equal windows of up to `window` bases: at least two, so that contacts tell its ends apart."""
+def contact_windows(lengths: Array, window: int | None = None, *, least: int = 2) -> Table:
+    """Each node in equal windows of up to `window` bases. With at `least` two, contacts tell a node's ends apart."""
     window = window or max(MIN_WINDOW, int(lengths.sum()) // WINDOWS_PER_GRAPH)
-    pieces = np.maximum(2, -(-lengths // window))
+    pieces = np.maximum(least, -(-lengths // window))
     node = np.repeat(np.arange(len(lengths)), pieces)
     piece = np.arange(len(node)) - offsets_of(pieces)[node]
     start, end = (at * lengths[node] // pieces[node] for at in (piece, piece + 1))
     return Table({"node": node, "start": start, "end": end})
+
+
+def window_at(windows: Table, node: Array, position: Array) -> Array:
+    """The row of `windows` that holds each place. Every node must be covered by windows, from its first base."""
+    span = int(windows["end"].max(initial=0)) + 1
+    starts = windows["node"].astype(np.int64) * span + windows["start"]
+    return np.searchsorted(starts, node.astype(np.int64) * span + position, "right") - 1
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,12 @@ class Contacts:
     windows: Table
     pairs: Table
     attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def coverage(self) -> Array:
+        """Per window, the ends of contacts in it."""
+        first, second = (np.bincount(self.pairs[end], self.pairs["count"], len(self.windows)) for end in _ENDS)
+        return first + second
 
     def _matrix(self, group: Array, size: int) -> csr_array:
         from scipy.sparse import coo_array, diags_array

@@ -14,8 +14,8 @@ from typing import Any, TextIO
 
 from graphphase.errors import GraphphaseError
 from graphphase.graph.problem import Problem
-from graphphase.graph.result import Result
-from graphphase.solvers.base import Solver
+from graphphase.graph.result import Phasing, Result
+from graphphase.solvers.base import DECLARED, Solver
 from graphphase.solvers.faults import result_fault
 
 REMEDY = "tell its authors, or choose another solver"
@@ -88,11 +88,8 @@ class Guarded(Solver):
     def __init__(self, solver: Solver, options: Any, label: str) -> None:
         super().__init__(options)
         self._solver, self._label = solver, label
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # unpickling asks before there is a `_solver`
-            raise AttributeError(name)
-        return getattr(self._solver, name)
+        with blaming(label, "failed to say what it does"):
+            vars(self).update({member: getattr(solver, member) for member in DECLARED})
 
     def _reason(self, method: str, problem: Problem) -> str | None:
         with blaming(self._label, f"failed in {method}"):
@@ -116,3 +113,10 @@ class Guarded(Solver):
             return result
         with blaming(self._label, "returned figures that JSON cannot hold"):
             return _as_json(result)
+
+    def extend(self, problem: Problem, phasing: Phasing) -> Phasing:
+        with blaming(self._label, "failed in extend"):
+            extended = self._solver.extend(problem, phasing)
+        if fault := result_fault(Result({problem.sample: extended}), problem):
+            raise GraphphaseError(f"{self._label}, in extend, {fault}", REMEDY)
+        return extended

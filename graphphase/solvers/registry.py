@@ -16,11 +16,13 @@ from typing import Any
 
 from graphphase._log import log
 from graphphase.errors import EvidenceError, GraphphaseError, UsageError
+from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Result
 from graphphase.solvers.base import Solver
 from graphphase.solvers.faults import shape_fault
 from graphphase.solvers.guard import REMEDY, Guarded, blaming
+from graphphase.solvers.needs import check_graph
 
 GROUP = "graphphase.solvers"
 FAMILIES = ("assembly", "markers", "reads")
@@ -147,8 +149,17 @@ def as_solver(family: str, solver: str | Solver, options: Mapping[str, Any] | No
     return solver
 
 
+def solver_name(solver: str | Solver) -> str:
+    """For summaries and messages."""
+    return solver if isinstance(solver, str) else type(solver).__name__
+
+
 def run_solver(solver: Solver, problem: Problem) -> Result:
-    if reason := solver.decline_early(problem) or solver.decline(problem):
+    if reason := solver.decline_early(problem):
+        raise EvidenceError(reason)
+    if isinstance(problem.graph, AssemblyGraph):
+        check_graph(solver, problem.graph)
+    if reason := solver.decline(problem):
         raise EvidenceError(reason)
     result = solver.solve(problem)
     if fault := shape_fault(result, problem):

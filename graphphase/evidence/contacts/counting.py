@@ -29,6 +29,9 @@ class ContactMap:
     second: Array
     count: Array
 
+    def __getitem__(self, name: str) -> Array:
+        return vars(self)[name]
+
     @property
     def coverage(self) -> Array:
         """Per window, the ends of contacts in it."""

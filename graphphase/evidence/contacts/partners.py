@@ -16,8 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graphphase.evidence.contacts.counting import ContactMap
-from graphphase.graph.columns import Array, Ragged
+from graphphase.graph.columns import Array, Ragged, Table
 
 LIMITS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 CIS_SHARES = np.linspace(0, 0.95, 20)
@@ -39,10 +38,11 @@ class Partners:
     far: bool  # whether they come from all along the chromosome
 
 
-def contact_partners(contacts: ContactMap, chromosome: Array, mask: Array) -> Partners:
-    """Windows are the nodes here. Labels are per window, and mask 0 is none."""
-    apart = contacts.first != contacts.second
-    first, second, count = contacts.first[apart], contacts.second[apart], contacts.count[apart]
+def contact_partners(pairs: Table, chromosome: Array, mask: Array) -> Partners:
+    """`pairs` is as in `Contacts`, of windows or of whole nodes, and so are the labels. Mask 0 is none."""
+    apart = pairs["first"] != pairs["second"]
+    first, second = (pairs[end][apart].astype(np.int64) for end in ("first", "second"))
+    count = pairs["count"][apart].astype(np.float64)
     node, other, weight = np.append(first, second), np.append(second, first), np.append(count, count)
     total, known = np.bincount(node, weight, len(mask)), mask[other] > 0
     other = other[known]

@@ -25,7 +25,7 @@ from graphphase.graph.topology.link_labels import LabelEvidence, Labels, dosage_
 from graphphase.solvers.assembly.homologues import chromosomes_by_links
 from graphphase.solvers.assembly.members.checks import looks_pooled
 from graphphase.solvers.assembly.members.solver import AT_HOME, SURE, solve_members
-from graphphase.solvers.base import Solver
+from graphphase.solvers.assembly.settling import SettlingSolver
 
 PARENTS = ["paternal", "maternal"]  # the samples, in the order of the haplotypes
 MASKS = np.array([1, 2, 3])  # paternal, maternal, homozygous: the columns of every table of costs
@@ -102,10 +102,11 @@ class MarkerModel:
         return gains.max(1, keepdims=True) - gains
 
 
-class FamilySolver(Solver):
+class FamilySolver(SettlingSolver):
     """Split a child's graph, or its family's pooled one, by the parents' k-mers; haplotype 1 is paternal."""
 
     Options: ClassVar[type] = FamilyOptions
+    weighs_links = True
 
     def decline_early(self, problem: Problem) -> str | None:
         if problem.ploidy != 2 and problem.pedigree is None:

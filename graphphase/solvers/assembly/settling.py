@@ -5,39 +5,39 @@ Labels that are sure enough become partners for the next round, so a stretch wit
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from graphphase._log import log
-from graphphase.evidence.contacts.counting import ContactMap
 from graphphase.evidence.contacts.partners import Partners, Support, contact_partners, read_partners, weigh_partners
+from graphphase.evidence.contacts.sums import pairs_of_nodes
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array, Ragged, lowest_per_group
+from graphphase.graph.columns import Array, lowest_per_group
 from graphphase.graph.flags import Flag
+from graphphase.graph.problem import MIN_QUALITY, Problem
 from graphphase.graph.result import Phasing
 from graphphase.graph.topology.link_labels import LabelEvidence, Labels, infer_labels
+from graphphase.solvers.base import Solver
 
 ROUNDS = 12
 TRUSTED = 30.0  # Phred; a new label below it is no partner to others, and waits for the last round
 TELLING = 1.0  # nats that a source must give a label over the mean of its rivals, for the evidence to be called its
 
 
-@dataclass(frozen=True)
-class LongRange:
-    """Contacts between whole nodes, and the nodes of each long read."""
+_Source = Callable[[Array, Array], Partners]  # from each node's chromosome and mask
 
-    contacts: ContactMap | None = None
-    reads: Ragged | None = None
 
-    def partners(self, chromosome: Array, mask: Array) -> dict[str, Partners]:
-        """By the word for each source in `nodes.tsv`."""
-        found = {}
-        if self.contacts is not None:
-            found["contacts"] = contact_partners(self.contacts, chromosome, mask)
-        if self.reads is not None:
-            found["reads"] = read_partners(self.reads, chromosome, mask)
-        return found
+def _sources_on(graph: AssemblyGraph) -> dict[str, _Source]:
+    """By the word for each source in `nodes.tsv`."""
+    sources: dict[str, _Source] = {}
+    if (contacts := graph.contacts) is not None:
+        sources["contacts"] = partial(contact_partners, pairs_of_nodes(contacts.windows, contacts.pairs))
+    if (walks := graph.walks) is not None:
+        sources["reads"] = partial(read_partners, walks.reads["nodes"])
+    return sources
 
 
 def _odds(support: Support, node: Array, chromosome: Array) -> Array:
@@ -119,8 +119,13 @@ def _with_labels(
     )
 
 
-def settle(graph: AssemblyGraph, phasing: Phasing, evidence: LongRange, min_quality: float) -> Phasing:
-    """`phasing` with more labels, and item columns `contacts` and `reads` that tell them. No label is taken back."""
+def settle(graph: AssemblyGraph, phasing: Phasing, min_quality: float = MIN_QUALITY) -> Phasing:
+    """`phasing` with the further labels that the graph's contacts and walks give. No label is taken back.
+
+    The item columns `contacts` and `reads` tell the new ones.
+    """
+    if not (evidence := _sources_on(graph)):
+        return phasing
     if not phasing.masks.any():
         log.warning("contacts and long reads only extend what the offspring have placed, which is nothing")
         return phasing
@@ -129,7 +134,7 @@ def settle(graph: AssemblyGraph, phasing: Phasing, evidence: LongRange, min_qual
         masks = phasing.masks
         fixed = (masks > 0) & ~phasing.partial
         chromosome = np.where(fixed, phasing.block, -1)
-        partners = evidence.partners(chromosome, masks * fixed)
+        partners = {name: source(chromosome, masks * fixed) for name, source in evidence.items()}
         supports = {name: weigh_partners(p, chromosome, masks * fixed, phasing.ploidy) for name, p in partners.items()}
         for name in [name for name, support in supports.items() if not support.limit]:
             if not number:
@@ -138,8 +143,7 @@ def settle(graph: AssemblyGraph, phasing: Phasing, evidence: LongRange, min_qual
                     "check that they are of this plant, and enough",
                     name,
                 )
-            evidence = replace(evidence, **{name: None})
-            del supports[name], partners[name]
+            del evidence[name], supports[name], partners[name]
         if not supports:
             break
         known = Labels(chromosome, masks, np.zeros(len(graph)))
@@ -162,3 +166,13 @@ def settle(graph: AssemblyGraph, phasing: Phasing, evidence: LongRange, min_qual
     changed = phasing.masks != before
     log.info("settled %s more nodes, %s bases", f"{changed.sum():,}", f"{graph.lengths[changed].sum():,}")
     return phasing
+
+
+class SettlingSolver(Solver):
+    """A solver whose open nodes are settled by contacts and long reads, where the graph has any."""
+
+    uses: ClassVar[tuple[str, ...]] = ("contacts", "walks")
+
+    def extend(self, problem: Problem, phasing: Phasing) -> Phasing:
+        assert isinstance(problem.graph, AssemblyGraph)
+        return settle(problem.graph, super().extend(problem, phasing), problem.min_quality)

@@ -1,4 +1,4 @@
-"""`graphphase phase`: from a GFA and the offspring's reads or counts to a folder of results."""
+"""`graphphase phase`: from a GFA and its evidence to a folder of results."""
 
 from __future__ import annotations
 
@@ -20,20 +20,18 @@ from graphphase.graph.columns import Strings, Table
 from graphphase.graph.counts import Counts
 from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
+from graphphase.solvers.base import Solver
 from graphphase.workflows.assembly.counting.count import offspring_counts
 from graphphase.workflows.assembly.counting.given_counts import given_counts
-from graphphase.workflows.assembly.long_range import check_contact_paths, read_long_range
+from graphphase.workflows.assembly.evidence_files import check_contact_paths, read_contacts, read_walks
 from graphphase.workflows.assembly.phasing_run import Job
-from graphphase.workflows.assembly.solve import DEFAULT_SOLVER
 from graphphase.workflows.path_lists import Paths, as_list
 
 
-def _check_evidence(offspring: list[str], other_parent: list[str], counts: list[str], selfed: bool) -> None:
-    if not offspring and not counts:
-        raise UsageError(
-            "a graph alone cannot be phased",
-            "give the offspring's reads as --offspring or their counts as --counts; `graphphase dosage` needs neither",
-        )
+def _check_offspring(offspring: list[str], other_parent: list[str], counts: list[str], selfed: bool) -> None:
+    if not offspring and not counts and (other_parent or selfed):
+        flag = "--other-parent" if other_parent else "--selfed"
+        raise UsageError(f"{flag} is about offspring, and none are given", "add --offspring, or leave it out")
     if counts and (offspring or other_parent):
         raise UsageError("--counts replaces --offspring and --other-parent", "give either the counts or the reads")
     if selfed and other_parent:
@@ -41,6 +39,10 @@ def _check_evidence(offspring: list[str], other_parent: list[str], counts: list[
 
 
 def _check_excluded(excluded: Sequence[str], names: Sequence[str]) -> None:
+    if not excluded:
+        return
+    if not names:
+        raise UsageError("--exclude-samples is about offspring, and none are given", "add them, or leave it out")
     if unknown := [name for name in excluded if name not in names]:
         raise EvidenceError(
             f"there is no sample {unknown[0]!r} to exclude", f"use the names in samples.tsv, such as {names[0]!r}"
@@ -87,7 +89,7 @@ def phase_files(
     alignments: Paths = (),
     edits: PathLike | None = None,
     exclude_samples: str | Sequence[str] = (),
-    solver: str = DEFAULT_SOLVER,
+    solver: str | Solver | None = None,
     options: Mapping[str, Any] | None = None,
     sample: str = "parent",
     chromosomes: int | None = None,
@@ -108,26 +110,40 @@ def phase_files(
     contacts, alignments, excluded = map(as_list, (contacts, alignments, exclude_samples))
     inputs |= {flag: paths for flag, paths in (("contacts", contacts), ("alignments", alignments)) if paths}
     check_contact_paths(contacts, os.fspath(out))
-    _check_evidence(offspring, other_parent, counts, selfed)
+    given = {"counts": offspring or counts, "contacts": contacts, "walks": alignments}
+    evidence = [kind for kind, paths in given.items() if paths]
+    if not evidence and solver is None:
+        raise UsageError(
+            "a graph alone cannot be phased",
+            "give the offspring's reads as --offspring or their counts as --counts, or Hi-C as --contacts; "
+            "`graphphase dosage` needs none",
+        )
+    _check_offspring(offspring, other_parent, counts, selfed)
     settings: dict[str, Any] = {"sample": sample, "selfed": selfed, "chromosomes": chromosomes, "seed": seed}
     settings |= {"solver": solver, "options": options, "min_quality": min_quality, "threads": threads}
-    settings |= {"executor": executor}
+    settings |= {"executor": executor, "evidence": evidence}
 
     with collect_warnings() as warnings, ExitStack() as stack:
         if counts and k is not None:
             log.warning("-k is ignored: counts keep the k that they were made with; give --offspring to count again")
         # Samples first: a slip in their paths or names should not wait for the graph and its depths.
         counted = given_counts(counts) if counts else None
-        samples = find_samples(offspring) if counted is None else []
+        samples = find_samples(offspring) if offspring else []
         names = [one.name for one in samples] if counted is None else counted.sample_names
         _check_excluded(excluded, names)
         job = Job.start(stack, "phase", os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
-        long_range = read_long_range(job.original, contacts, alignments)
-        if counted is None:
+        if contacts:
+            job = job.with_contacts(read_contacts(contacts, job.original))
+        if alignments:
+            job = job.with_walks(read_walks(alignments, job.original))
+        if offspring:
             counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}
             counting |= {"threads": threads, "executor": executor}
             counted = offspring_counts(job.original, Path(out), samples, unwanted=excluded, **counting)
-        job = job.with_counts(_without_samples(counted, excluded))
-        result = _listing_all_samples(job.solve(long_range), names, counted, excluded)
+        if counted is None:
+            result = job.solve()
+        else:
+            job = job.with_counts(_without_samples(counted, excluded))
+            result = _listing_all_samples(job.solve(), names, counted, excluded)
         job.write("phase", result, counted, warnings, exclude_samples=excluded)
     return replace(result, warnings=tuple(warnings))

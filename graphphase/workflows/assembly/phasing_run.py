@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
@@ -17,16 +17,18 @@ from graphphase.formats.gfa.read_write import read_gfa
 from graphphase.formats.tables.edits import read_edits
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Table
+from graphphase.graph.contacts import Contacts
 from graphphase.graph.counts import Counts
 from graphphase.graph.flags import Flag
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
+from graphphase.graph.walks import Walks
 from graphphase.haplotigs.paths import Haplotigs
 from graphphase.haplotigs.trace import check_sample_name, trace_haplotigs
-from graphphase.solvers.assembly.settling import LongRange
 from graphphase.solvers.base import Solver
-from graphphase.solvers.registry import make_solver
+from graphphase.solvers.needs import check_needs, default_solver, warn_of_unused
+from graphphase.solvers.registry import as_solver, solver_name
 from graphphase.workflows.assembly.outputs import Folder, Run, Writers, phasing_folder, write_outputs
 from graphphase.workflows.assembly.solve import solve_assembly, with_dosage
 from graphphase.workflows.assembly.user_edits import curated
@@ -62,17 +64,24 @@ class Job:
         inputs: dict[str, list[str]],
         *,
         ploidy: int,
-        solver: str,
+        solver: str | Solver | None,
         options: Mapping[str, Any] | None,
         threads: int | None,
         executor: Executor | None = None,
         reference: PathLike | None = None,
         dosage: bool = True,
+        evidence: Collection[str] = ("counts",),
         **settings: Any,
     ) -> Job:
-        """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`."""
+        """`inputs` has the paths of each flag, at least `counts`, `reads` and `edits`; `settings` go to `Problem`.
+
+        `evidence` has the kinds that will be attached.
+        """
         check_sample_name(settings["sample"])
-        plugin = make_solver("assembly", solver, options)
+        solver = default_solver(evidence) if solver is None else solver
+        plugin = as_solver("assembly", solver, options)
+        check_needs(plugin, evidence)
+        warn_of_unused(plugin, evidence)
         others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
         folder = stack.enter_context(phasing_folder(out, command, [graph, *others], inputs["counts"]))
         stack.enter_context(folder.claim.writing())
@@ -84,7 +93,7 @@ class Job:
         working, pins = curated(original, next(iter(inputs["edits"]), None), ploidy if dosage else POOLED_PLOIDY)
         if inputs["reads"]:
             working = with_read_depth(working, inputs["reads"], reference=reference, threads=threads)
-        parameters = {"ploidy": ploidy, "solver": solver, "options": asdict(plugin.options), **settings}
+        parameters = {"ploidy": ploidy, "solver": solver_name(solver), "options": asdict(plugin.options), **settings}
         parameters |= {"inputs": {"graph": graph, **inputs}}
         parameters = json.loads(json.dumps(parameters, default=_plain))
         return cls(
@@ -106,24 +115,36 @@ class Job:
     def with_counts(self, counts: Counts) -> Job:
         return replace(self, graph=self.graph.with_counts(counts))
 
+    def with_contacts(self, contacts: Contacts) -> Job:
+        return replace(self, graph=self.graph.with_contacts(contacts))
+
+    def with_walks(self, walks: Walks) -> Job:
+        return replace(self, graph=self.graph.with_walks(walks))
+
     def _unedited_phasing(self) -> Phasing | None:
         """What the same run without its drops and cuts gives, if it has any."""
         is_edited = len(self.graph.edges) < len(self.original.edges) or (self.graph.flags & Flag.DROPPED).any()
-        if not is_edited or self.graph.counts is None:
+        if not is_edited:
             return None
         log.info("phasing without the edits first, to keep the labels of chromosomes and haplotypes")
         graph = self.original.with_nodes(depth=self.graph.depth).with_attributes(**self.graph.attributes)
         with silenced(), suppress(EvidenceError):
-            graph = with_dosage(graph, self.copies or self.problem.ploidy).with_counts(self.graph.counts)
+            graph = with_dosage(graph, self.copies or self.problem.ploidy)
+            if (counts := self.graph.counts) is not None:
+                graph = graph.with_counts(counts)
+            if (contacts := self.graph.contacts) is not None:
+                graph = graph.with_contacts(contacts)
+            if (walks := self.graph.walks) is not None:
+                graph = graph.with_walks(walks)
             return solve_assembly(replace(self.problem, graph=graph), self.solver).phasing
         return None
 
-    def solve(self, long_range: LongRange | None = None) -> Result:
+    def solve(self) -> Result:
         problem = replace(self.problem, graph=self.graph)
-        return solve_assembly(problem, self.solver, self.pins, long_range, self._unedited_phasing())
+        return solve_assembly(problem, self.solver, self.pins, self._unedited_phasing())
 
     def write(
-        self, command: str, result: Result, counts: Counts, warnings: list[str], *,
+        self, command: str, result: Result, counts: Counts | None, warnings: list[str], *,
         haplotigs: Haplotigs | None = None, real: Haplotigs | None = None, further: Writers | None = None,
         **parameters: Any,
     ) -> None:  # fmt: skip

@@ -1,4 +1,4 @@
-"""Phasing an assembly graph in memory: dosage, a solver, the user's pins, and what links, contacts and reads add."""
+"""Phasing an assembly graph in memory: dosage, a solver, the user's pins, and the solver's last word."""
 
 from __future__ import annotations
 
@@ -18,13 +18,10 @@ from graphphase.graph.flags import Flag
 from graphphase.graph.labels import chromosome_name, mask_name, renumber
 from graphphase.graph.problem import MAX_QUALITY, MIN_QUALITY, Problem
 from graphphase.graph.result import Phasing, Result
-from graphphase.graph.topology.link_labels import complete
-from graphphase.solvers.assembly.settling import LongRange, settle
 from graphphase.solvers.base import Solver
+from graphphase.solvers.needs import check_graph, default_solver, evidence_on, warn_of_unused
 from graphphase.solvers.registry import as_solver, run_solver
 from graphphase.workflows.assembly.user_edits import numbered_like
-
-DEFAULT_SOLVER = "inheritance"
 
 
 def with_dosage(graph: AssemblyGraph, ploidy: int) -> AssemblyGraph:
@@ -76,7 +73,6 @@ def solve_assembly(
     problem: Problem,
     solver: Solver,
     pins: Table | None = None,
-    long_range: LongRange | None = None,
     unedited: Phasing | None = None,
 ) -> Result:
     """Run a solver on a graph that has its dosage, and finish its answer in the way that all solvers share.
@@ -98,14 +94,9 @@ def solve_assembly(
         phasing = result.phasing
         if not result.figures.get("haplotypes_named"):
             _warn_of_empty_haplotypes(phasing)
-        weighed_links = "topology" in phasing.items
         if pins is not None and len(pins):
             phasing = _pinned(graph, phasing, pins)
-        if phasing is not result.phasing or not weighed_links:
-            # Where a solver has weighed links against markers and stayed unsure, links alone must not overrule it.
-            phasing = complete(graph, phasing, min_quality, weighed_links & (graph.nodes.get("markers", 0) > 0))
-        if long_range is not None:
-            phasing = settle(graph, phasing, long_range, min_quality)
+        phasing = solver.extend(problem, phasing)
     return replace(result, phasings={**result.phasings, result.sample: phasing}, warnings=tuple(warnings))
 
 
@@ -113,7 +104,7 @@ def phase(
     graph: AssemblyGraph,
     ploidy: int,
     *,
-    solver: str | Solver = DEFAULT_SOLVER,
+    solver: str | Solver | None = None,
     options: Mapping[str, Any] | None = None,
     sample: str = "parent",
     selfed: bool = False,
@@ -125,14 +116,15 @@ def phase(
 ) -> Result:
     """Give the nodes of an assembly graph their chromosomes and haplotypes.
 
-    The graph carries the evidence (`graph.with_counts`). Dosage is estimated unless the graph has it. `options` are
-    those of the named solver. A node whose Phred quality is under `min_quality` stays unknown. An `executor` gets
-    the work on single chromosomes.
+    The graph carries the evidence (`with_counts`, `with_contacts`, `with_walks`), which the default solver suits.
+    Dosage is estimated unless the graph has it. `options` are those of the named solver. A node whose Phred quality
+    is under `min_quality` stays unknown. An `executor` gets the work on single chromosomes.
     """
     check_type(graph, AssemblyGraph, "read_gfa")
     if not len(graph):
         raise EvidenceError("the graph has no nodes to phase", "load one with read_gfa")
-    solver = as_solver("assembly", solver, options)
+    given = evidence_on(graph)
+    solver = as_solver("assembly", default_solver(given) if solver is None else solver, options)
     with collect_warnings() as warnings:
         problem = Problem(
             graph,
@@ -145,5 +137,7 @@ def phase(
             threads=threads,
             executor=executor,
         )
+        check_graph(solver, graph)
+        warn_of_unused(solver, given)
         result = solve_assembly(replace(problem, graph=with_dosage(graph, ploidy)), solver)
     return replace(result, warnings=tuple(warnings))

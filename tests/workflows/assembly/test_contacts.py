@@ -7,19 +7,20 @@ import pytest
 
 from graphphase.cli.main import main
 from graphphase.errors import EvidenceError, FormatError, UsageError
-from graphphase.evidence.contacts import counting
+from graphphase.evidence.contacts import aligned, sums
 from graphphase.evidence.contacts.partners import read_partners
 from graphphase.formats.contacts.layout import Layout, read_layout
 from graphphase.formats.gfa.read_write import write_gfa
 from graphphase.formats.tables.counts import write_counts
 from graphphase.graph.columns import Ragged, offsets_of
+from graphphase.graph.contacts import contact_windows
 from graphphase.graph.topology.link_labels import complete
 from graphphase.simulate import Design, simulate_cross
 from graphphase.simulate.contacts import Tiling, simulate_contacts, write_long_reads, write_pairs
 from graphphase.solvers.assembly.settling import settle
 from graphphase.tools.validate.cis_trans import roc_curve
 from graphphase.tools.validate.contact_check import check_contacts
-from graphphase.workflows.assembly.long_range import read_long_range
+from graphphase.workflows.assembly.evidence_files import read_contacts, read_walks
 from graphphase.workflows.assembly.phase import phase_files
 from graphphase.workflows.assembly.solve import with_dosage
 from tests.helpers.folders import table
@@ -96,9 +97,10 @@ def test_contacts_inside_nodes_get_a_message(case, tmp_path):
 
 def test_sums_do_not_depend_on_when_they_are_taken(case, monkeypatch):
     layout, paths = Layout.of(case[1].graph.names.tolist(), case[1].graph.lengths), [case[0] / "noise.pairs"]
-    once = counting.count_contacts(paths, layout, 50_000)
-    monkeypatch.setattr(counting, "MIN_PENDING", 1)
-    assert counting.count_contacts(paths * 2, layout, 50_000).count.tolist() == (2 * once.count).tolist()
+    windows = contact_windows(layout.lengths, 50_000)
+    once = aligned.count_aligned(paths, layout, windows).pairs["count"]
+    monkeypatch.setattr(sums, "MIN_PENDING", 1)
+    assert aligned.count_aligned(paths * 2, layout, windows).pairs["count"].tolist() == (2 * once).tolist()
 
 
 def test_the_area_is_the_chance_that_a_cis_pair_outranks_a_trans_pair():
@@ -131,8 +133,11 @@ def half_open(cross):
 def test_open_nodes_are_settled_rightly(case, source):
     folder, cross = case
     (graph, start), truth = half_open(cross), cross.truth.phasing
-    files = ([folder / "hic.pairs"], []) if source == "contacts" else ([], [folder / "reads.gaf"])
-    settled = settle(graph, start, read_long_range(graph, *files), 20)
+    if source == "contacts":
+        graph = graph.with_contacts(read_contacts(folder / "hic.pairs", graph))
+    else:
+        graph = graph.with_walks(read_walks(folder / "reads.gaf", graph))
+    settled = settle(graph, start, 20)
     added = (settled.masks > 0) & (start.masks == 0)
     assert settled.items[source].sum() > 0.6 * (start.masks == 0).sum()
     assert added.sum() > (complete(graph, start, 20).masks != start.masks).sum()
@@ -146,13 +151,13 @@ def test_haplotypes_without_a_label_do_not_lose_their_nodes_to_the_others(case):
     graph, truth = with_dosage(cross.graph, 4), cross.truth.phasing
     hidden = (truth.block == 0) & (truth.masks & 0b1100 > 0)
     start = truth.relabelled(truth.block, truth.masks * ~hidden, truth.quality, False)
-    settled = settle(graph, start, read_long_range(graph, [folder / "hic.pairs"], []), 20)
+    settled = settle(graph.with_contacts(read_contacts(folder / "hic.pairs", graph)), start, 20)
     assert not (settled.masks & ~truth.masks).any()
 
 
 def test_contacts_without_signal_settle_nothing(case, caplog):
     graph, start = half_open(case[1])
-    assert settle(graph, start, read_long_range(graph, [case[0] / "noise.pairs"], []), 13) == start
+    assert settle(graph.with_contacts(read_contacts(case[0] / "noise.pairs", graph)), start, 13) == start
     assert "do not tell apart the haplotypes" in caplog.text
 
 

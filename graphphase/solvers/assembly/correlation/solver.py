@@ -18,7 +18,7 @@ from graphphase.solvers.assembly.correlation.chromosomes import cluster_chromoso
 from graphphase.solvers.assembly.correlation.haplotypes import Places, haplotype_sets
 from graphphase.solvers.assembly.correlation.patterns import count_patterns, evidence, sample_depths, significant, unit
 from graphphase.solvers.assembly.correlation.seeds import Seeds, find_seeds
-from graphphase.solvers.base import Solver
+from graphphase.solvers.assembly.settling import SettlingSolver
 
 MIN_OFFSPRING = 15  # with fewer, even a perfect correlation arises by chance somewhere in a genome
 MAX_QUALITY = 60.0
@@ -41,7 +41,7 @@ class CorrelationOptions:
                 raise UsageError(f"{name}={getattr(self, name)} is out of range", f"give a value from 0 to {top:g}")
 
 
-class CorrelationSolver(Solver):
+class CorrelationSolver(SettlingSolver):
     """Cluster nodes by the correlation of their counts in offspring; made for 100 offspring or more."""
 
     Options: ClassVar[type] = CorrelationOptions

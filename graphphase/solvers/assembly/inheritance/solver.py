@@ -31,7 +31,7 @@ from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
 from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables
 from graphphase.solvers.assembly.inheritance.positions import map_positions
 from graphphase.solvers.assembly.inheritance.study import MIN_OFFSPRING, Study
-from graphphase.solvers.base import Solver
+from graphphase.solvers.assembly.settling import SettlingSolver
 
 PLOIDIES = (2, 4, 6, 8)
 DECIDED = 14.0  # log-odds from markers and depth, at which the links are not asked
@@ -50,10 +50,11 @@ class InheritanceOptions:
             raise UsageError(f"min_chromosome cannot be {self.min_chromosome}", "give a share from 0 to 1")
 
 
-class InheritanceSolver(Solver):
+class InheritanceSolver(SettlingSolver):
     """Whole chromosomes from a model of meiosis; needs about 30 offspring."""
 
     Options = InheritanceOptions
+    weighs_links = True
 
     def decline_early(self, problem: Problem) -> str | None:
         if not isinstance(problem.graph, AssemblyGraph):

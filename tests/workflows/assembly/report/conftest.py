@@ -39,7 +39,7 @@ def plugin(folder, design, answer):
             return answer(simulate_cross(design).truth.phasing)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(job, "make_solver", lambda *_: Plugin())
+        patch.setattr(job, "as_solver", lambda *_: Plugin())
         phase(folder, design, solver="plugin")
 
 

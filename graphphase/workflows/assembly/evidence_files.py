@@ -1,0 +1,134 @@
+"""Reading the contacts and long reads of an assembly graph."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import EvidenceError, UsageError, check_type
+from graphphase.evidence.contacts.aligned import count_aligned
+from graphphase.evidence.contacts.sums import PairSums
+from graphphase.formats.contacts import gaf
+from graphphase.formats.contacts.layout import Layout, read_layout
+from graphphase.formats.store.folders import is_store, load
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Ragged, Table, offsets_of
+from graphphase.graph.contacts import Contacts, contact_windows
+from graphphase.graph.walks import Walks
+from graphphase.workflows.path_lists import Paths, as_list
+
+
+@dataclass(frozen=True)
+class ContactPaths:
+    """The paths of `--contacts`, by what they hold."""
+
+    aligned: list[str]
+    stores: list[str]
+    folders: list[str]  # at most one: the earlier output to whose sequences the reads were aligned
+
+    @classmethod
+    def of(cls, paths: list[str]) -> ContactPaths:
+        stores = [path for path in paths if is_store(path)]
+        folders = [path for path in paths if os.path.isdir(path) and path not in stores]
+        aligned = [path for path in paths if not os.path.isdir(path)]
+        if len(folders) > 1 or (folders and not aligned):
+            raise UsageError(
+                f"{folders[-1]} is a folder",
+                "give --contacts the files, and at most one output folder to whose sequences they were aligned",
+            )
+        return cls(aligned, stores, folders)
+
+
+def check_contact_paths(contacts: list[str], out: str) -> None:
+    folders = ContactPaths.of(contacts).folders
+    if folders and os.path.isdir(out) and os.path.samefile(folders[0], out):
+        raise UsageError(f"the contacts need {out} as it is", "choose another folder for the output")
+
+
+def _layout(graph: AssemblyGraph, folders: list[str]) -> Layout:
+    names = graph.names.tolist()
+    if not folders:
+        return Layout.of(names, graph.lengths)
+    layout = read_layout(folders[0]).layout
+    ours, theirs = (
+        list(zip(labels, lengths.tolist(), strict=False))
+        for labels, lengths in ((names, graph.lengths), (layout.names, layout.lengths[: layout.nodes]))
+    )
+    if ours != theirs:
+        at = next((at for at, (a, b) in enumerate(zip(ours, theirs, strict=False)) if a != b), -1)
+        raise EvidenceError(
+            f"{folders[0]} was made of another graph: it has {theirs[at][0]!r} of {theirs[at][1]:,} bases "
+            f"where this one has {ours[at][0]!r} of {ours[at][1]:,}",
+            "align the contacts to this graph's nodes",
+        )
+    return layout
+
+
+def _stored_contacts(path: str, graph: AssemblyGraph) -> Contacts:
+    """With this graph's node numbers."""
+    contacts = graph.with_contacts(load(path, kind=Contacts.kind)).contacts
+    assert contacts is not None
+    return contacts
+
+
+def _added_up(parts: list[Contacts]) -> Contacts:
+    if len(parts) == 1:
+        return parts[0]
+    sums = PairSums(len(parts[0].windows))
+    for part in parts:
+        sums.add(part.pairs["first"], part.pairs["second"], part.pairs["count"])
+    attributes = {"parts": [dict(part.attributes) for part in parts]}
+    return Contacts(parts[0].nodes, parts[0].windows, sums.pairs(), attributes)
+
+
+def read_contacts(paths: Paths, graph: AssemblyGraph, *, window: int | None = None) -> Contacts:
+    """The Hi-C, Pore-C or CiFi contacts of all `paths` together, for `graph.with_contacts`.
+
+    A path is a file of alignments to the graph's nodes, or a store of contacts. If the reads were aligned to the
+    haplotigs or scaffolds of an earlier run, its output folder is among the paths. Windows have up to `window` bases;
+    by default they are those of the stores, or else suit the size of the graph.
+    """
+    check_type(graph, AssemblyGraph, "read_gfa")
+    given = ContactPaths.of(as_list(paths))
+    if not given.aligned and not given.stores:
+        raise UsageError("no contacts are given", "give files of alignments, or stored contacts")
+    if window is not None and window < 1:
+        raise UsageError(f"a window of {window} bases is out of range", "give 1 or more")
+
+    parts = [_stored_contacts(path, graph) for path in given.stores]
+    windows = parts[0].windows if parts and window is None else contact_windows(graph.lengths, window)
+    for path, part in zip(given.stores, parts, strict=True):
+        if len(np.unique(part.windows["node"])) < len(graph):
+            raise EvidenceError(f"{path} was made for a part of this graph only", "make it again for this graph")
+        if not all(np.array_equal(part.windows[name], windows[name]) for name in ("node", "start", "end")):
+            raise EvidenceError(f"{path} has other windows than the rest", "make all with the same size of window")
+    if given.aligned:
+        parts.append(count_aligned(given.aligned, _layout(graph, given.folders), windows))
+
+    contacts = _added_up(parts)
+    joining = windows["node"][contacts.pairs["first"]] != windows["node"][contacts.pairs["second"]]
+    log.info("%s contacts join two nodes", f"{contacts.pairs['count'][joining].sum(dtype=float):,.0f}")
+    return contacts
+
+
+def _stored_walks(path: str, graph: AssemblyGraph) -> Ragged:
+    """With this graph's node numbers."""
+    walks = graph.with_walks(load(path, kind=Walks.kind)).walks
+    assert walks is not None
+    return walks.reads["nodes"]
+
+
+def read_walks(paths: Paths, graph: AssemblyGraph) -> Walks:
+    """The long reads of all `paths` together, for `graph.with_walks`. A path is a GAF file, or a store of walks."""
+    check_type(graph, AssemblyGraph, "read_gfa")
+    batches: list[Ragged] = []
+    for path in as_list(paths):
+        batches += [_stored_walks(path, graph)] if is_store(path) else gaf.read_walks(path, graph)
+    if not batches:
+        raise UsageError("no alignments are given", "give GAF files, or stored walks")
+    sizes = np.concatenate([batch.sizes for batch in batches])
+    nodes = Ragged(np.concatenate([batch.values for batch in batches]), offsets_of(sizes))
+    return Walks(Table({"name": graph.names, "length": graph.lengths}), Table({"nodes": nodes}))
