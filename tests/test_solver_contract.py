@@ -26,6 +26,8 @@ def cases(family):
 class Oracle(gp.Solver):
     """Looks the truth up, and passes it through `spoil`; a blank case goes through `guess`."""
 
+    needs = ()
+
     def solve(self, problem):
         family = {gp.AssemblyGraph: "assembly", gp.ReadGraph: "reads", gp.MarkerGraph: "markers"}[type(problem.graph)]
         for case in cases(family):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from graphphase.graph.columns import Array, Table, offsets_of
+from graphphase.graph.evidence_checks import check_named_nodes, numbers
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,6 +36,28 @@ def window_at(windows: Table, node: Array, position: Array) -> Array:
     return np.searchsorted(starts, node.astype(np.int64) * span + position, "right") - 1
 
 
+def _checked_windows(windows: Table, lengths: Array) -> Table:
+    node, start, end = (numbers(windows, name, "windows").astype(np.int64) for name in ("node", "start", "end"))
+    if (node >= len(lengths)).any():
+        raise ValueError(f"a window is on node {node.max()}, but there are {len(lengths)} nodes")
+    if (start > end).any() or (end > lengths[node]).any():
+        raise ValueError("a window does not lie within its node")
+    if (np.diff(node) < 0).any() or ((np.diff(node) == 0) & (start[1:] < end[:-1])).any():
+        raise ValueError("windows must be sorted by node and start, and must not overlap")
+    return windows.with_columns(node=node, start=start, end=end)
+
+
+def _checked_pairs(pairs: Table, windows: int) -> Table:
+    first, second = (numbers(pairs, end, "pairs") for end in _ENDS)
+    count = numbers(pairs, "count", "pairs", whole=False)
+    if (first > second).any():
+        raise ValueError("a pair's 'first' window must not come after its 'second'")
+    if len(pairs) and second.max() >= windows:
+        raise ValueError(f"a pair has window {second.max()}, but there are {windows} windows")
+    first, second = (end.astype(np.int32, copy=False) for end in (first, second))
+    return pairs.with_columns(first=first, second=second, count=count.astype(np.float32, copy=False))
+
+
 @dataclass(frozen=True)
 class Contacts:
     """How often the windows of a graph's nodes touch.
@@ -50,6 +73,11 @@ class Contacts:
     windows: Table
     pairs: Table
     attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_named_nodes(self.nodes, "contacts")
+        object.__setattr__(self, "windows", _checked_windows(self.windows, self.nodes["length"]))
+        object.__setattr__(self, "pairs", _checked_pairs(self.pairs, len(self.windows)))
 
     @property
     def coverage(self) -> Array:
@@ -73,4 +101,5 @@ class Contacts:
         return self._matrix(np.arange(len(self.windows), dtype=np.int32), len(self.windows))
 
     def __repr__(self) -> str:
-        return f"Contacts({self.pairs['count'].sum():,.0f} in {len(self.windows)} windows of {len(self.nodes)} nodes)"
+        total = self.pairs["count"].sum(dtype=float)
+        return f"Contacts({total:,.0f} in {len(self.windows)} windows of {len(self.nodes)} nodes)"

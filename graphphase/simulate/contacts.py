@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from graphphase.formats.files.output import PathLike, atomic_write
-from graphphase.graph.columns import Array, offsets_of
+from graphphase.graph.columns import Array, Table, offsets_of
+from graphphase.graph.result import Phasing
 
 NEAREST = 1000  # bases; closer ends are no contact
 
@@ -22,6 +23,17 @@ class Tiling:
     start: Array
     end: Array
     vertex: Array
+
+    @classmethod
+    def of(cls, nodes: Table, phasing: Phasing) -> Tiling:
+        """From a truth: its `nodes` have `chromosome`, `start`, `end` and `strand`."""
+        node, haplotype = np.nonzero(phasing.values > 0)
+        order = np.lexsort((nodes["start"][node], haplotype, nodes["chromosome"][node]))
+        node, haplotype = node[order], haplotype[order]
+        chromosome, start, end, strand = (
+            nodes[name][node].astype(np.int64) for name in ("chromosome", "start", "end", "strand")
+        )
+        return cls(chromosome, haplotype, start, end, 2 * node + strand)
 
     def find(self, chromosome: Array, haplotype: Array, position: Array) -> Array:
         """The last row that starts at or before each place, or -1 if it does not hold it."""

@@ -12,7 +12,8 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 
 EVIDENCE = ("counts", "contacts", "walks")  # what an assembly graph can carry, each under that name
-DECLARED = ("needs", "uses", "weighs_links", "uses_pedigree", "follows_gametes")  # what a solver says of itself
+# What a solver says of itself
+DECLARED = ("needs", "uses", "weighs_links", "tables", "uses_pedigree", "follows_gametes")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Solver(ABC):
     needs: ClassVar[tuple[str, ...]] = ("counts",)  # of `EVIDENCE`; a run that lacks any is declined before it starts
     uses: ClassVar[tuple[str, ...]] = ()  # further kinds, used where they are given; any other gets a warning
     weighs_links: ClassVar[bool] = False  # `solve` has weighed the graph's links, so `extend` does not overrule it
+    tables: ClassVar[tuple[str, ...]] = ()  # of its result, that are to be written as NAME.tsv
 
     # For read graphs
     uses_pedigree: ClassVar[bool] = True  # if not, a run with a pedigree gets a warning that it does not count

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from graphphase.graph.columns import Array, Table
+from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.marker_graph import MarkerGraph
@@ -84,6 +84,22 @@ def _assembly_fault(result: Result, problem: Problem) -> str | None:
         return "returned a table that is not a Table"
     if "samples" in result.tables and "name" not in result.tables["samples"]:
         return "returned a table 'samples' without a column 'name'"
+    return None
+
+
+def table_fault(table: Table, nodes: int) -> str | None:
+    """Why this cannot be written as text, with names for its numbers of nodes, chromosomes and haplotypes."""
+    if not isinstance(table, Table) or not table.columns:
+        return "is not a Table with columns"
+    for name, column in table.columns.items():
+        if isinstance(column, Strings) or not len(column):
+            continue
+        if not isinstance(column, np.ndarray) or column.ndim != 1:
+            return f"has more than one value in a row of {name!r}"
+        if name.endswith(("node", "chromosome", "mask")) and column.dtype.kind not in "iu":
+            return f"has a column {name!r} that is not of whole numbers"
+        if name.endswith("node") and not -1 <= column.min() <= column.max() < nodes:
+            return f"has a {name!r} that is not in the graph"
     return None
 
 

@@ -9,8 +9,9 @@ import dataclasses
 import inspect
 import math
 import re
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager, redirect_stdout
 from importlib.metadata import EntryPoint, distributions
 from typing import Any
 
@@ -55,8 +56,14 @@ def _label(point: EntryPoint) -> str:
     return f"solver {point.name.partition('.')[2].lower()!r} from {package_of(point)}"
 
 
-def _guard(point: EntryPoint, failure: str, hint: str = REMEDY, **how: bool) -> AbstractContextManager[None]:
-    return nullcontext() if is_built_in(point) else blaming(_label(point), failure, hint, **how)
+@contextmanager
+def _guard(point: EntryPoint, failure: str, hint: str = REMEDY, **how: bool) -> Iterator[None]:
+    """For the making of a solver. What a plugin prints meanwhile stays off standard output, which may carry a VCF."""
+    if is_built_in(point):
+        yield
+        return
+    with blaming(_label(point), failure, hint, **how), redirect_stdout(sys.stderr):
+        yield
 
 
 def installed(warn_of: str | None = None) -> dict[str, EntryPoint]:

@@ -6,21 +6,29 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from graphphase.evidence.contacts.sums import PairSums
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Ragged, Table, offsets_of, spans
+from graphphase.graph.contacts import Contacts, contact_windows, window_at
 from graphphase.graph.counts import Counts
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants.marker_graph import MarkerGraph
 from graphphase.graph.variants.read_graph import ReadGraph
+from graphphase.graph.walks import Walks
+from graphphase.simulate.contacts import Tiling, simulate_contacts
 from graphphase.simulate.cross import simulate_cross
 from graphphase.simulate.design import Design
 
 SAMPLE = "plant"  # not the default, which a solver might have spelled out
 PLOIDIES = (2, 4)
 OFFSPRING = 120
+CONTACTS = 100_000  # per haplotype of the genome: deep enough for a simple method
+CONTACT_WINDOW = 20_000  # bases
+WALK_NODES = 5  # that each long read runs through
 SITES = 60  # in each of two stretches that no evidence links
 READ_SITES = 20
 
@@ -30,6 +38,47 @@ class Case:
     name: str
     problem: Problem
     truth: dict[str, Phasing] = field(default_factory=dict)  # empty for a blank case
+
+
+def _contacts(graph: AssemblyGraph, node: Array, position: Array) -> Contacts:
+    """`node` and `position` are contacts x 2."""
+    windows = contact_windows(graph.lengths, CONTACT_WINDOW)
+    sums = PairSums(len(windows))
+    sums.add(*window_at(windows, node, position).T)
+    return Contacts(Table({"name": graph.names, "length": graph.lengths}), windows, sums.pairs())
+
+
+def _walks(graph: AssemblyGraph, nodes: Array) -> Walks:
+    """`nodes` is reads x `WALK_NODES`."""
+    steps = Ragged(nodes.ravel(), offsets_of(np.full(len(nodes), WALK_NODES)))
+    return Walks(Table({"name": graph.names, "length": graph.lengths}), Table({"nodes": steps}))
+
+
+def _contact_cases(problem: Problem, truth: Phasing, tiling: Tiling, blank: AssemblyGraph) -> Iterator[Case]:
+    """The graph of `problem` has the offspring's counts; `blank` has counts that are noise, and no links."""
+    graph, ploidy, rng = problem.graph, problem.ploidy, np.random.default_rng(problem.ploidy)
+    assert isinstance(graph, AssemblyGraph)
+    node, position = simulate_contacts(tiling, CONTACTS * ploidy, rng)
+    contacts = _contacts(graph, node, position)
+    noise = _contacts(graph, *simulate_contacts(tiling, CONTACTS * ploidy, rng, stray=1))
+    # A read starts in every node of every haplotype.
+    rows = sliding_window_view(np.arange(len(tiling.vertex)), WALK_NODES)
+    rows = rows[tiling.haplotype[rows[:, 0]] == tiling.haplotype[rows[:, -1]]]
+    walks = _walks(graph, tiling.vertex[rows] >> 1)
+    aimless = _walks(graph, rng.random((len(rows), len(graph))).argsort(1)[:, :WALK_NODES])
+
+    def uncounted(counted: AssemblyGraph) -> AssemblyGraph:
+        nodes = {name: column for name, column in counted.nodes.columns.items() if name != "markers"}
+        return AssemblyGraph(nodes, counted.edges)
+
+    for name, evidence, known in (
+        ("contacts", uncounted(graph).with_contacts(contacts), {SAMPLE: truth}),
+        ("offspring, contacts and walks", graph.with_contacts(contacts).with_walks(walks), {SAMPLE: truth}),
+        ("no contacts", uncounted(blank).with_contacts(_contacts(graph, node[:0], position[:0])), {}),
+        ("contacts that are noise", uncounted(blank).with_contacts(noise), {}),
+        ("hits, contacts and walks that are noise", blank.with_contacts(noise).with_walks(aimless), {}),
+    ):
+        yield Case(f"{name} at ploidy {ploidy}", replace(problem, graph=evidence), known)
 
 
 def assembly_cases() -> Iterator[Case]:
@@ -52,6 +101,7 @@ def assembly_cases() -> Iterator[Case]:
         for name, hits in (("no hits", 0 * noise), ("hits that are noise", noise)):
             blank = replace(counts, windows=counts.windows.with_columns(hits=hits.astype(np.uint32)))
             yield Case(f"{name} at ploidy {ploidy}", replace(problem, graph=bare.with_counts(blank)))
+        yield from _contact_cases(problem, truth, Tiling.of(cross.truth.nodes, truth), bare.with_counts(blank))
 
         if ploidy == 2:
             own = (truth.masks[:, None] == [1, 2]) * 0.02 + 0.0001

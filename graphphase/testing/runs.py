@@ -12,7 +12,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from graphphase.errors import GraphphaseError
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.problem import Problem
 from graphphase.solvers.base import Solver
+from graphphase.solvers.faults import result_fault
+from graphphase.solvers.needs import check_graph
 from graphphase.testing.cases import Case
 
 THREADS = (1, 3)
@@ -50,6 +54,18 @@ def _watching(written: list[str]) -> Iterator[None]:
         _watchers.pop()
 
 
+def _answer(solver: Solver, problem: Problem) -> Any:
+    """What `solve` returns, after any `extend` that the solver has of its own."""
+    result = solver.solve(problem)
+    extends = isinstance(problem.graph, AssemblyGraph) and type(solver).extend is not Solver.extend
+    if not extends or result_fault(result, problem):
+        return result
+    phasing = result.phasing
+    sure = phasing.masks * ~(phasing.quality < problem.min_quality)
+    phasing = solver.extend(problem, phasing.relabelled(phasing.block, sure, phasing.quality, phasing.partial))
+    return replace(result, phasings={**result.phasings, result.sample: phasing})
+
+
 def run_case(solver: Solver, case: Case) -> Run:
     """Python's writes are watched on the repeat alone, since a first call may cache compiled code.
 
@@ -59,13 +75,15 @@ def run_case(solver: Solver, case: Case) -> Run:
     first, again = (replace(case.problem, threads=threads) for threads in THREADS)
     with TemporaryDirectory() as folder, chdir(folder):
         try:
+            if isinstance(first.graph, AssemblyGraph):
+                check_graph(solver, first.graph)
             run.reason = solver.decline_early(first)
             if run.reason is None:
                 run.reason = solver.decline(first)
             if run.reason is None:
-                result = solver.solve(first)
+                result = _answer(solver, first)
                 with _watching(run.written):
-                    run.results = [result, solver.solve(again)]
+                    run.results = [result, _answer(solver, again)]
         except GraphphaseError as error:
             run.reason = str(error)
         except (Exception, SystemExit) as error:

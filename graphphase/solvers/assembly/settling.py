@@ -22,9 +22,11 @@ from graphphase.graph.result import Phasing
 from graphphase.graph.topology.link_labels import LabelEvidence, Labels, infer_labels
 from graphphase.solvers.base import Solver
 
-ROUNDS = 12
+ROUNDS = 12  # each reaches one range of contacts or reads further; most runs end sooner
 TRUSTED = 30.0  # Phred; a new label below it is no partner to others, and waits for the last round
 TELLING = 1.0  # nats that a source must give a label over the mean of its rivals, for the evidence to be called its
+_TINY = 1e-12  # stands for 0 in a divisor or a logarithm
+_KEY_BITS = 32  # a node and a chromosome make one sortable key, with the chromosome in this many low bits
 
 
 _Source = Callable[[Array, Array], Partners]  # from each node's chromosome and mask
@@ -40,17 +42,23 @@ def _sources_on(graph: AssemblyGraph) -> dict[str, _Source]:
     return sources
 
 
+def _key(node: Array, chromosome: Array) -> Array:
+    return node << _KEY_BITS | chromosome
+
+
 def _odds(support: Support, node: Array, chromosome: Array) -> Array:
     """A row of `support.odds` for each pair, listed or not."""
     odds = np.repeat(support.elsewhere[node, None], support.odds.shape[1], axis=1)
-    _, asked, listed = np.intersect1d(node << 32 | chromosome, support.node << 32 | support.chromosome, True, True)
+    _, asked, listed = np.intersect1d(
+        _key(node, chromosome), _key(support.node, support.chromosome), assume_unique=True, return_indices=True
+    )
     odds[asked] = support.odds[listed]
     return odds
 
 
 def _evidence(supports: list[Support], wanted: Array) -> LabelEvidence:
-    keys = np.unique(np.concatenate([(s.node << 32 | s.chromosome)[wanted[s.node]] for s in supports]))
-    node, chromosome = keys >> 32, keys & 0xFFFFFFFF
+    keys = np.unique(np.concatenate([_key(s.node, s.chromosome)[wanted[s.node]] for s in supports]))
+    node, chromosome = np.divmod(keys, 1 << _KEY_BITS)
     odds = np.sum([_odds(support, node, chromosome) for support in supports], axis=0)
     masks = np.arange(1, odds.shape[1] + 1)
     listed = node.repeat(len(masks)), chromosome.repeat(len(masks)), np.tile(masks, len(node))
@@ -71,11 +79,11 @@ def _capped(graph: AssemblyGraph, labels: Labels, known: Phasing, backers: tuple
     """Qualities. A label is no surer than its backers are on average or, without any, than its neighbours."""
     node, other, weight = backers
     error, backing = 10 ** (-np.nan_to_num(known.quality, nan=np.inf) / 10), np.bincount(node, weight, len(graph))
-    inherited = np.bincount(node, weight * error[other], len(graph)) / backing.clip(1e-9)
+    inherited = np.bincount(node, weight * error[other], len(graph)) / backing.clip(_TINY)
     tail, head = graph.successors.rows >> 1, graph.successors.values >> 1
     forcing = (backing[tail] == 0) & (known.block[head] == labels.chromosome[tail])
     np.maximum.at(inherited, tail[forcing], error[head[forcing]])
-    return np.minimum(labels.quality, -10 * np.log10(inherited.clip(1e-12)))
+    return np.minimum(labels.quality, -10 * np.log10(inherited.clip(_TINY)))
 
 
 def _median_cm(cm: Array, backers: tuple[Array, Array, Array]) -> Array:
@@ -127,7 +135,7 @@ def settle(graph: AssemblyGraph, phasing: Phasing, min_quality: float = MIN_QUAL
     if not (evidence := _sources_on(graph)):
         return phasing
     if not phasing.masks.any():
-        log.warning("contacts and long reads only extend what the offspring have placed, which is nothing")
+        log.warning("contacts and long reads only extend what the solver has placed, which is nothing")
         return phasing
     misjoined, before = phasing.items.get("flags", 0) & Flag.MISJOIN > 0, phasing.masks
     for number in range(ROUNDS):
@@ -139,7 +147,7 @@ def settle(graph: AssemblyGraph, phasing: Phasing, min_quality: float = MIN_QUAL
         for name in [name for name, support in supports.items() if not support.limit]:
             if not number:
                 log.warning(
-                    "the %s do not tell apart the haplotypes that the offspring give, and are not used; "
+                    "the %s do not tell apart the haplotypes of the nodes that are placed, and are not used; "
                     "check that they are of this plant, and enough",
                     name,
                 )

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -30,7 +31,7 @@ from graphphase.graph.variants.read_graph import RECOMBINATION_RATE, ReadGraph
 from graphphase.graph.variants.read_thinning import TOO_DEEP, thinned
 from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
-from graphphase.solvers.registry import make_solver
+from graphphase.solvers.registry import as_solver
 from graphphase.workflows.path_lists import as_list
 from graphphase.workflows.reads.outputs import Labeller, RecombinationList, fragments_of, phased_text
 from graphphase.workflows.reads.read_graphs import OTHER_PLOIDY, ReadInput, Selection, open_reads, without_strays
@@ -53,7 +54,8 @@ def _solve(source: ReadInput, template: Problem, solver: Solver, keep_graph: boo
     graph, tally = source.graph(*task)
     used = thinned(graph)
     tally[TOO_DEEP] += len(graph) - len(used)
-    phasings, warnings = solve_reads(replace(template, graph=used), solver) if graph.item_count else ({}, [])
+    with redirect_stdout(sys.stderr):  # for a worker in another process, which may share our standard output
+        phasings, warnings = solve_reads(replace(template, graph=used), solver) if graph.item_count else ({}, [])
     return _Solved(graph if keep_graph else None, phasings, tally + Counter(reads=len(graph)), warnings)
 
 
@@ -152,7 +154,7 @@ def reads_files(
     recombrate: float = RECOMBINATION_RATE,
     recombination_list: PathLike | None = None,
     output_fragments: PathLike | None = None,
-    solver: str = "auto",
+    solver: str | Solver = "auto",
     options: Mapping[str, Any] | None = None,
     cut_sensitivity: int = CUT_SENSITIVITY,
     distrust_genotypes: bool = False,
@@ -181,7 +183,7 @@ def reads_files(
     if not paths and ped is None:
         raise UsageError("there are no reads", "give BAM, CRAM or SAM files, fragments, or a pedigree")
     claim = output_files("reads", [output, recombination_list, output_fragments], [vcf, *paths, reference, ped, genmap])
-    plugin = make_solver("reads", solver, options)
+    plugin = as_solver("reads", solver, options)
     pedigree = read_pedigree(ped) if ped is not None else None
     genetic_map = read_genetic_map(genmap) if genmap is not None else None
     settings = {"pedigree": pedigree, "distrust_genotypes": distrust_genotypes, "cut_sensitivity": cut_sensitivity}
@@ -201,6 +203,7 @@ def reads_files(
         if reference is None and realign and source.sources:
             log.info("without --reference, alleles are read from the CIGAR; noisy reads phase better with it")
         out = stack.enter_context(vcf_output(output))
+        stack.enter_context(redirect_stdout(sys.stderr))  # what a solver prints must not end up in the VCF
         fragments = stack.enter_context(atomic_write(output_fragments)) if output_fragments is not None else None
         crossovers = None
         if pedigree is not None and recombination_list is not None:

@@ -31,10 +31,7 @@ DESIGN = Design(chromosomes=2, length=3_000_000, stretch=80_000, collapsed=0.3, 
 @pytest.fixture(scope="module")
 def case(tmp_path_factory):
     folder, cross, rng = tmp_path_factory.mktemp("contacts"), simulate_cross(DESIGN), np.random.default_rng(1)
-    nodes, names = cross.truth.nodes, cross.graph.names.tolist()
-    node, haplotype = np.nonzero(cross.truth.phasing.values > 0)
-    columns = nodes["chromosome"][node], haplotype, nodes["start"][node], nodes["end"][node]
-    tiling = Tiling(*np.array(sorted(zip(*columns, 2 * node + nodes["strand"][node], strict=True))).T)
+    names, tiling = cross.graph.names.tolist(), Tiling.of(cross.truth.nodes, cross.truth.phasing)
     unique = rng.uniform(0.3, 0.9, len(names))
     write_pairs(folder / "hic.pairs", names, *simulate_contacts(tiling, 150_000, rng, unique=unique))
     write_pairs(folder / "noise.pairs", names, *simulate_contacts(tiling, 30_000, rng, stray=1))
