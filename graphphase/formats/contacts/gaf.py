@@ -9,7 +9,8 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase.errors import EvidenceError, FormatError
-from graphphase.formats.contacts.reader import MIN_MAPQ, Sequences, reading
+from graphphase.formats.contacts.reader import reading
+from graphphase.formats.contacts.sequences import MIN_MAPQ, Sequences
 from graphphase.formats.contacts.tabbed import Lines, tabbed_lines
 from graphphase.formats.files.fields import gather
 from graphphase.formats.files.output import PathLike

@@ -12,6 +12,8 @@ from graphphase.graph.columns import Array, Strings
 _ZERO, _NINE, _COLON = b"09:"
 _MOST_DIGITS = 10
 _IN_READ = np.isin(np.arange(256), list(b"MIS=XH"))  # the operations of a CIGAR that count a read's bases
+_ON_SEQUENCE = np.isin(np.arange(256), list(b"MDN=X"))  # and those that count the bases of what it is aligned to
+_SPAN_TOLERANCE = 0.2  # share of a monomer by which clipping and indels may change the length of its alignment
 
 
 @inlined
@@ -26,22 +28,19 @@ def _last_number(text: Array, start: int, end: int) -> tuple[int, int]:
 
 
 @kernel
-def _read_name_ends(text: Array, offsets: Array, lengths: Array) -> Array:
-    """Where each name ends once `:START:END` is taken off.
-
-    Illumina's names end in two numbers too, so these must span the sequence, with or without their end.
-    """
-    ends = offsets[1:].copy()
+def _split_names(text: Array, offsets: Array) -> tuple[Array, Array]:
+    """Where each name ends once `:START:END` is taken off, and `END - START`, or -1 if it has no such ending."""
+    ends, lengths = offsets[1:].copy(), np.full(len(offsets) - 1, -1)
     for row in range(len(ends)):
         colon, last = _last_number(text, offsets[row], ends[row])
         colon, first = _last_number(text, offsets[row], colon)
-        if first >= 0 and 0 <= lengths[row] - (last - first) <= 1:
-            ends[row] = colon
-    return ends
+        if 0 <= first <= last:
+            ends[row], lengths[row] = colon, last - first
+    return ends, lengths
 
 
 @kernel
-def _sum_cigars(text: Array, offsets: Array) -> Array:
+def _sum_cigars(text: Array, offsets: Array, counted: Array) -> Array:
     lengths = np.zeros(len(offsets) - 1, np.int64)
     for row in range(len(lengths)):
         size = 0
@@ -49,14 +48,30 @@ def _sum_cigars(text: Array, offsets: Array) -> Array:
             if _ZERO <= byte <= _NINE:
                 size = 10 * size + int(np.int64(byte)) - _ZERO
             else:
-                lengths[row] += size * _IN_READ[byte]
+                lengths[row] += size * counted[byte]
                 size = 0
     return lengths
 
 
 def cigar_read_lengths(cigars: Strings) -> Array:
     """The bases of each read, with those clipped off."""
-    return _sum_cigars(cigars.values, cigars.offsets)
+    return _sum_cigars(cigars.values, cigars.offsets, _IN_READ)
+
+
+def cigar_spans(cigars: Strings) -> Array:
+    """The bases that each alignment covers."""
+    return _sum_cigars(cigars.values, cigars.offsets, _ON_SEQUENCE)
+
+
+def named_lengths(names: Strings) -> Array:
+    """`END - START` of each name `READ:START:END`, and -1 for any other."""
+    return _split_names(names.values, names.offsets)[1]
+
+
+def are_monomers(names: Strings, spans: Array) -> bool:
+    """Whether most names tell about the length of their alignment. This serves where the reads' lengths are lost."""
+    named = named_lengths(names)
+    return bool(2 * (np.abs(spans - named) <= _SPAN_TOLERANCE * named).sum() > len(names))
 
 
 def read_keys(names: Strings, lengths: Array, molecules: Array, paired: Array) -> Array:
@@ -65,8 +80,10 @@ def read_keys(names: Strings, lengths: Array, molecules: Array, paired: Array) -
     A monomer tells its read by the tag `MI`, whose hash or 0 is in `molecules`, or by a name `READ:START:END`.
     Mates go by their whole name: their `MI` marks copies of one fragment, which are not in contact.
     """
-    ends = _read_name_ends(names.values, names.offsets, np.ascontiguousarray(lengths))
-    ends = np.where(paired, names.offsets[1:], ends)
+    ends, named = _split_names(names.values, names.offsets)
+    # Illumina's names end in two numbers too, so these must span the sequence, with or without their end.
+    monomer = ~paired & (named >= 0) & (named <= lengths) & (lengths <= named + 1)
+    ends = np.where(monomer, ends, names.offsets[1:])
     if (ends != names.offsets[1:]).any():
         names = gather(names.values, names.offsets[:-1], ends)
     return np.where(paired | (molecules == 0), hash_names(names.values, names.offsets), molecules)

@@ -16,7 +16,7 @@ from graphphase.formats.files.source import whole_lines
 from graphphase.graph.columns import Array, Strings, spans
 
 _ZERO = 48
-_LEAST_FIELDS = 5  # of pairs, the narrowest of these formats
+_LEAST_FIELDS = 4  # of the narrowest of these formats
 
 
 @kernel(allocates=False)
@@ -31,6 +31,19 @@ def _plain_integers(data: Array, starts: Array, ends: Array, values: Array) -> b
             return False
         values[row] = value
     return True
+
+
+@kernel(allocates=False)
+def _mark_fields(data: Array, marks: Array, ends: Array) -> tuple[int, int]:
+    """Note where the tabs and line ends are, and which of those marks end a line. Returns how many of each."""
+    marked = lines = 1
+    for at in range(len(data)):
+        marks[marked] = at  # kept only if it is a mark, which spares a branch that cannot be predicted
+        if data[at] == NEWLINE:
+            ends[lines] = marked
+            lines += 1
+        marked += (data[at] == TAB) | (data[at] == NEWLINE)
+    return marked, lines
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,8 @@ class Lines:
         return len(self.first)
 
     def take(self, rows: Array) -> Lines:
+        if rows.dtype == bool and rows.all():
+            return self
         return replace(self, first=self.first[rows], width=self.width[rows], number=self.number[rows])
 
     def refuse(self, faulty: Array, problem: str) -> None:
@@ -57,7 +72,15 @@ class Lines:
 
     def bounds(self, column: int) -> tuple[Array, Array]:
         self.refuse(self.width <= column, f"the line has fewer than {column + 1} tab-separated fields")
-        return self.marks[self.first + column] + 1, self.marks[self.first + column + 1]
+        return self.marks[column:].take(self.first) + 1, self.marks[column + 1 :].take(self.first)
+
+    def equal(self, column: int, text: bytes) -> Array:
+        """Whether each row has just `text` there."""
+        start, end = self.bounds(column)
+        same = end - start == len(text)
+        for offset, byte in enumerate(text):
+            same &= self.data[offset:].take(start, mode="clip") == byte
+        return same
 
     def texts(self, column: int) -> Strings:
         return gather(self.data, *self.bounds(column))
@@ -99,11 +122,18 @@ def _is_untidy(text: bytes, lines: Lines) -> bool:
     return bool((data[tabs + 1] == SPACE).any() or (data[tabs - 1] == SPACE).any())
 
 
+def _has_single_spaces(text: bytes) -> bool:
+    """Whether nothing else parts the fields, as in Juicer's tables."""
+    return not text.startswith(b" ") and not any(mark in text for mark in (b"\t", b",", b";", b"  ", b"\n "))
+
+
 def _cut(path: PathLike, hint: str, text: bytes, comment: bytes, done: int) -> tuple[list[str], Lines, int]:
     """Comments, other lines that are not empty, and the number of all lines."""
     data = np.frombuffer(text, np.uint8)
-    marks = np.append(-1, np.flatnonzero((data == TAB) | (data == NEWLINE)))
-    ends = np.append(0, np.flatnonzero(data[marks[1:]] == NEWLINE) + 1)
+    marks, ends = (np.empty(np.count_nonzero(kind) + 2, np.int64) for kind in (data <= NEWLINE, data == NEWLINE))
+    marks[0], ends[0] = -1, 0
+    marked, count = _mark_fields(data, marks, ends)
+    marks, ends = marks[:marked], ends[:count]
     lines = Lines(path, hint, data, marks, ends[:-1], np.diff(ends), done + np.arange(1, len(ends)))
     start, end = marks[ends[:-1]] + 1, marks[ends[1:]]
     remark = np.isin(data[start], list(comment))
@@ -116,6 +146,8 @@ def tabbed_lines(
     """Per block of text, the lines that start with a byte of `comment`, and the others that are not empty."""
     done = 0
     for text in whole_lines(path, blocks, "a file of alignments"):
+        if _has_single_spaces(text):
+            text = text.replace(b" ", b"\t")
         remarks, lines, count = _cut(path, hint, text, comment, done)
         if _is_untidy(text, lines):
             text = b"\n".join([line if line[:1] in comment else tidied(line) for line in text.split(b"\n")])
@@ -128,16 +160,32 @@ def hashes(texts: Strings) -> Array:
     return hash_names(texts.values, texts.offsets)
 
 
+@kernel(allocates=False)
+def _find_slots(keys: Array, rows: Array, wanted: Array, slots: Array, add: bool) -> None:
+    """The slot of each `wanted` key in an open hash table, or the free one, with row -1, where it would go.
+
+    With `add`, a free slot takes the key and its place in `wanted`.
+    """
+    last = len(keys) - 1
+    for at in range(len(wanted)):
+        slot = (wanted[at] ^ (wanted[at] >> 32)) & last
+        while rows[slot] >= 0 and keys[slot] != wanted[at]:
+            slot = (slot + 1) & last
+        if add and rows[slot] < 0:
+            keys[slot], rows[slot] = wanted[at], at
+        slots[at] = slot
+
+
 class NameIndex:
     """Finds many names at once."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        keys = hashes(Strings.of(names))
-        self._order = np.argsort(keys, kind="stable")
-        self._keys = keys[self._order]
+        size = 4 << len(names).bit_length()  # so that most slots are free
+        self._keys, self._rows = np.zeros(size, np.int64), np.full(size, -1, np.int64)
+        _find_slots(self._keys, self._rows, hashes(Strings.of(names)), np.empty(len(names), np.int64), True)
 
     def find(self, texts: Strings) -> Array:
         """The first row with each name, or -1."""
-        keys = hashes(texts)
-        at = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        return np.where(self._keys[at] == keys, self._order[at], -1)
+        slots = np.empty(len(texts), np.int64)
+        _find_slots(self._keys, self._rows, hashes(texts), slots, False)
+        return self._rows[slots]
