@@ -11,7 +11,7 @@ from graphphase.formats.alignments import bam
 from graphphase.formats.alignments.htslib import damaged
 from graphphase.formats.alignments.spans import IGNORED
 from graphphase.formats.contacts.duplicates import RecentReads
-from graphphase.formats.contacts.library import Contacts, Library
+from graphphase.formats.contacts.library import ContactBatch, Library
 from graphphase.formats.contacts.monomers import are_monomers, cigar_read_lengths, cigar_spans, named_lengths, read_keys
 from graphphase.formats.contacts.sequences import MIN_MAPQ, Sequences, check_header, sorted_by_place
 from graphphase.formats.contacts.tabbed import Lines, hashes
@@ -178,7 +178,7 @@ def _usable(fragments: Fragments, library: Library, recent: RecentReads) -> Frag
     return placed.take(kept)
 
 
-def _within_reads(fragments: Fragments, library: Library) -> Contacts:
+def _within_reads(fragments: Fragments, library: Library) -> ContactBatch:
     read = fragments.read
     steps = range(1, MOST_PARTNERS + 1)
     firsts = [np.flatnonzero(read[step:] == read[:-step]) for step in steps]
@@ -189,10 +189,10 @@ def _within_reads(fragments: Fragments, library: Library) -> Contacts:
 
     mates = fragments.take(ends[(partners == 1) & fragments.paired[first]])
     library.count_close_pairs(mates.sequence, np.where(mates.reverse, mates.end - 1, mates.start), mates.reverse)
-    return Contacts(fragments.sequence[ends], ((fragments.start + fragments.end) // 2)[ends], weight)
+    return ContactBatch(fragments.sequence[ends], ((fragments.start + fragments.end) // 2)[ends], weight)
 
 
-def by_read(batches: Iterator[Fragments], library: Library) -> Iterator[Contacts]:
+def by_read(batches: Iterator[Fragments], library: Library) -> Iterator[ContactBatch]:
     """The contacts among each read's fragments."""
     recent = RecentReads()
     held = None  # the last read, which the next batch may go on with

@@ -18,7 +18,7 @@ POOR_SHARE = 0.7  # Hi-C that has worked has well under this share unligated
 MIN_JUDGED = 100  # contacts; fewer say nothing of their library
 
 
-class Contacts(NamedTuple):
+class ContactBatch(NamedTuple):
     """`sequence` and `position` (from 0) are contacts x 2. A read of `n` fragments weighs `n - 1` in all."""
 
     sequence: Array

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from graphphase.formats.contacts.library import Contacts, Library
+from graphphase.formats.contacts.library import ContactBatch, Library
 from graphphase.formats.contacts.sequences import MIN_MAPQ, Sequences, check_header
 from graphphase.formats.contacts.tabbed import Lines
 from graphphase.formats.files.fields import numbers
@@ -117,7 +117,7 @@ def _scores(lines: Lines, table: PairTable) -> Array:
 
 def table_contacts(
     blocks: Iterator[tuple[list[str], Lines]], table: PairTable, sequences: Sequences, library: Library
-) -> Iterator[Contacts]:
+) -> Iterator[ContactBatch]:
     for remarks, lines in blocks:
         check_header(remarks, sequences)
         table = _with_named_columns(table, remarks)
@@ -141,4 +141,4 @@ def table_contacts(
         if table.strand:
             reverse = np.stack([~lines.equal(column, table.forward) for column in table.strand], axis=1)
             library.count_close_pairs(rows, positions, reverse)
-        yield Contacts(rows, positions, _scores(lines, table))
+        yield ContactBatch(rows, positions, _scores(lines, table))

@@ -11,7 +11,7 @@ from itertools import chain, islice
 from graphphase._log import progress
 from graphphase.errors import FormatError
 from graphphase.formats.contacts import fragments
-from graphphase.formats.contacts.library import Contacts, Library
+from graphphase.formats.contacts.library import ContactBatch, Library
 from graphphase.formats.contacts.pair_tables import PAIRS, TABLES, table_contacts
 from graphphase.formats.contacts.sequences import Sequences
 from graphphase.formats.contacts.tabbed import tabbed_lines, tidied
@@ -50,7 +50,7 @@ def _unknown_format(path: PathLike, first: bytes, number: int) -> FormatError:
     return FormatError(path, f"the format is not known: the file begins {begins!r}", hint, number)
 
 
-def _text_contacts(blocks: Iterator[bytes], sequences: Sequences, library: Library) -> Iterator[Contacts]:
+def _text_contacts(blocks: Iterator[bytes], sequences: Sequences, library: Library) -> Iterator[ContactBatch]:
     path, head = sequences.path, b""
     while len(head) < _HEAD_BYTES and (block := next(blocks, None)) is not None:
         head += block
@@ -83,7 +83,7 @@ def _text_contacts(blocks: Iterator[bytes], sequences: Sequences, library: Libra
     return table_contacts(tabbed_lines(blocks, path, table.hint), table, sequences, library)
 
 
-def _contacts(stream: Input, sequences: Sequences, library: Library, size: int) -> Iterator[Contacts]:
+def _contacts(stream: Input, sequences: Sequences, library: Library, size: int) -> Iterator[ContactBatch]:
     if stream.peek(4).startswith(b"BAM\x01"):
         return fragments.by_read(fragments.from_bam(stream, sequences, size), library)
     if stream.peek(4).startswith(b"CRAM"):
@@ -109,7 +109,7 @@ def reading(path: PathLike) -> Iterator[tuple[Input, Callable[[int], None]]]:
 
 def read_contacts(
     path: PathLike, names: Sequence[str], lengths: Array, size: int = BLOCK_BYTES, library: Library | None = None
-) -> Iterator[Contacts]:
+) -> Iterator[ContactBatch]:
     """Batches of the contacts whose two ends have a unique place on the named sequences.
 
     A new `library`, if one is given, is left with the count of what the file held.

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from graphphase._log import log
-from graphphase.evidence.contacts.counting import ContactMap
 from graphphase.evidence.contacts.partners import Partners, contact_partners, weigh_partners
+from graphphase.evidence.contacts.sums import pairs_of_nodes
 from graphphase.formats.contacts.layout import PhasedLayout
 from graphphase.graph.columns import Array, lowest_per_group
+from graphphase.graph.contacts import Contacts, contact_windows
 from graphphase.graph.labels import mask_name
 from graphphase.graph.topology.link_labels import phred
 
@@ -37,7 +38,7 @@ def window_size(phased: PhasedLayout) -> int:
     return max(1, -(-int(phased.layout.lengths.max()) // WINDOWS))
 
 
-def window_positions(phased: PhasedLayout, contacts: ContactMap) -> Array:
+def window_positions(phased: PhasedLayout, contacts: Contacts) -> Array:
     """Each window's middle along its chromosome; NaN if its node is in no scaffold.
 
     Homologues differ in what they lack, so their coordinates are matched at the ends and at the nodes that they share.
@@ -58,22 +59,26 @@ def window_positions(phased: PhasedLayout, contacts: ContactMap) -> Array:
         for node, at in found:
             shared = uses[node] > 1
             middle[node] = at + np.interp(at, [0, *at[shared], length], [0, *(mean[node] - at)[shared], 0])
-    offset = (contacts.start + contacts.end - layout.lengths[contacts.node]) / 2
-    position = middle[contacts.node] + direction[contacts.node] * offset
+    offset = (contacts.windows["start"] + contacts.windows["end"] - layout.lengths[contacts.windows["node"]]) / 2
+    position = middle[contacts.windows["node"]] + direction[contacts.windows["node"]] * offset
     return _turned_alike(phased, contacts, position) if phased.whole_records else position
 
 
-def _turned_alike(phased: PhasedLayout, contacts: ContactMap, position: Array) -> Array:
+def _turned_alike(phased: PhasedLayout, contacts: Contacts, position: Array) -> Array:
     """A FASTA's homologues may run either way. They touch most where they face each other, which tells the way."""
-    chromosome, mask, position = phased.chromosome[contacts.node], phased.mask[contacts.node], position.copy()
-    a, b = contacts.first, contacts.second
+    chromosome, mask, position = (
+        phased.chromosome[contacts.windows["node"]],
+        phased.mask[contacts.windows["node"]],
+        position.copy(),
+    )
+    a, b = contacts.pairs["first"], contacts.pairs["second"]
     between = np.flatnonzero((chromosome[a] == chromosome[b]) & (mask[a] != mask[b]))
     for home, scaffolds in phased.scaffolds.items():
         middle, rows = phased.layout.lengths[scaffolds].max() / 2, between[chromosome[a[between]] == home]
         for haplotype in np.unique(mask[chromosome == home])[1:]:
             with_earlier = rows[np.maximum(mask[a[rows]], mask[b[rows]]) == haplotype]
             alike = (position[a[with_earlier]] - middle) * (position[b[with_earlier]] - middle)
-            count = contacts.count[with_earlier]
+            count = contacts.pairs["count"][with_earlier]
             if count @ alike < -TURNING * np.sqrt(count @ alike**2):
                 own = (chromosome == home) & (mask == haplotype)
                 position[own] = 2 * middle - position[own]
@@ -95,13 +100,17 @@ class Pairs:
         return np.log2(self.distance).astype(np.int64)
 
 
-def window_pairs(phased: PhasedLayout, contacts: ContactMap) -> Pairs:
-    position, coverage, node = window_positions(phased, contacts), contacts.coverage, contacts.node
-    chromosome, mask, size = phased.chromosome[node], phased.mask[node], contacts.end - contacts.start
+def window_pairs(phased: PhasedLayout, contacts: Contacts) -> Pairs:
+    position, coverage, node = window_positions(phased, contacts), contacts.coverage, contacts.windows["node"]
+    chromosome, mask, size = (
+        phased.chromosome[node],
+        phased.mask[node],
+        contacts.windows["end"] - contacts.windows["start"],
+    )
     usable = (np.bitwise_count(mask) == 1) & ~phased.partial[node] & ~np.isnan(position) & (coverage > 0)
     coverage = coverage / (coverage[usable].mean() if usable.any() else 1)
     unit = np.arange(len(node)) if phased.whole_records else node
-    homologous = np.flatnonzero(chromosome[contacts.first] == chromosome[contacts.second])
+    homologous = np.flatnonzero(chromosome[contacts.pairs["first"]] == chromosome[contacts.pairs["second"]])
     parts = [(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros(0), np.zeros(0))]
     for home in np.unique(chromosome[usable]):
         chosen = np.flatnonzero(usable & (chromosome == home))
@@ -109,7 +118,9 @@ def window_pairs(phased: PhasedLayout, contacts: ContactMap) -> Pairs:
         row = np.full(len(node), -1)
         row[chosen] = np.arange(len(chosen))
         counts = np.zeros((len(chosen) + 1,) * 2)  # the last row and column take the other windows
-        counts[row[contacts.first[homologous]], row[contacts.second[homologous]]] = contacts.count[homologous]
+        counts[row[contacts.pairs["first"][homologous]], row[contacts.pairs["second"][homologous]]] = contacts.pairs[
+            "count"
+        ][homologous]
         a, b = (chosen[side] for side in np.triu_indices(len(chosen), 1))
         # Windows that face each other have no cis pairs to be compared with, and a node is not the phasing's work.
         distance = np.abs(position[a] - position[b])
@@ -173,44 +184,48 @@ def _disputes(partners: Partners, chromosome: Array, mask: Array, ploidy: int) -
     return support.node[best], support.chromosome[best], masks[odds[best].argmax(1)], margin[order]
 
 
-def _between_nodes(phased: PhasedLayout, contacts: ContactMap) -> ContactMap:
+def _between_nodes(phased: PhasedLayout, contacts: Contacts) -> Contacts:
     """Whole nodes, without the contacts where two run side by side: those are trans, and would swamp a long node's."""
     whole, position = np.arange(phased.layout.nodes), window_positions(phased, contacts)
-    starts = np.searchsorted(contacts.node, whole)
+    starts = np.searchsorted(contacts.windows["node"], whole)
     low, high = np.minimum.reduceat(position, starts), np.maximum.reduceat(position, starts)
     a, b, at_a, at_b = (
-        column[side] for column in (contacts.node, position) for side in (contacts.first, contacts.second)
+        column[side]
+        for column in (contacts.windows["node"], position)
+        for side in (contacts.pairs["first"], contacts.pairs["second"])
     )
     facing = ((low[b] < at_a) & (at_a < high[b])) | ((low[a] < at_b) & (at_b < high[a]))
     kept = ~facing | (phased.chromosome[a] != phased.chromosome[b])
-    pairs, row = np.unique((a * len(whole) + b)[kept], return_inverse=True)
-    count = np.bincount(row, contacts.count[kept], len(pairs))
-    return ContactMap(whole, 0 * whole, phased.layout.lengths[whole], pairs // len(whole), pairs % len(whole), count)
+    lengths = contacts.nodes["length"]
+    windows = contact_windows(lengths, int(lengths.max()), least=1)
+    return Contacts(contacts.nodes, windows, pairs_of_nodes(contacts.windows, contacts.pairs.take(kept)))
 
 
-def disputed_nodes(phased: PhasedLayout, contacts: ContactMap) -> dict[str, Any]:
+def disputed_nodes(phased: PhasedLayout, contacts: Contacts) -> dict[str, Any]:
     """Nodes whose contacts prefer another label with as many haplotypes, surest first; of a FASTA, windows."""
-    node, names = contacts.node, phased.layout.names
+    node, names = contacts.windows["node"], phased.layout.names
     if not phased.whole_records:
         contacts = _between_nodes(phased, contacts)
-        node = contacts.node
+        node = contacts.windows["node"]
     chromosome, ploidy = phased.chromosome[node], max(1, int(phased.mask.max()).bit_length())
     mask = phased.mask[node] * ~phased.partial[node]
     if ploidy > MAX_PLOIDY:
         log.warning("nodes are disputed only up to ploidy %d, and this assembly has %d haplotypes", MAX_PLOIDY, ploidy)
         mask, ploidy = 0 * mask, 1
-    partners = contact_partners(contacts, chromosome, mask)
+    partners = contact_partners(contacts.pairs, chromosome, mask)
     # A wrong node makes its neighbours look wrong. It is the surer dispute, and they are judged without it.
     rows, _, _, margin = _disputes(partners, chromosome, mask, ploidy)
     gain = np.bincount(rows, margin, len(mask))
     swayed = (gain[partners.other] > gain[partners.node]) & (partners.weight > SWAYING * partners.total[partners.node])
     gain[partners.node[swayed]] = 0
-    rest = contact_partners(contacts, chromosome, mask * (gain == 0))
+    rest = contact_partners(contacts.pairs, chromosome, mask * (gain == 0))
     rows, homes, masks, margin = _disputes(rest, chromosome, mask, ploidy)
-    places = [f":{contacts.start[row] + 1}-{contacts.end[row]}" * phased.whole_records for row in rows]
+    places = [
+        f":{contacts.windows['start'][row] + 1}-{contacts.windows['end'][row]}" * phased.whole_records for row in rows
+    ]
     return {
         "node": [names[node[row]] + place for row, place in zip(rows, places, strict=True)],
-        "length": (contacts.end - contacts.start)[rows],
+        "length": (contacts.windows["end"] - contacts.windows["start"])[rows],
         "chromosome": [phased.chromosomes[home] for home in chromosome[rows]],
         "haplotypes": [mask_name(held) for held in mask[rows]],
         "contacts": np.rint(partners.total[rows]).astype(np.int64),

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from graphphase._log import log
-from graphphase.evidence.contacts.counting import count_contacts
+from graphphase.evidence.contacts.aligned import count_aligned
 from graphphase.formats.contacts.layout import read_layout
 from graphphase.formats.files.output import PathLike
+from graphphase.graph.contacts import contact_windows
 from graphphase.tools.validate.cis_trans import (
     by_distance,
     disputed_nodes,
@@ -40,7 +41,9 @@ def check_contacts(source: PathLike, contacts: Paths, *, threads: int | None = N
     """
     phased = read_layout(source)
     window = window_size(phased)
-    counted = count_contacts(as_list(contacts), phased.layout, window)
+    windows = contact_windows(phased.layout.lengths[: phased.layout.nodes], window, least=1)
+    counted = count_aligned(as_list(contacts), phased.layout, windows)
+    node, count = windows["node"], counted.pairs["count"].astype(float)
     pairs = window_pairs(phased, counted)
     score, cis = ranked_pairs(pairs)
     roc, auc = roc_curve(score, cis)
@@ -59,8 +62,8 @@ def check_contacts(source: PathLike, contacts: Paths, *, threads: int | None = N
     figures = {
         "auc": None if auc is None else round(auc, 4),
         "skipped": skipped,
-        "contacts": round(counted.count.sum()),
-        "between_nodes": round(counted.count[counted.node[counted.first] != counted.node[counted.second]].sum()),
+        "contacts": round(count.sum()),
+        "between_nodes": round(count[node[counted.pairs["first"]] != node[counted.pairs["second"]]].sum()),
         "cis_contacts": round(pairs.count[pairs.cis].sum()),
         "trans_contacts": round(pairs.count[~pairs.cis].sum()),
         "cis_pairs": int(cis.sum()),
