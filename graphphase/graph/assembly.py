@@ -11,6 +11,7 @@ from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Ragged, Strings, Table
 from graphphase.graph.contacts import Contacts
 from graphphase.graph.counts import Counts
+from graphphase.graph.parts.side_tables import kept_assembly_tables
 from graphphase.graph.walks import Walks
 
 UNKNOWN = -1
@@ -97,6 +98,34 @@ class AssemblyGraph(Graph):
     def own_lengths(self) -> Array:
         """Per node, the bases that lie in no overlap."""
         return np.maximum(0, self.lengths - self.end_overlaps().reshape(-1, 2).sum(1))
+
+    def describe_items(self) -> Table:
+        known = ("name", "length", "depth", "dosage", "markers", "flags")
+        return Table({name: self.nodes[name] for name in known if name in self.nodes})
+
+    def _kept_tables(self, number: Array) -> dict[str, Table]:
+        return super()._kept_tables(number) | kept_assembly_tables(self.tables, number, self.names.take(number >= 0))
+
+    def bubbles(self) -> Table:
+        """A row for each superbubble: a stretch without cycles or dead ends in which the ways part and meet again.
+
+        `source` and `sink` are the nodes at its ends, walked on `source_strand` and `sink_strand` (0 is `+`). `nodes`
+        has those between, each after all that lead to it. A bubble within another has a row of its own too.
+        """
+        from graphphase.graph.parts.bubbles import superbubbles  # numba is slow to import
+
+        source, sink, inner = superbubbles(self.successors)
+        # Each is found on both strands. One that is its own mirror image is a hairpin, not a choice of branches.
+        rows = np.flatnonzero(source < flip(sink))
+        rows = rows[np.argsort(source[rows])]
+        source, sink, inner = source[rows], sink[rows], inner.take(rows)
+        nodes = {"source": source >> 1, "sink": sink >> 1, "nodes": Ragged(inner.values >> 1, inner.offsets)}
+        return Table(nodes | {"source_strand": source & 1, "sink_strand": sink & 1})
+
+    def __repr__(self) -> str:
+        carried = {"counts": "windows", "contacts": "contact_pairs", "walks": "walks"}
+        evidence = "".join(f", {kind}" for kind, table in carried.items() if table in self.tables)
+        return f"AssemblyGraph({len(self)} nodes, {len(self.edges)} edges, {self.lengths.sum():,} bases{evidence})"
 
     @property
     def _named_nodes(self) -> Table:

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
+from graphphase.errors import UsageError, listing
 from graphphase.graph import convert
-from graphphase.graph.columns import Array, Ragged, Table
+from graphphase.graph.columns import Array, Ragged, Strings, Table
+from graphphase.graph.parts.side_tables import kept_edges, kept_rows, new_numbers
+
+Nodes: TypeAlias = int | str | Iterable[int] | Iterable[str] | Array  # by number or name, or as a mask
+
+
+def _listed(nodes: Any) -> list[Any]:
+    return list(nodes) if isinstance(nodes, Iterable) else [nodes]
 
 
 class Graph:
@@ -68,6 +76,10 @@ class Graph:
         """The rows that a phasing of this graph has."""
         return len(self)
 
+    def describe_items(self) -> Table:
+        """What a `Result` keeps of the graph, to say what each row of its phasings is."""
+        return Table({name: self.nodes[name] for name in self.nodes if name == "name"}, len(self))
+
     def _arcs(self) -> tuple[Array, Array, Array]:
         """Tail, head and edge of every step that can be taken; an edge can be crossed both ways."""
         source, target, edge = self.edges["source"], self.edges["target"], np.arange(len(self.edges))
@@ -117,6 +129,80 @@ class Graph:
     def without_edges(self, cut: Array) -> Self:
         """This graph less the edges where the mask `cut` is true."""
         return self._replace(edges=self._edges.take(~cut))
+
+    def _node_names(self) -> Strings:
+        if not isinstance(names := self.nodes.columns.get("name"), Strings):
+            raise UsageError("the nodes of this graph have no names", "give their numbers")
+        return names
+
+    @cached_property
+    def _nodes_by_name(self) -> dict[str, int]:
+        """-1 for a name that several nodes have."""
+        found: dict[str, int] = {}
+        for node, name in enumerate(self._node_names()):
+            found[name] = -1 if name in found else node
+        return found
+
+    def find(self, names: str | Iterable[str]) -> Array:
+        """The number of each named node, in the order given. An unknown name is an error."""
+        wanted, known = [names] if isinstance(names, str) else list(names), self._nodes_by_name
+        if unknown := [name for name in wanted if name not in known]:
+            hint = f"its nodes have names such as {next(iter(known))!r}" if known else "it is empty"
+            raise UsageError(f"the graph has no node {listing(unknown)}", hint)
+        if repeated := [name for name in wanted if known[name] < 0]:
+            raise UsageError(f"several nodes are named {listing(repeated)}", "give their numbers")
+        return np.array([known[name] for name in wanted], np.int64)
+
+    def _mask(self, nodes: Nodes) -> Array:
+        given = np.atleast_1d(nodes if isinstance(nodes, str | np.ndarray) else _listed(nodes))
+        if given.dtype.kind in "UO":
+            given = self.find(given.tolist())
+        if given.dtype == bool:
+            if given.shape != (len(self),):
+                raise UsageError(f"the mask has {given.size} entries", f"give one for each of the {len(self)} nodes")
+            return given.copy()
+        if given.size and given.dtype.kind not in "iu":
+            raise TypeError(f"nodes are given by number, by name or as a mask, not as {given.dtype}")
+        if (outside := given[(given < 0) | (given >= len(self))]).size:
+            raise UsageError(f"the graph has no node {outside[0]}", f"its {len(self)} nodes are numbered from 0")
+        mask = np.zeros(len(self), bool)
+        mask[given.astype(np.int64)] = True
+        return mask
+
+    def around(self, nodes: Nodes, steps: int = 1) -> Array:
+        """These nodes and all within `steps` edges of them, from either end and in either direction; ascending."""
+        if steps < 0:
+            raise UsageError(f"{steps} steps are too few", "give 0 or more")
+        reached = self._mask(nodes)
+        front = np.flatnonzero(reached)
+        for _ in range(steps):
+            vertices = (self.strands * front[:, None] + np.arange(self.strands)).ravel()
+            neighbours = np.unique(self.successors.take(vertices).values // self.strands)
+            if not (front := neighbours[~reached[neighbours]]).size:
+                break
+            reached[front] = True
+        return np.flatnonzero(reached)
+
+    def _kept_tables(self, number: Array) -> dict[str, Table]:
+        """The side tables of a subgraph; `number` is each node's number there, or -1."""
+        return {name: kept_rows(table, number) for name, table in self._tables.items()}
+
+    def subgraph(self, nodes: Nodes) -> Self:
+        """These nodes, numbered anew in the order of this graph, with their edges and all that is known of them."""
+        kept = self._mask(nodes)
+        number = new_numbers(kept)
+        edges = kept_edges(self._edges, number, self.strands)
+        return self._replace(nodes=self._nodes.take(kept), edges=edges, tables=self._kept_tables(number))
+
+    def components(self) -> Array:
+        """Per node, its connected component. They are numbered from 0, those with the most nodes first."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        ends = self.edges["source"] // self.strands, self.edges["target"] // self.strands
+        links = coo_array((np.ones(len(self.edges), bool), ends), shape=(len(self), len(self)))
+        _, labels = connected_components(links, directed=False)
+        return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
 
     def to_igraph(self) -> Any:
         """An undirected `igraph.Graph` with a vertex per node; columns become attributes."""

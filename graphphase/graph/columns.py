@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from graphphase.errors import GraphphaseError
+
+if TYPE_CHECKING:
+    import pandas
+
 Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = slice | Array | list[int]  # several rows: a slice, their indices, or a mask
+
+_SHOWN_ROWS = 4  # in a `repr`
+_SHOWN_LETTERS = 24  # of each; a row may be a chromosome
 
 
 def frozen(values: ArrayLike, dtype: Any = None) -> Array:
@@ -71,14 +80,27 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    def __getitem__(self, row: int) -> Any:
-        row = range(len(self))[row]
+    def _row(self, row: int) -> Any:
         return self.values[self.offsets[row] : self.offsets[row + 1]]
+
+    @overload
+    def __getitem__(self, rows: int | np.integer[Any]) -> Any: ...
+    @overload
+    def __getitem__(self, rows: Rows) -> Self: ...
+    def __getitem__(self, rows: Any) -> Any:
+        """One row; or several, as a column. A slice without a step shares its values."""
+        if isinstance(rows, int | np.integer):
+            return self._row(range(len(self))[rows])
+        if isinstance(rows, slice) and rows.step in (None, 1):
+            start, stop, _ = rows.indices(len(self))
+            ends = self.offsets[start : max(start, stop) + 1]
+            return type(self)(self.values[ends[0] : ends[-1]], ends - ends[0])
+        return self.take(rows)
 
     def __iter__(self) -> Iterator[Any]:
         return (self[row] for row in range(len(self)))
 
-    def take(self, rows: Array) -> Self:
+    def take(self, rows: Rows) -> Self:
         """The rows with these indices, or those where a mask is true."""
         starts, sizes = self.offsets[:-1][rows], self.sizes[rows]
         if sizes.sum() > 256 * len(sizes):  # an index per value would be eight times the size of a genome
@@ -89,6 +111,15 @@ class Ragged:
 
     def tolist(self) -> list[Any]:
         return [row.tolist() for row in self]
+
+    def __repr__(self) -> str:
+        shown = []
+        for row in range(min(len(self), _SHOWN_ROWS)):
+            start = self[row : row + 1].values[:_SHOWN_LETTERS]
+            text = repr(type(self)(start, [0, len(start)]).tolist()[0])
+            shown.append(text if len(text) <= _SHOWN_LETTERS else f"{text[:_SHOWN_LETTERS]}...")
+        shown += ["..."] * (len(self) > _SHOWN_ROWS)
+        return f"{type(self).__name__}({len(self)} rows: {', '.join(shown)})"
 
 
 class Strings(Ragged):
@@ -103,8 +134,8 @@ class Strings(Ragged):
     def empty(cls, count: int) -> Self:
         return cls(np.zeros(0, np.uint8), np.zeros(count + 1, np.int64))
 
-    def __getitem__(self, row: int) -> str:
-        return str(super().__getitem__(row).tobytes(), "utf-8", "replace")
+    def _row(self, row: int) -> str:
+        return str(super()._row(row).tobytes(), "utf-8", "replace")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.tolist())
@@ -143,6 +174,15 @@ def same_column(a: Column, b: Column) -> bool:
     return np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
 
 
+def _cells(column: Column) -> Any:
+    """A column as pandas takes it: numbers of its own to edit, or an object for each row."""
+    if isinstance(column, Strings):
+        return np.array(column.tolist(), object)
+    if isinstance(column, np.ndarray) and column.ndim == 1:
+        return np.array(column)
+    return np.fromiter(column, object, len(column))
+
+
 class Table:
     """Named columns of one length. A column is an array (its first axis is the row), `Ragged` or `Strings`."""
 
@@ -163,6 +203,10 @@ class Table:
     def __getitem__(self, name: str) -> Any:
         return self._columns[name]
 
+    def __iter__(self) -> Iterator[str]:
+        """The names of the columns, as a data frame gives them."""
+        return iter(self._columns)
+
     def __contains__(self, name: str) -> bool:
         return name in self._columns
 
@@ -173,11 +217,19 @@ class Table:
     def with_columns(self, **columns: Any) -> Table:
         return Table(self._columns | columns, self._rows)
 
-    def take(self, rows: Array) -> Table:
-        """The rows with these indices, or those where a mask is true."""
+    def take(self, rows: Rows) -> Table:
+        """The rows with these indices or in this slice, or those where a mask is true."""
         rows = np.arange(self._rows)[rows]
         taken = {name: c.take(rows) if isinstance(c, Ragged) else c[rows] for name, c in self._columns.items()}
         return Table(taken, len(rows))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A data frame with the same rows and columns. Where a row holds several numbers, its cell is an array."""
+        try:
+            import pandas
+        except ImportError:
+            raise GraphphaseError("pandas is not installed", "run `pip install 'graphphase[pandas]'`") from None
+        return pandas.DataFrame({name: _cells(self[name]) for name in self}, index=pandas.RangeIndex(self._rows))
 
     def __eq__(self, other: object) -> bool:
         return (

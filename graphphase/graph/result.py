@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from graphphase.errors import listing
 from graphphase.graph.columns import Array, Table, frozen, same_column
 
 
@@ -86,15 +88,26 @@ class Phasing:
         )
 
 
-@dataclass(frozen=True)
+def _as_stored(figures: Mapping[str, Any]) -> Any:
+    """For comparing: a tuple equals a list, and NaN equals NaN."""
+    text = json.dumps(dict(figures), default=lambda value: value.tolist() if hasattr(value, "tolist") else repr(value))
+    return json.loads(text, parse_constant=str)
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """A phasing per sample, and whatever else the solver learnt."""
+
+    kind: ClassVar[str] = "result"
 
     phasings: Mapping[str, Phasing]
     _: KW_ONLY
     tables: Mapping[str, Table] = field(default_factory=dict)  # such as `samples`, `crossovers` and `breaks`
     figures: Mapping[str, Any] = field(default_factory=dict)  # plain JSON values
     warnings: tuple[str, ...] = ()
+    haplotypes_named: bool = False  # their numbers mean something, such as paternal and maternal, and are kept
+    pooled: bool = False  # haplotypes 3 and 4 are those that the parents did not pass on
+    items: Table = field(default_factory=Table)  # names the rows of the phasings; a solver need not fill it in
 
     @property
     def sample(self) -> str:
@@ -105,5 +118,13 @@ class Result:
     def phasing(self) -> Phasing:
         return self.phasings[self.sample]
 
+    def _content(self) -> tuple[Any, ...]:
+        tables = list(self.phasings.items()), dict(self.tables), self.items
+        return tables, _as_stored(self.figures), tuple(self.warnings), self.haplotypes_named, self.pooled
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self._content() == other._content()
+
     def __repr__(self) -> str:
-        return f"Result({dict(self.phasings)}, tables {list(self.tables)}, {len(self.warnings)} warnings)"
+        phasings = listing([f"{name!r}: {phasing}" for name, phasing in self.phasings.items()], 2, str)
+        return f"Result({phasings}, tables {list(self.tables)}, {len(self.warnings)} warnings)"

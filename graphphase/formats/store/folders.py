@@ -1,8 +1,8 @@
 """The one format on disk: a folder with `meta.json` and a memory-mappable `.npy` file per array.
 
-It holds any `Graph`, and any dataclass of `graphphase.graph` that has a `kind` and whose fields are `Table`s
-and `attributes`. `meta.json` has a checksum of each array and of itself, which `load` verifies; the first release
-wrote none, and does not mind them.
+It holds any `Graph`, a `Result`, and any dataclass of `graphphase.graph` that has a `kind` and whose fields are
+`Table`s and `attributes`. `meta.json` has a checksum of each array and of itself, which `load` verifies; the first
+release wrote none, and does not mind them.
 """
 
 from __future__ import annotations
@@ -25,9 +25,11 @@ from graphphase.errors import FormatError, GraphphaseError
 from graphphase.formats.files.checksums import bytes_checksum, file_checksum
 from graphphase.formats.files.output import PathLike, temporary_name, write_npy
 from graphphase.formats.store.checks import check_content
+from graphphase.formats.store.results import result_from_parts, result_parts
 from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Column, Ragged, Strings, Table
 from graphphase.graph.kinds import class_of
+from graphphase.graph.result import Result
 
 FORMAT = "graphphase"
 VERSION = 1  # rises only when an older reader would misread a newer store
@@ -60,12 +62,19 @@ class StoreKindError(FormatError):
     """A sound store of something else."""
 
 
-def _tables(stored: Any) -> dict[str, Table]:
-    if isinstance(stored, Graph):
-        return {"nodes": stored.nodes, "edges": stored.edges} | {_SIDE + n: t for n, t in stored.tables.items()}
+def _parts(stored: Any) -> tuple[dict[str, Table], Mapping[str, Any]]:
+    """The tables, and the attributes."""
+    if isinstance(stored, Graph | Result):
+        side = {_SIDE + name: table for name, table in stored.tables.items()}
+        if isinstance(stored, Graph):
+            return {"nodes": stored.nodes, "edges": stored.edges} | side, stored.attributes
+        tables, attributes = result_parts(stored)
+        return tables | side, attributes
     if dataclasses.is_dataclass(stored) and hasattr(stored, "kind"):
-        return {f.name: getattr(stored, f.name) for f in dataclasses.fields(stored) if f.name != "attributes"}
-    raise TypeError(f"a {type(stored).__name__} cannot be saved: give a graph, a marker index or counts")
+        fields = {field.name: getattr(stored, field.name) for field in dataclasses.fields(stored)}
+        attributes = fields.pop("attributes")
+        return fields, attributes
+    raise TypeError(f"a {type(stored).__name__} cannot be saved: give a graph, a marker index, evidence or a result")
 
 
 def _plain(value: Any) -> Any:
@@ -102,12 +111,13 @@ def _write(stored: Any, folder: Path, command: str) -> None:
             "offsets": write_array(f"{label}.offsets", column.offsets),
         }
 
+    parts, attributes = _parts(stored)
     tables = {
         name: {"rows": len(table), "columns": {c: write_column(f"{name}.{c}", table[c]) for c in table.columns}}
-        for name, table in _tables(stored).items()
+        for name, table in parts.items()
     }
     meta = {"format": FORMAT, "version": VERSION, "kind": stored.kind, "written_by": __version__}
-    meta |= {"attributes": stored.attributes, "tables": tables, "files": files}
+    meta |= {"attributes": attributes, "tables": tables, "files": files}
     meta |= {"command": command, "checksums": {name: file_checksum(folder / name) for name in files}}
     meta = json.loads(json.dumps(meta, default=_plain))  # as it will be read
     meta[_OWN_CHECKSUM] = _meta_checksum(meta)
@@ -165,7 +175,7 @@ def check_replaceable(path: PathLike, command: str | None = None) -> None:
 
 
 def save(stored: Any, path: PathLike, *, command: str | None = None) -> None:
-    """Write a graph, a marker index or counts as the folder `path`. It appears whole, or not at all.
+    """Write a graph, a marker index, evidence or a result as the folder `path`. It appears whole, or not at all.
 
     `command` is for graphphase's own commands, each of which replaces only its own stores.
     """
@@ -281,6 +291,8 @@ def load(path: PathLike, *, kind: str | None = None) -> Any:
         check_content(meta["kind"], side | tables, meta["attributes"])
         if issubclass(cls, Graph):
             return cls(tables["nodes"], tables["edges"], side, meta["attributes"])
+        if cls is Result:
+            return result_from_parts(tables, side, meta["attributes"])
         known = {field.name for field in dataclasses.fields(cls)}
         return cls(**{name: table for name, table in tables.items() if name in known}, attributes=meta["attributes"])
     except KeyError as error:

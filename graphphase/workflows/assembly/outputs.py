@@ -13,11 +13,11 @@ from typing import Any
 from graphphase._log import log
 from graphphase.errors import check_type
 from graphphase.formats.files.claims import NUMBER, Claim
-from graphphase.formats.files.output import PathLike, write_json
+from graphphase.formats.files.output import PathLike, claimed, write_json
 from graphphase.formats.gfa.read_write import write_gfa
 from graphphase.formats.sequences.agp import mapped, write_agp
 from graphphase.formats.sequences.fasta import write_records
-from graphphase.formats.store.folders import check_replaceable
+from graphphase.formats.store.folders import check_replaceable, save
 from graphphase.formats.tables.counts import write_counts
 from graphphase.formats.tables.table import write_table
 from graphphase.graph.assembly import AssemblyGraph
@@ -34,6 +34,7 @@ from graphphase.workflows.assembly.report.summary import summarise
 from graphphase.workflows.output_folder import SUMMARY, checked_folder, read_summary, versions
 
 COUNTS = "counts.tsv"
+RESULT = "result"  # a store
 SOLVER_TABLES = {
     "samples": "samples.tsv",
     "crossovers": "crossovers.tsv",
@@ -63,7 +64,7 @@ class Run:
     graph: AssemblyGraph  # after edits, with dosage and counts
     result: Result
     haplotigs: Haplotigs
-    counts: Counts
+    counts: Counts | None
     warnings: list[str]
     real: Haplotigs | None = None  # the haplotigs in real sequence, if the graph is compressed
     further: Writers = field(default_factory=dict)
@@ -88,6 +89,7 @@ def phasing_folder(
     with checked_folder(path, command, files, [*inputs, *counts]) as claim:
         for store in () if counts else STORES[command]:
             check_replaceable(path / store)
+        check_replaceable(path / RESULT, "phase")
         yield Folder(path, claim)
 
 
@@ -107,6 +109,11 @@ def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
     write_agp(path, scaffolds)
 
 
+def _save_result(path: Path, run: Run) -> None:
+    with claimed(path):  # under one command's name, since `phase` and `family` may replace each other's results
+        save(replace(run.result, warnings=tuple(run.warnings)), path, command="phase")
+
+
 def write_outputs(folder: Folder, run: Run) -> None:
     """Write every file, the summary last."""
     graph, result, haplotigs = run.graph, run.result, run.haplotigs
@@ -123,8 +130,10 @@ def write_outputs(folder: Folder, run: Run) -> None:
         "bandage.csv": partial(write_table, columns=bandage_table(graph, result.phasing), separator=","),
         "scaffolds.agp": partial(_write_agp, haplotigs=own),
         "scaffolds.tsv": partial(write_table, columns=scaffold_table(own)),
-        COUNTS: partial(write_counts, run.counts),
     }
+    if run.counts is not None:
+        writers[COUNTS] = partial(write_counts, run.counts)
+        folder.claim.warnings = list(run.counts.attributes.get("warnings", []))
     for table, name in SOLVER_TABLES.items():
         if table in result.tables:
             writers[name] = partial(write_table, columns=readable(result.tables[table], graph))
@@ -158,11 +167,11 @@ def write_outputs(folder: Folder, run: Run) -> None:
     summary = {"command": run.command, **figures, "parameters": run.parameters, "versions": versions()}
     summary["warnings"] = run.warnings
     writers |= hand_over.writers_of(run.original, result, run.command, figures)
+    writers[RESULT] = partial(_save_result, run=run)
     files = [*writers, *[hand_over.CHROMOSOMES] * bool((result.phasing.block >= 0).any()), SUMMARY]
     writers["report.html"] = partial(write_report, result=result, haplotigs=haplotigs, summary=summary, files=files)
     writers[SUMMARY] = partial(write_json, content=summary)
 
-    folder.claim.warnings = list(run.counts.attributes.get("warnings", []))
     hand_over.write_chromosomes(folder.path / hand_over.CHROMOSOMES, phased, result.phasing)
     for name, write in writers.items():
         if name != COUNTS or COUNTS in folder.claim.names:

@@ -159,4 +159,4 @@ def family_files(
         spelled = real or (None if compressed else haplotigs)
         extra = _findings(job, result, spelled, members, fasta) if pedigree is not None else {}
         job.write("family", result, counted, warnings, haplotigs=haplotigs, real=real, further=extra)
-    return replace(result, warnings=tuple(warnings))
+        return replace(result, warnings=tuple(warnings))  # as it was stored

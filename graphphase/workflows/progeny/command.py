@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -138,7 +139,7 @@ def phase_markers(
     result = run_solver(plugin, Problem(graph, graph.ploidies[0], sample=graph.parents[0], **settings))
     for warning in result.warnings:
         log.warning("%s", warning)
-    return result
+    return replace(result, items=graph.describe_items())
 
 
 def _phase_by_reads(

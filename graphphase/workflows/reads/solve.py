@@ -118,4 +118,4 @@ def phase_reads(
         name: _combined([part for (owner, _), part in parts.items() if owner == name], graph.genotypes[:, column])
         for column, name in enumerate(graph.samples)
     }
-    return Result(phasings, warnings=tuple(warnings))
+    return Result(phasings, warnings=tuple(warnings), items=graph.describe_items())
