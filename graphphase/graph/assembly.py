@@ -123,8 +123,7 @@ class AssemblyGraph(Graph):
         return Table(nodes | {"source_strand": source & 1, "sink_strand": sink & 1})
 
     def __repr__(self) -> str:
-        carried = {"counts": "windows", "contacts": "contact_pairs", "walks": "walks"}
-        evidence = "".join(f", {kind}" for kind, table in carried.items() if table in self.tables)
+        evidence = "".join(f", {kind}" for kind in ("counts", "contacts", "walks") if kind in self.attributes)
         return f"AssemblyGraph({len(self)} nodes, {len(self.edges)} edges, {self.lengths.sum():,} bases{evidence})"
 
     @property
@@ -175,7 +174,7 @@ class AssemblyGraph(Graph):
     @property
     def walks(self) -> Walks | None:
         """The long reads attached by `with_walks`, with this graph's node numbers."""
-        if "walks" not in self.tables:
+        if "walks" not in self.tables or "walks" not in self.attributes:  # a user's own table may have that name
             return None
         return Walks(self._named_nodes, self.tables["walks"], self.attributes.get("walks", {}))
 

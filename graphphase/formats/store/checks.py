@@ -51,6 +51,8 @@ _MEASURED = {"lacking": _Rule("iu", axes=2), "other_hits": _TOTAL, "kmers": _COU
 _SAMPLES = {"name": _NEEDED_TEXT, "reads": _TOTAL, "bases": _TOTAL, "depth": _NUMBER}
 _RULES: dict[str, dict[str, dict[str, _Rule]]] = {
     "counts": {"nodes": _NODES, "windows": _WINDOWS | _MEASURED, "samples": {"name": _NEEDED_TEXT}},
+    "contacts": {"nodes": _NODES},  # these two classes check the rest themselves
+    "walks": {"nodes": _NODES},
     "marker_index": {"nodes": _NODES, "windows": _WINDOWS | _MEASURED | {"markers": _COUNT}},
     "assembly_graph": {
         "nodes": _NODES,
@@ -58,6 +60,9 @@ _RULES: dict[str, dict[str, dict[str, _Rule]]] = {
         "layout": {"node": _Rule("iu", 0, "nodes"), "record": _Rule("iu", 0, 255), "fields": _TEXT},
         "cuts": {"source": _VERTEX, "target": _VERTEX},
         "windows": _WINDOWS,
+        "contact_windows": {name: _WINDOWS[name] for name in ("node", "start", "end")},
+        "contact_pairs": dict.fromkeys(("first", "second"), _Rule("iu", 0, "contact_windows")) | {"count": _TOTAL},
+        "walks": {"nodes": _Rule("iu", 0, "nodes", form=Ragged)},
     },
     "read_graph": {
         "nodes": {

@@ -96,7 +96,7 @@ def kept_assembly_tables(tables: Mapping[str, Table], number: Array, names: Stri
         kept["paths"] = _kept_paths(tables["paths"], number)
     if has("cuts", "source", "target"):
         kept["cuts"] = kept_edges(tables["cuts"], number, 2)
-    if has("walks", "nodes"):
+    if has("walks", "nodes") and isinstance(tables["walks"]["nodes"], Ragged):
         kept["walks"] = _kept_walks(tables["walks"], number)
     if has("contact_pairs", "first", "second"):
         kept["contact_pairs"] = _kept_pairs(tables["contact_pairs"], tables["contact_windows"], number)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -78,12 +78,13 @@ class Folder:
 
 @contextmanager
 def phasing_folder(
-    out: PathLike, command: str, inputs: Sequence[PathLike], counts: Sequence[PathLike]
+    out: PathLike, command: str, inputs: Sequence[PathLike], counts: Sequence[PathLike], further: Iterable[str] = ()
 ) -> Iterator[Folder]:
     """Checked, and ready for `folder.claim.writing()`. A rerun from the folder's own counts leaves them be."""
     path = Path(out)
     own_counts = len(counts) == 1 and os.path.realpath(counts[0]) == os.path.realpath(path / COUNTS)
     files = tuple(name for name in FILES if name != COUNTS or not own_counts)
+    files += tuple(further)
     if "family" in (command, read_summary(path).get("command")):
         files += FAMILY_FILES
     with checked_folder(path, command, files, [*inputs, *counts]) as claim:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ from graphphase.graph.result import Result
 from graphphase.graph.variants.marker_graph import MarkerGraph
 from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.base import Solver
-from graphphase.solvers.registry import as_solver, make_solver, run_solver
+from graphphase.solvers.registry import as_solver, run_solver, solver_name
 from graphphase.workflows.output_folder import output_folder
 from graphphase.workflows.path_lists import as_list
 from graphphase.workflows.progeny.dosage_table import DosageTable, is_dosage_table
@@ -190,7 +191,7 @@ def progeny_files(
     use_prephasing: bool = False,
     phase_progeny: bool = False,
     tables: PathLike | None = None,
-    solver: str = "inheritance",
+    solver: str | Solver = "inheritance",
     options: Mapping[str, Any] | None = None,
     min_quality: float = MIN_QUALITY,
     seed: int = 0,
@@ -205,10 +206,10 @@ def progeny_files(
     if not alignments and (reference is not None or ignore_read_groups):
         raise UsageError("--reference and --ignore-read-groups are for the parents' reads", "add --reads")
     inputs = [source, progeny, ped, reference, *alignments]
-    plugin = make_solver("markers", solver, options)
+    plugin = as_solver("markers", solver, options)
     needs_gametes = alignments or use_prephasing or phase_progeny or tables is not None
-    if needs_gametes and not getattr(plugin, "follows_gametes", False):
-        problem = f"solver {solver!r} phases the parents from the progeny, and no more"
+    if needs_gametes and not plugin.follows_gametes:
+        problem = f"solver {solver_name(solver)!r} phases the parents from the progeny, and no more"
         raise UsageError(problem, "--reads, --use-prephasing, --phase-progeny and --tables need `inheritance`")
     Problem(Graph({}), 2, min_quality=min_quality, seed=seed, threads=threads)  # refuses bad values early
     folder = nullcontext() if tables is None else output_folder(tables, "progeny", FILES, inputs)
@@ -227,9 +228,10 @@ def progeny_files(
                 vcf, cross, alignments, scratch, ignore_read_groups, executor=executor, **settings
             )
         graph = with_earlier_phasing(_gathered(vcf, progeny, cross), earlier)
-        result = phase_markers(
-            graph, solver=plugin, min_quality=min_quality, seed=seed, threads=threads, executor=executor
-        )
+        with redirect_stdout(sys.stderr):  # what a solver prints must not end up in the VCF
+            result = phase_markers(
+                graph, solver=plugin, min_quality=min_quality, seed=seed, threads=threads, executor=executor
+            )
         calls = {name: parent_calls(graph, name, result.phasings[name]) for name in wanted}
         counts = {name: _count(name, graph, own) for name, own in calls.items()}
         write_phased(vcf, output, calls, ProgenyCalls(graph, result) if phase_progeny else None)

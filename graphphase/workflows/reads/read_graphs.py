@@ -247,7 +247,7 @@ def read_alleles(
 
         batches = (records for records in reader if records.contig == contig)
         found = without_strays(windows(batches, usable, Limits()), vcf, source.samples)
-        parts = [window.variants.take(window.core) for window in found]  # type: ignore[arg-type]
+        parts = [window.variants.take(window.core) for window in found]
         if not parts:
             raise EvidenceError(f"{os.fspath(vcf)} has no record on {contig!r}", "check the contig's name")
         return source.graph(contig, joined_variants(parts), source.samples)[0]

@@ -65,7 +65,7 @@ def solve_reads(problem: Problem, solver: Solver) -> tuple[Phasings, list[str]]:
                 add([name], ploidy)
     for names in families:
         add(names, 2, pedigree and pedigree.among(names))
-        if not getattr(solver, "uses_pedigree", True):
+        if not solver.uses_pedigree:
             warnings.append("this solver does not use the pedigree; auto, pedmec and beam do")
     phasings: Phasings = {}
     for part in problems:
