@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import json
-import sys
-import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from graphphase.errors import GraphphaseError
 from graphphase.graph.problem import Problem
@@ -19,29 +17,6 @@ from graphphase.solvers.base import DECLARED, Solver
 from graphphase.solvers.faults import result_fault
 
 REMEDY = "tell its authors, or choose another solver"
-
-
-class _Diversion:
-    """Sends `print` to stderr, as stdout may carry a VCF. Unlike `redirect_stdout`, threads may overlap in it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._stdout: TextIO = sys.stdout
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._stdout, sys.stdout = sys.stdout, sys.stderr
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                sys.stdout = self._stdout
-
-
-_DIVERSION = _Diversion()
 
 
 def _one_line(error: BaseException) -> str:
@@ -62,8 +37,7 @@ def _one_line(error: BaseException) -> str:
 def blaming(label: str, failure: str, hint: str = REMEDY, *, may_refuse: bool = True) -> Iterator[None]:
     """Turn a crash or an exit into a `GraphphaseError`. With `may_refuse`, such an error is left as it is."""
     try:
-        with _DIVERSION:
-            yield
+        yield
     except (KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:

@@ -5,8 +5,6 @@ import pickle
 import re
 import shutil
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from threading import Barrier
 
 import numpy as np
 import pytest
@@ -17,7 +15,6 @@ from graphphase.simulate import Design
 from graphphase.solvers import registry
 from graphphase.solvers.assembly.correlation import CorrelationSolver
 from graphphase.solvers.assembly.inheritance import InheritanceSolver
-from graphphase.solvers.guard import blaming
 from graphphase.testing.cases import CASES
 from graphphase.tools.demo.simulate import COUNTS, GRAPH, simulate_files
 from tests.helpers.crosses import cross
@@ -229,27 +226,7 @@ def test_printing_stays_out_of_a_vcf_on_standard_output(tmp_path, capsys):
     assert err.startswith("importing\nsolving\n")
 
 
-def test_standard_output_returns_after_calls_that_overlap():
-    before, both, left = sys.stdout, Barrier(2), Barrier(2)
-
-    def first():
-        with blaming("first", "failed"):
-            both.wait(10)
-            both.wait(10)
-        left.wait(10)
-
-    with ThreadPoolExecutor(1) as pool:
-        done = pool.submit(first)
-        both.wait(10)
-        with blaming("second", "failed"):
-            both.wait(10)
-            left.wait(10)
-            assert sys.stdout is sys.stderr
-        done.result()
-    assert sys.stdout is before
-
-
-def test_a_guarded_solver_pickles_and_shows_its_attributes():
+def test_a_guarded_solver_pickles_and_shows_what_it_declares():
     solver = pickle.loads(pickle.dumps(registry.make_solver("reads", "unrelated")))
     assert solver.uses_pedigree is False
     assert np.all(solver.solve(next(CASES["reads"]()).problem).phasing.values == 1)

@@ -158,7 +158,7 @@ class FamilySolver(SettlingSolver):
         }
         _refuse_pooled(graph, hits)
         warnings = _warnings(graph, hits, (phasing.masks > 0) & (labels.odds >= SURE), misjoined)
-        return Result({problem.sample: phasing}, figures=figures, warnings=tuple(warnings))
+        return Result({problem.sample: phasing}, figures=figures, warnings=tuple(warnings), haplotypes_named=True)
 
 
 def _check_fit(graph: AssemblyGraph, markers: Array) -> None:

@@ -46,7 +46,7 @@ def writers_of(
     if (reads := laid_out_reads(original)) is None:
         return writers
     node, names = reads
-    if phasing.ploidy == 2 or result.figures.get("pooled"):
+    if phasing.ploidy == 2 or result.pooled:
         own = (phasing.masks * ~phasing.partial & 0b11)[node]
         for mask, name in enumerate(HIFIASM_PAIR, 1):
             writers[name] = partial(write_read_lists, lists=[("", names.take(own == mask))])

@@ -31,6 +31,7 @@ from graphphase.solvers.needs import check_needs, default_solver, warn_of_unused
 from graphphase.solvers.registry import as_solver, solver_name
 from graphphase.workflows.assembly.outputs import Folder, Run, Writers, phasing_folder, write_outputs
 from graphphase.workflows.assembly.solve import solve_assembly, with_dosage
+from graphphase.workflows.assembly.solver_tables import table_files, table_writers
 from graphphase.workflows.assembly.user_edits import curated
 
 POOLED_PLOIDY = 4
@@ -83,7 +84,8 @@ class Job:
         check_needs(plugin, evidence)
         warn_of_unused(plugin, evidence)
         others = [path for flag, paths in inputs.items() if flag != "counts" for path in paths]
-        folder = stack.enter_context(phasing_folder(out, command, [graph, *others], inputs["counts"]))
+        files = table_files(plugin).values()
+        folder = stack.enter_context(phasing_folder(out, command, [graph, *others], inputs["counts"], files))
         stack.enter_context(folder.claim.writing())
         original = read_gfa(graph)
         problem = Problem(original, ploidy, threads=threads, executor=executor, **settings)
@@ -150,5 +152,6 @@ class Job:
     ) -> None:  # fmt: skip
         """The haplotigs are traced unless they are given; `real` and `further` are as in `Run`."""
         haplotigs = trace_haplotigs(self.graph, result) if haplotigs is None else haplotigs
-        found = self.original, self.graph, result, haplotigs, counts, warnings, real, further or {}
+        further = table_writers(self.solver, result, self.graph) | (further or {})
+        found = self.original, self.graph, result, haplotigs, counts, warnings, real, further
         write_outputs(self.folder, Run(command, self.parameters | parameters, *found))

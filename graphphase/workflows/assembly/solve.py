@@ -88,16 +88,17 @@ def solve_assembly(
             if warning not in warnings:
                 log.warning("%s", warning)
         result = _confident(graph, result, min_quality)
-        result = renumber(result, graph.lengths, haplotypes=not result.figures.get("haplotypes_named"))
+        result = renumber(result, graph.lengths, haplotypes=not result.haplotypes_named)
         if unedited is not None:
             result = numbered_like(result, unedited, graph.lengths)
         phasing = result.phasing
-        if not result.figures.get("haplotypes_named"):
+        if not result.haplotypes_named:
             _warn_of_empty_haplotypes(phasing)
         if pins is not None and len(pins):
             phasing = _pinned(graph, phasing, pins)
         phasing = solver.extend(problem, phasing)
-    return replace(result, phasings={**result.phasings, result.sample: phasing}, warnings=tuple(warnings))
+    phasings = {**result.phasings, result.sample: phasing}
+    return replace(result, phasings=phasings, warnings=tuple(warnings), items=graph.describe_items())
 
 
 def phase(

@@ -46,7 +46,7 @@ def numbered_like(result: Result, unedited: Phasing, lengths: Array) -> Result:
     np.add.at(shared, (ours, theirs), lengths[both])
     new_block = np.append(cheapest_assignment(-shared), -1)
     new_haplotype = np.tile(np.arange(phasing.ploidy), (count + 1, 1))
-    for chromosome in () if result.figures.get("haplotypes_named") else range(count):
+    for chromosome in () if result.haplotypes_named else range(count):
         nodes = both[(ours == chromosome) & (theirs == new_block[chromosome])]
         bases = ((phasing.values[nodes] > 0).T * lengths[nodes]) @ (unedited.values[nodes] > 0)
         new_haplotype[chromosome] = cheapest_assignment(-bases.astype(float))

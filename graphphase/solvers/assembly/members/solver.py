@@ -137,4 +137,11 @@ def solve_members(problem: Problem) -> Result:
         "pooled": ploidy == 4,
         "depths": dict(zip(counts.sample_names, counts.samples["depth"].round(2).tolist(), strict=True)),
     }
-    return Result({problem.sample: phasing}, tables=tables, figures=figures, warnings=tuple(warnings))
+    return Result(
+        {problem.sample: phasing},
+        tables=tables,
+        figures=figures,
+        warnings=tuple(warnings),
+        haplotypes_named=True,
+        pooled=ploidy == 4,
+    )

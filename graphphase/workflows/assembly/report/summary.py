@@ -19,8 +19,9 @@ def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dic
     phasing, lengths = result.phasing, graph.lengths
     placed, flags = phasing.masks > 0, node_flags(graph, phasing)
     samples = result.tables.get("samples")
-    if result.figures.get("pooled"):  # the other two haplotypes are the parents'
+    if result.pooled:  # the other two haplotypes are the parents'
         haplotigs = replace(haplotigs, items=tuple(one for one in haplotigs if one.haplotype < 2))
+    facts = {"haplotypes_named": result.haplotypes_named, "pooled": result.pooled}
     return {
         "nodes": len(graph),
         "bases": int(lengths.sum()),
@@ -46,5 +47,5 @@ def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dic
             for _, pieces in haplotigs.scaffolds()
         ],
         "dosage": graph.attributes.get("dosage", {}),
-        "solver": dict(result.figures),
+        "solver": {name: True for name, holds in facts.items() if holds} | dict(result.figures),
     }
