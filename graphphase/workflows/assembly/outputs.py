@@ -141,7 +141,7 @@ def write_outputs(folder: Folder, run: Run) -> None:
     writers |= run.further
     if spelled.graph.has_sequence:
         records = [haplotig_records(own), scaffold_records(own), unplaced_records(spelled)]
-        records += [haplotig_records(others)] * bool(result.figures.get("pooled"))
+        records += [haplotig_records(others)] * result.pooled
         writers |= {
             name: partial(write_records, records=found)
             for name, found in zip((*SEQUENCE_FILES, UNTRANSMITTED), records, strict=False)
@@ -155,7 +155,7 @@ def write_outputs(folder: Folder, run: Run) -> None:
                 "are too short; give %s to `verkko --paths` for the real haplotigs",
                 VERKKO_PATHS,
             )
-        parental = bool(result.figures.get("haplotypes_named"))
+        parental = result.haplotypes_named
         writers[VERKKO_PATHS] = partial(
             write_verkko_paths,
             haplotigs=replace(haplotigs, items=tuple(h for h in haplotigs if h.sample == result.sample)),
