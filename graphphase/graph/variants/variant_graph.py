@@ -9,6 +9,9 @@ from graphphase.graph.columns import Array, Strings, Table
 
 MISSING = -1  # an allele that was not called
 ABSENT = -2  # pads a genotype of lower ploidy
+QUALITIES = 256  # a quality is one byte
+PHRED_DECADE = 10  # Phred for each tenfold fall of a chance
+COIN_TOSS = 0.5  # the error rate at which a call says nothing
 
 
 class VariantGraph(Graph):
@@ -75,6 +78,14 @@ def is_sequence(texts: Strings) -> Array:
     return (texts.sizes > 0) & (_count_per_row(texts, ~np.isin(texts.values, list(b"ACGTN"))) == 0)
 
 
+def to_phred(chance: Array) -> Array:
+    return -PHRED_DECADE * np.log10(chance)
+
+
+def from_phred(quality: Array) -> Array:
+    return 10 ** (-quality / PHRED_DECADE)
+
+
 def error_rates(quality: Array) -> Array:
-    """The chance that a call is wrong; at one half it says nothing."""
-    return np.minimum(10 ** (-np.arange(256) / 10), 0.5).astype(np.float32)[quality]
+    """The chance that a call is wrong."""
+    return np.minimum(from_phred(np.arange(QUALITIES)), COIN_TOSS).astype(np.float32)[quality]

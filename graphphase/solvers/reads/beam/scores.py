@@ -1,7 +1,6 @@
 """What the partial solutions of a beam cost. They are the columns of `sides`, so that loops over them are vectorised.
 
-A row of `sides` is a slot, which a read holds from its first site to its last: 1 puts it on the second haplotype. In
-the piles here, the column `READ` has the slot of a read that has been placed, and -1 for any other.
+In the piles here, the column `READ` has the slot of a read that has been placed, and -1 for any other.
 """
 
 from __future__ import annotations
@@ -10,13 +9,17 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
+from graphphase.solvers.reads.beam.solutions import PASSED, Workspace
 from graphphase.solvers.reads.mec.family import NEVER, PENALTY, cheapest
-from graphphase.solvers.reads.mec.instance import ALLELE, READ, WEIGHT
+from graphphase.solvers.reads.mec.instance import ALLELE, READ, WEIGHT, Model, Piles
+
+FIXED_ROWS = 4  # of `Workspace.costs` that the kernels here need at most, besides one for each choice at a site
 
 
 @kernel(allocates=False)
 def _choice_costs(pile: Array, choice: Array, sides: Array, first: int, out: Array) -> None:
     """Per solution from `first`, what one member's choice costs with the reads placed so far."""
+    # Price all reads as if on the first haplotype, then correct for those that a solution has on the second.
     base = choice[PENALTY]
     for call in range(len(pile)):
         if pile[call, READ] >= 0 and pile[call, ALLELE] != choice[0]:
@@ -33,9 +36,14 @@ def _choice_costs(pile: Array, choice: Array, sides: Array, first: int, out: Arr
 
 
 @kernel(allocates=False)
-def add_call(pile: Array, call: Array, choices: Array, sides: Array, count: int, rises: Array, work: Array) -> None:
-    """Add to `rises[side]` how much dearer a member's cheapest choice gets with one more call on that side."""
-    costs, now, first, second = work[0, :count], work[1], work[2], work[3]
+def add_call(pile: Array, call: Array, choices: Array, space: Workspace, count: int) -> None:
+    """Add to `space.rises[side]` how much dearer a member's cheapest choice gets with one more call on that side."""
+    sides, rises = space.sides, space.rises
+    costs = space.costs[0, :count]
+    # Per solution, the cheapest choice: without the call, with it on the first side, and with it on the second.
+    now = space.costs[1]
+    first = space.costs[2]
+    second = space.costs[FIXED_ROWS - 1]
     for at in range(count):
         now[at] = first[at] = second[at] = NEVER
     for choice in range(len(choices)):
@@ -52,42 +60,37 @@ def add_call(pile: Array, call: Array, choices: Array, sides: Array, count: int,
 
 
 @kernel(allocates=False)
-def add_inheritance(
-    family: Array,
-    starts: Array,
-    choices: Array,
-    rows: Array,
-    piles: Array,
-    mutation: int,
-    sides: Array,
-    first: int,
-    passed: Array,
-    out: Array,
-    work: Array,
-    small: Array,
-) -> None:
+def add_inheritance(model: Model, piles: Piles, site: int, space: Workspace, first: int, out: Array) -> None:
     """Add to `out` how much more one site costs than with unrelated members, for solutions from `first` on."""
-    count, people, costs, least = len(out), len(family), work[0], work[1]
-    options = starts[people] - starts[0]
+    count, people = len(out), len(model.family)
+    starts = model.starts[site * people :]
+    pile_starts = piles.starts[site * people :]
+    costs = space.costs[0]  # per choice, in one solution
+    least = space.costs[1]  # per solution
+    excess = space.costs[2:]  # choices x solutions
+    # What each choice costs beyond its member's cheapest, which the solution's score has already.
     for person in range(people):
-        pile = piles[rows[person] : rows[person + 1]]
+        pile = piles.calls[pile_starts[person] : pile_starts[person + 1]]
         for at in range(count):
             least[at] = NEVER
         for choice in range(starts[person], starts[person + 1]):
-            row = work[2 + choice - starts[0], :count]
-            _choice_costs(pile, choices[choice], sides, first, row)
+            row = excess[choice - starts[0], :count]
+            _choice_costs(pile, model.choices[choice], space.sides, first, row)
             for at in range(count):
                 least[at] = min(least[at], row[at])
         for choice in range(starts[person], starts[person + 1]):
-            row = work[2 + choice - starts[0], :count]
+            row = excess[choice - starts[0], :count]
             for at in range(count):
                 row[at] -= least[at]
+    # The cheapest choices for the whole family. Neighbouring solutions are often alike here, and share the answer.
+    passed = space.beam[PASSED, first:]
+    options = starts[people] - starts[0]
     extra = 0
     for at in range(count):
-        same = at > 0 and passed[at] == passed[at - 1]  # neighbours are often alike here
+        same = at > 0 and passed[at] == passed[at - 1]
         for option in range(options):
-            same &= costs[option] == work[2 + option, at]
-            costs[option] = work[2 + option, at]
+            same &= costs[option] == excess[option, at]
+            costs[option] = excess[option, at]
         if not same:
-            extra = cheapest(family, starts, choices, costs, passed[at], mutation, small)
+            extra = cheapest(model.family, starts, model.choices, costs, passed[at], model.mutation, space.branch)
         out[at] += extra

@@ -12,11 +12,12 @@ import numpy as np
 from graphphase.graph.columns import Array
 from graphphase.graph.problem import Problem
 from graphphase.solvers.reads.beam.search import search_beam
-from graphphase.solvers.reads.mec.instance import Instance
+from graphphase.solvers.reads.mec.instance import MAX_ALLELES, Instance
 from graphphase.solvers.reads.mec.solver import GENOTYPE_COST, MAX_COST, MUTATION_COST, MecSolver, check_range
 
 MAX_MEIOSES = 62  # a transmission is one integer
 MAX_PARENTS = 12  # at worst, all combinations of their genotypes are tried
+MAX_WIDTH = 1 << 16  # time and memory grow with the width, and this is 256 times the default
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class BeamOptions:
     mutation_cost: int = MUTATION_COST  # of an allele that a child does not have from its parent
 
     def __post_init__(self) -> None:
-        check_range(self, "width", 1, 1 << 16)
+        check_range(self, "width", 1, MAX_WIDTH)
         for name in ("max_coverage", "genotype_cost", "mutation_cost"):
             check_range(self, name, 1, MAX_COST)
 
@@ -39,7 +40,7 @@ class BeamSolver(MecSolver):
     uses_pedigree: ClassVar[bool] = True
 
     def limits(self, people: int) -> tuple[int, int]:
-        return self.options.max_coverage * people, 4
+        return self.options.max_coverage * people, MAX_ALLELES
 
     def search(self, instance: Instance) -> tuple[Array, Array]:
         return search_beam(instance, self.options.width)

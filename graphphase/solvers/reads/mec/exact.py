@@ -1,34 +1,62 @@
-"""The dynamic program over sites.
+"""The exact search: a dynamic program over sites.
 
-A site's table has a cost for each transmission (the high bits of an index) and each way to put the reads that span the
-site on their member's two haplotypes (a bit for each row of the site's piles, gaps included).
+A site's *table* has the least cost of all sites up to it, for each transmission (the high bits of an index) and each
+*bipartition*: a way to put the reads that span the site on their member's two haplotypes (a low bit for each call of
+the site's piles, gaps included).
+
+The tables of all sites would not fit in memory. A pass keeps some as checkpoints, and the way back computes the
+stretches between them again.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 from graphphase.solvers.reads.mec.family import NEVER, PENALTY, mutations
-from graphphase.solvers.reads.mec.instance import ALLELE, READ, WEIGHT, Instance
+from graphphase.solvers.reads.mec.instance import ALLELE, READ, WEIGHT, Instance, Model, Piles
 
 TABLE_BYTES = 1 << 26  # of the tables kept at each level of checkpoints
 FEWEST_TABLES = 8  # at each level, however large: fewer would mean many levels, each a pass over all sites
+UNBEATEN = 4 * NEVER  # above any entry of a table, and still within 32 bits
+
+
+class Stretch(NamedTuple):
+    """The sites `first:end`, with a checkpoint after every `stride` of them."""
+
+    first: int
+    end: int
+    stride: int
+
+
+class Scratch(NamedTuple):
+    """The first five hold costs, and are as long as the largest table or the most combinations of a site's choices."""
+
+    table: Array  # of the site in hand
+    spare: Array  # receives the table when a bit is added or dropped
+    costs: Array  # the site's own costs, with an axis per member
+    exchanged: Array  # receives those when an axis is exchanged
+    flips: Array  # per bipartition of one member's reads
+    chosen: Array  # per member: a row of the choices
+    axes: Array  # per member: the length of its axis
 
 
 @kernel(allocates=False)
 def _drop_bit(table: Array, out: Array, bit: int) -> None:
-    step = np.uint64(1 << bit)
+    """A read has ended: keep the cheaper of its two sides."""
+    step = np.uint64(1 << bit)  # unsigned, which spares each look-up the test for a negative index
     for at in range(len(out)):
-        index = np.uint64(at + (at >> bit << bit))
+        index = np.uint64(at + (at >> bit << bit))  # `at` with a 0 put in at this bit
         out[at] = min(table[index], table[index + step])
 
 
 @kernel(allocates=False)
 def _add_bit(table: Array, out: Array, bit: int) -> None:
+    """A read begins: so far, either side costs the same."""
     step = np.uint64(1 << bit)
     for at in range(len(table)):
         index = np.uint64(at + (at >> bit << bit))
@@ -50,6 +78,7 @@ def _lower(out: Array, values: Array, added: int, fresh: bool) -> None:
 def _flip_costs(pile: Array, choice: Array, out: Array) -> None:
     """For each bipartition of one member's reads, what it costs to make them agree with a choice."""
     out[0] = choice[PENALTY]
+    # Each read doubles what is filled: the upper half has it on the second haplotype, and the lower on the first.
     for bit in range(len(pile)):
         allele, weight, low = pile[bit, ALLELE], pile[bit, WEIGHT], out[: 1 << bit]
         _lower(out[1 << bit : 2 << bit], low, weight * (allele != choice[1]), True)
@@ -59,165 +88,185 @@ def _flip_costs(pile: Array, choice: Array, out: Array) -> None:
 
 
 @kernel(allocates=False)
-def _add_site(
-    table: Array,
-    transmission: int,
-    family: Array,
-    starts: Array,
-    choices: Array,
-    rows: Array,
-    piles: Array,
-    mutation: int,
-    work: Array,
-    small: Array,
-) -> None:
+def _list_mutation_costs(model: Model, site: int, transmission: int, scratch: Scratch) -> int:
+    """Fill `scratch.costs` for each combination of the members' choices. Returns their number."""
+    family, chosen, axes = model.family, scratch.chosen, scratch.axes
+    people = len(family)
+    starts = model.starts[site * people :]
+    size = 1
+    for person in range(people):
+        axes[person] = starts[person + 1] - starts[person]
+        size *= axes[person]
+    for index in range(size):
+        rest = index
+        for person in range(people):
+            chosen[person] = starts[person] + rest % axes[person]
+            rest //= axes[person]
+        count = 0
+        for person in range(people):
+            count += mutations(family, model.choices, chosen, person, chosen[person], transmission)
+        scratch.costs[index] = count * model.mutation
+    return size
+
+
+@kernel(allocates=False)
+def _exchange_axis(costs: Array, out: Array, inner: int, outer: int, choices: Array, pile: Array, flips: Array) -> None:
+    """From outer x one member's `choices` x inner, to outer x the bipartitions of its `pile` x inner.
+
+    Each bipartition gets the choice that is cheapest with it.
+    """
+    options, splits = len(choices), 1 << len(pile)
+    for option in range(options):
+        _flip_costs(pile, choices[option], flips)
+        for at in range(outer):
+            source = costs[(at * options + option) * inner :]
+            target = out[at * splits * inner :]
+            if inner == 1:  # one long loop in place of many of one step
+                _lower(target[:splits], flips, source[0], option == 0)
+            else:
+                for split in range(splits):
+                    _lower(target[split * inner : (split + 1) * inner], source, flips[split], option == 0)
+
+
+@kernel(allocates=False)
+def _add_site(table: Array, model: Model, piles: Piles, site: int, transmission: int, scratch: Scratch) -> None:
     """Add a site's own costs to one transmission's part of the table.
 
     They begin as an array with an axis for each member's choices, and each axis in turn is exchanged for the member's
     bipartitions. So the members' numbers of choices add to the work, where trying all together would multiply it.
     """
-    costs, out, flips, chosen, axes = work[0], work[1], work[2], small[0], small[1]
-    people, size = len(family), 1
-    for person in range(people):
-        axes[person] = starts[person + 1] - starts[person]
-        size *= axes[person]
-    for index in range(size):
-        rest, count = index, 0
-        for person in range(people):
-            chosen[person], rest = starts[person] + rest % axes[person], rest // axes[person]
-        for person in range(people):
-            count += mutations(family, choices, chosen, person, chosen[person], transmission)
-        costs[index] = count * mutation
+    people = len(model.family)
+    costs, out = scratch.costs, scratch.exchanged
+    size = _list_mutation_costs(model, site, transmission, scratch)
     for grows in range(2):  # axes that shrink go first, so that the array is never larger than at the start or the end
-        low = 1
+        inner = 1
         for person in range(people):
-            pile = piles[rows[person] : rows[person + 1]]
-            options, splits = starts[person + 1] - starts[person], 1 << len(pile)
-            if (splits > options) == grows:
-                high = size // (low * options)
-                for option in range(options):
-                    _flip_costs(pile, choices[starts[person] + option], flips)
-                    for outer in range(high):
-                        source, target = costs[(outer * options + option) * low :], out[outer * splits * low :]
-                        if low == 1:
-                            _lower(target[:splits], flips, source[0], option == 0)
-                        else:
-                            for split in range(splits):
-                                _lower(target[split * low : (split + 1) * low], source, flips[split], option == 0)
-                costs, out, size, axes[person] = out, costs, high * splits * low, splits
-            low *= axes[person]
+            cell = site * people + person
+            pile = piles.calls[piles.starts[cell] : piles.starts[cell + 1]]
+            choices = model.choices[model.starts[cell] : model.starts[cell + 1]]
+            splits = 1 << len(pile)
+            if (splits > len(choices)) == grows:
+                outer = size // (inner * len(choices))
+                _exchange_axis(costs, out, inner, outer, choices, pile, scratch.flips)
+                costs, out = out, costs
+                size = outer * splits * inner
+                scratch.axes[person] = splits
+            inner *= scratch.axes[person]
     for at in range(size):
         table[at] += costs[at]
 
 
 @kernel(allocates=False)
-def _advance(
-    before: Array,
-    kept: Array,
-    first: int,
-    last: int,
-    stride: int,
-    family: Array,
-    starts: Array,
-    choices: Array,
-    rows: Array,
-    piles: Array,
-    extents: Array,
-    recombination: Array,
-    meioses: int,
-    mutation: int,
-    work: Array,
-    small: Array,
-) -> None:
-    """From the table `before` site `first` up to site `last`, putting every `stride`-th table in `kept`."""
-    people, table, spare = len(family), work[3], work[4]
-    _lower(table[: len(before)], before, 0, True)
-    for site in range(first, last):
-        old, new, end = rows[max(site - 1, 0) * people], rows[site * people], rows[(site + 1) * people]
-        size = 1 << (new - old + meioses)
-        for row in range(new - 1, old - 1, -1):
-            if extents[piles[row, READ], 1] < site:
-                size //= 2
-                _drop_bit(table, spare[:size], row - old)
-                table, spare = spare, table
-        for meiosis in range(meioses):
-            step = size >> (meiosis + 1)
-            for at in range(0, size, 2 * step):
-                one, other = table[at : at + step], table[at + step : at + 2 * step]
-                _lower(one, other, recombination[site], False)
-                _lower(other, one, recombination[site], False)
-        for row in range(new, end):
-            if extents[piles[row, READ], 0] == site:
-                _add_bit(table[:size], spare, row - new)
-                table, spare, size = spare, table, 2 * size
-        own, covering = starts[site * people :], rows[site * people :]
-        for transmission in range(1 << meioses):
-            part = table[transmission << (end - new) :]
-            _add_site(part, transmission, family, own, choices, covering, piles, mutation, work, small)
-        if (site - first + 1) % stride == 0:
-            _lower(kept[(site - first) // stride, :size], table, 0, True)
+def _allow_crossovers(table: Array, meioses: int, cost: int) -> None:
+    """Let each entry be reached from another transmission, at `cost` for each bit that differs."""
+    for meiosis in range(meioses):
+        step = len(table) >> (meiosis + 1)
+        for at in range(0, len(table), 2 * step):
+            one, other = table[at : at + step], table[at + step : at + 2 * step]
+            _lower(one, other, cost, False)
+            _lower(other, one, cost, False)
 
 
 @kernel(allocates=False)
-def _trace(
-    tables: Array,
-    first: int,
-    borders: Array,
-    piles: Array,
-    extents: Array,
-    recombination: Array,
-    meioses: int,
-    sides: Array,
-    transmissions: Array,
-) -> None:
-    """Choose, from the last table to the first, the transmission and the sides of the reads that end at each site."""
+def _advance(model: Model, piles: Piles, before: Array, sites: Stretch, kept: Array, scratch: Scratch) -> None:
+    """From the table `before` some `sites`, compute theirs. The last of each stride becomes a row of `kept`."""
+    people = len(model.family)
+    table, spare = scratch.table, scratch.spare
+    _lower(table[: len(before)], before, 0, True)
+    for site in range(sites.first, sites.end):
+        # The calls of the site before are `old:new`, and those of this one `new:end`.
+        old = piles.starts[max(site - 1, 0) * people]
+        new = piles.starts[site * people]
+        end = piles.starts[(site + 1) * people]
+        size = 1 << (new - old + model.meioses)
+        # Forget the reads that have ended, the highest bit first so that the others keep their places.
+        for call in range(new - 1, old - 1, -1):
+            if piles.extents[piles.calls[call, READ], 1] < site:
+                size //= 2
+                _drop_bit(table, spare[:size], call - old)
+                table, spare = spare, table
+        _allow_crossovers(table[:size], model.meioses, model.recombination[site])
+        # Make room for the reads that begin here.
+        for call in range(new, end):
+            if piles.extents[piles.calls[call, READ], 0] == site:
+                _add_bit(table[:size], spare, call - new)
+                table, spare = spare, table
+                size *= 2
+        for transmission in range(1 << model.meioses):
+            _add_site(table[transmission << (end - new) :], model, piles, site, transmission, scratch)
+        if (site - sites.first + 1) % sites.stride == 0:
+            _lower(kept[(site - sites.first) // sites.stride, :size], table, 0, True)
+
+
+@kernel(allocates=False)
+def _trace_back(model: Model, piles: Piles, tables: Array, first: int, sides: Array, transmissions: Array) -> None:
+    """Choose, from the last table to the first, the transmission and the sides of the reads that end at each site.
+
+    `tables` has a row for each site from `first` on. `sides` (per read) and `transmissions` (per site) hold what was
+    chosen for the sites after those.
+    """
+    people = len(model.family)
     for site in range(first + len(tables) - 1, first - 1, -1):
-        pile, settled, ending = piles[borders[site] : borders[site + 1]], 0, 0
-        for bit in range(len(pile)):
-            if extents[pile[bit, READ], 1] == site:
+        calls = piles.calls[piles.starts[site * people] : piles.starts[(site + 1) * people]]
+        # A read that goes on has its side already. The bits of the others are open.
+        settled = ending = 0
+        for bit in range(len(calls)):
+            if piles.extents[calls[bit, READ], 1] == site:
                 ending |= 1 << bit
             else:
-                settled |= sides[pile[bit, READ]] << bit
-        best, best_split = 4 * NEVER, 0
-        for transmission in range(1 << meioses):
+                settled |= sides[calls[bit, READ]] << bit
+        best, best_split = UNBEATEN, 0
+        for transmission in range(1 << model.meioses):
             crossing = 0
             if site + 1 < len(transmissions):
-                for meiosis in range(meioses):
-                    crossing += recombination[site + 1] * ((transmission ^ transmissions[site + 1]) >> meiosis & 1)
+                crossed = transmission ^ transmissions[site + 1]
+                for meiosis in range(model.meioses):
+                    crossing += model.recombination[site + 1] * (crossed >> meiosis & 1)
             split = 0
             while True:
-                cost = tables[site - first, transmission << len(pile) | settled | split] + crossing
+                cost = tables[site - first, transmission << len(calls) | settled | split] + crossing
                 if cost < best:
-                    best, best_split, transmissions[site] = cost, settled | split, transmission
-                split = (split - ending) & ending
+                    best, best_split = cost, settled | split
+                    transmissions[site] = transmission
+                split = (split - ending) & ending  # the next subset of the open bits; 0 after the last
                 if split == 0:
                     break
-        for bit in range(len(pile)):
-            sides[pile[bit, READ]] = best_split >> bit & 1
+        for bit in range(len(calls)):
+            sides[calls[bit, READ]] = best_split >> bit & 1
+
+
+def _scratch_for(model: Model, table_size: int) -> Scratch:
+    people = len(model.family)
+    combinations = int(np.diff(model.starts).reshape(-1, people).prod(1).max())
+    chosen, axes = np.zeros((2, people), np.int64)
+    costs = {name: np.zeros(max(table_size, combinations), np.int32) for name in Scratch._fields[:-2]}
+    return Scratch(**costs, chosen=chosen, axes=axes)
 
 
 def solve_exactly(instance: Instance) -> tuple[Array, Array]:
     """An optimum: the haplotype of each read, and the transmission at each site."""
-    count, people, meioses = len(instance.sites), len(instance.family), instance.meioses
-    (rows, piles), extents = instance.piles(gaps=True), instance.extents()
-    borders = rows[::people].copy()
-    size = 1 << (int(np.diff(borders).max()) + meioses)
-    together = int(np.diff(instance.starts).reshape(count, people).prod(1).max())
-    work, small = np.zeros((5, max(size, together)), np.int32), np.zeros((2, people), np.int64)
-    model = (instance.family, instance.starts, instance.choices, rows, piles, extents, instance.recombination, meioses)
-    slots = max(FEWEST_TABLES, min(math.isqrt(count) + 1, TABLE_BYTES // (4 * size)))
-    sides, transmissions = np.zeros(len(extents), np.int64), np.zeros(count, np.int64)
+    model, piles = instance.model, instance.piles(gaps=True)
+    count = len(instance.sites)
+    coverage = int(np.diff(piles.starts[:: len(model.family)]).max())
+    empty = np.zeros(1 << (coverage + model.meioses), np.int32)
+    scratch = _scratch_for(model, len(empty))
+    # With the square root of the sites at each level, two levels do; more tables would save no pass.
+    slots = max(FEWEST_TABLES, min(math.isqrt(count) + 1, TABLE_BYTES // empty.nbytes))
+    sides = np.zeros(len(instance.reads), np.int64)
+    transmissions = np.zeros(count, np.int64)
 
-    def trace(before: Array, first: int, last: int) -> None:
-        stride = -(-(last - first) // slots)
-        firsts = range(first, last, stride)
-        kept = np.zeros((len(firsts), size), np.int32)
-        _advance(before, kept, first, firsts[-1] + (stride == 1), stride, *model, instance.mutation, work, small)
-        if stride == 1:
-            _trace(kept, first, borders, piles, extents, instance.recombination, meioses, sides, transmissions)
+    def solve_stretch(before: Array, first: int, end: int) -> None:
+        stride = math.ceil((end - first) / slots)
+        firsts = range(first, end, stride)
+        kept = np.zeros((len(firsts), len(empty)), np.int32)
+        if stride == 1:  # every site's table fits
+            _advance(model, piles, before, Stretch(first, end, stride), kept, scratch)
+            _trace_back(model, piles, kept, first, sides, transmissions)
             return
+        # Keep the table before each part, and solve the parts from the last to the first.
+        _advance(model, piles, before, Stretch(first, firsts[-1], stride), kept, scratch)
         for start, table in reversed(list(zip(firsts, [before, *kept], strict=False))):
-            trace(table, start, min(start + stride, last))
+            solve_stretch(table, start, min(start + stride, end))
 
-    trace(np.zeros(size, np.int32), 0, count)
+    solve_stretch(empty, 0, count)
     return sides, transmissions

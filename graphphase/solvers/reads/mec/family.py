@@ -6,18 +6,37 @@ A choice is one member's ordered genotype at one site: a row of (first allele, s
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array
 
-PARENT, BIT, CHILDLESS, VISIT = 0, 2, 4, 5  # columns of a family; the first two are followed by the mother's
-PENALTY = 2  # column of a choice
+# Columns of a family, whose rows are its members.
+PARENT = 0  # the father's row, or -1; the mother's is in the next column
+BIT = 2  # the bit of the father's meiosis in a transmission, or -1; the mother's is in the next column
+CHILDLESS = 4  # 1 for a member who is nobody's parent
+VISIT = 5  # not about the row's member: an order of all members in which a child closely follows its parents
+PENALTY = 2  # the column of a choice that follows its two alleles
 NEVER = 1 << 28  # a cost that nothing reaches, and that can be added to a few times in 32 bits
 
 
+class Branch(NamedTuple):
+    """Where `cheapest` keeps its search. Each array has members + 1 entries."""
+
+    best: Array  # per member: its choice in the cheapest combination found
+    chosen: Array  # per member: its choice in the combination being tried
+    spent: Array  # per depth: what the members visited before it cost
+
+
+@kernel
+def new_branch(people: int) -> Branch:
+    return Branch(np.zeros(people + 1, np.int64), np.zeros(people + 1, np.int64), np.zeros(people + 1, np.int64))
+
+
 def family_of(parents: Array) -> Array:
-    """From members x (father, mother). The column `VISIT` is an order in which a child closely follows its parents."""
+    """From members x (father, mother)."""
     visits: dict[int, None] = {}
 
     def visit(person: int) -> None:
@@ -54,23 +73,26 @@ def mutations(family: Array, choices: Array, chosen: Array, person: int, choice:
 
 @kernel(allocates=False)
 def cheapest(
-    family: Array, starts: Array, choices: Array, costs: Array, transmission: int, mutation: int, work: Array
+    family: Array, starts: Array, choices: Array, costs: Array, transmission: int, mutation: int, branch: Branch
 ) -> int:
     """The least that a choice for everyone costs, mutations included, by branch and bound.
 
     `starts` delimits each member's choices at the site, and `costs`, none negative, begins with the first of them.
-    `work` is 3 x (members + 1), and its row 0 receives the choices.
+    `branch.best` receives the choices.
     """
-    people, best, depth, entering = len(family), NEVER, 0, True
-    chosen, spent = work[1], work[2]
+    people, best = len(family), NEVER
+    chosen, spent = branch.chosen, branch.spent
+    depth = 0  # members that have a choice
+    entering = True  # false when the search has backed up to this depth
     spent[0] = 0
     while depth >= 0 and best > 0:
-        if depth == people:
+        if depth == people:  # the bound lets only a better combination get this far
             best = spent[depth]
             for person in range(people):
-                work[0, person] = chosen[person]
+                branch.best[person] = chosen[person]
             depth, entering = depth - 1, False
             continue
+        # Find this member's next choice that stays under the bound, and go deeper with it or back up.
         person = family[depth, VISIT]
         limit, found = best, -1
         if entering or not family[person, CHILDLESS]:  # nobody depends on the childless: their best choice will do

@@ -7,15 +7,18 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Table
 
-WAITING, TAKEN, REFUSED = 0, 1, 2
+WAITING, TAKEN, REFUSED = range(3)  # the state of a read
 
 
 @kernel
 def _select(order: Array, offsets: Array, sites: Array, sample: Array, shape: tuple[int, int], cap: int) -> Array:
-    """Each round lays one more tiling over each sample: a read is taken if it joins sites that the round has not."""
+    """Each round lays one more tiling over each sample: a read is taken if it joins sites that the round has not.
+
+    `offsets` delimits each read's `sites`, and `shape` is (sites, samples). Returns each read's state.
+    """
     count, people = shape
     state, coverage = np.zeros(len(order), np.int8), np.zeros(count, np.int32)
-    root = np.empty(count * people, np.int64)
+    root = np.empty(count * people, np.int64)  # union-find over each sample's sites, begun anew each round
     waiting = True
     while waiting:
         waiting = False
@@ -31,6 +34,7 @@ def _select(order: Array, offsets: Array, sites: Array, sample: Array, shape: tu
                     break
             if state[read] == REFUSED:
                 continue
+            # Unite the read's sites. If they were one already, it waits for the next round.
             joined = -1
             for call in range(offsets[read], offsets[read + 1]):
                 node = sample[read] * count + sites[call]

@@ -21,12 +21,13 @@ from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.solvers.reads.base import ReadSolver, spread, unphased
 from graphphase.solvers.reads.mec.exact import solve_exactly
 from graphphase.solvers.reads.mec.haplotypes import phasings_of
-from graphphase.solvers.reads.mec.instance import Instance, instance_of
+from graphphase.solvers.reads.mec.instance import MAX_ALLELES, Instance, instance_of
 
 MAX_BITS = 22  # of an index into a site's table: one for each read and each meiosis
 MAX_MEIOSES = 6  # two parents with three children
+MAX_COMBINATIONS = 1 << 16  # of the members' open genotypes at a site, as the exact search lists them all
 MAX_COST = 1000  # Phred; sums of costs must fit 32 bits
-GENOTYPE_COST = 30  # Phred
+GENOTYPE_COST = 30  # Phred: one called allele in a thousand is taken to be wrong
 MUTATION_COST = 60  # Phred; far likelier than at a random base, as the site is known to vary and may be miscalled
 
 
@@ -102,7 +103,10 @@ class WmecSolver(MecSolver):
     Options: ClassVar[type] = WmecOptions
 
     def limits(self, people: int) -> tuple[int, int]:
-        return self.options.max_coverage, 4 if people <= 4 else 3 if people == 5 else 2  # all combinations are tried
+        alleles = MAX_ALLELES
+        while alleles > 2 and (alleles**2) ** people > MAX_COMBINATIONS:
+            alleles -= 1
+        return self.options.max_coverage, alleles
 
     def search(self, instance: Instance) -> tuple[Array, Array]:
         return solve_exactly(instance)
