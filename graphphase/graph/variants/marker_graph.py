@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from graphphase.graph.columns import Table
+from graphphase.graph.columns import Strings, Table
 from graphphase.graph.variants.marker_columns import MarkerColumns
 
 MAX_READS = 100  # of a sample at a site; more are scaled down, as bias and overdispersion outweigh them
@@ -61,6 +61,12 @@ class MarkerGraph(MarkerColumns):
             or (np.diff(site, prepend=0, append=len(self.variants) - 1) < 0)[: len(site) * 2].any()
         ):
             raise ValueError("a marker graph has one or two parents, and its sites are ascending rows of 'variants'")
+
+    def _node_names(self) -> Strings:
+        """As `chr1:1200`, and `chr1:1200:2` for a second ALT allele."""
+        sites = self.describe_items().take(self.nodes["site"])
+        rows = zip(sites["contig"], sites["position"].tolist(), self.nodes["allele"].tolist(), strict=True)
+        return Strings.of(f"{contig}:{position}" + f":{allele}" * (allele > 1) for contig, position, allele in rows)
 
     def with_edges_scored(self, parent: str) -> MarkerGraph:
         """With an edge between a parent's near simplex markers; `score` is the log-odds of one haplotype."""

@@ -21,6 +21,17 @@ class VariantGraph(Graph):
     def item_count(self) -> int:
         return len(self.variants)
 
+    def describe_items(self) -> Table:
+        variants = self.variants
+        columns = {name: variants[name] for name in ("name", "contig", "position", "alleles") if name in variants}
+        if "contig" in columns and "contigs" in self.tables:
+            columns["contig"] = self.tables["contigs"]["name"].take(columns["contig"])
+        return Table(columns)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self)} nodes, {len(self.edges)} edges, {len(self.variants)} variants"
+        return f"{type(self).__name__}({sizes}, {len(self.tables['samples'])} samples)"
+
     @property
     def variants(self) -> Table:
         return self.tables["variants"]
