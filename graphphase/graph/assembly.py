@@ -99,9 +99,16 @@ class AssemblyGraph(Graph):
         """Per node, the bases that lie in no overlap."""
         return np.maximum(0, self.lengths - self.end_overlaps().reshape(-1, 2).sum(1))
 
+    @property
+    def main_evidence(self) -> str:
+        """What a node is taken to be placed by, if the solver names no source; in the words of `nodes.tsv`."""
+        carried = {"markers": self.counts, "contacts": self.contacts, "reads": self.walks}
+        return next((word for word, evidence in carried.items() if evidence is not None), "topology")
+
     def describe_items(self) -> Table:
         known = ("name", "length", "depth", "dosage", "markers", "flags")
-        return Table({name: self.nodes[name] for name in known if name in self.nodes})
+        columns = {name: self.nodes[name] for name in known if name in self.nodes}
+        return Table(columns | {"main_evidence": Strings.of([self.main_evidence] * len(self))})
 
     def _kept_tables(self, number: Array) -> dict[str, Table]:
         return super()._kept_tables(number) | kept_assembly_tables(self.tables, number, self.names.take(number >= 0))
