@@ -30,6 +30,7 @@ JOBS = {
         "dosage": "call how many haplotypes hold each node",
         "markers": "find the k-mers that mark each node",
         "count": "count markers in samples",
+        "contacts": "find the contacts in Hi-C, Pore-C or CiFi reads",
     },
     "use a phased assembly": {
         "validate": "check an assembly: sizes, QV, completeness, phase",

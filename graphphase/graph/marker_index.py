@@ -24,8 +24,10 @@ class MarkerIndex:
     - `sieve`: `bits`, a Bloom filter of the markers that are not among the one in `spacing` sampled by hash.
     - `attributes`: `k`, `spacing`, `compressed`, `other_parent` and `checksum`; with an other parent also
       `other_depth` and `other_threshold`.
+    - `places`: empty, or a row per marker. `place` is twice its distance from its window's start, plus its strand.
+      Only contacts need it, and `checksum` does not cover it, so counts stay valid when it is added.
 
-    The hash functions (`evidence.kmers.hashing` and `table`) are part of the stored format.
+    The hash functions (`evidence.kmers.hashing` and `table`) and the strand (`places`) are part of the stored format.
     """
 
     kind: ClassVar[str] = "marker_index"
@@ -35,11 +37,12 @@ class MarkerIndex:
     buckets: Table
     sieve: Table
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    places: Table = field(default_factory=lambda: Table({"place": np.zeros(0, np.uint32)}))
 
     def __post_init__(self) -> None:
         needed: list[tuple[Any, str]] = [(self.nodes, "name"), (self.nodes, "length")]
         needed += [(self.windows, name) for name in ("node", "start", "end", "markers", "shared")]
-        needed += [(self.buckets, "slots"), (self.sieve, "bits")]
+        needed += [(self.buckets, "slots"), (self.sieve, "bits"), (self.places, "place")]
         needed += [(self.attributes, name) for name in ("k", "spacing", "compressed", "other_parent", "checksum")]
         for part, name in needed:
             if name not in part:
@@ -53,6 +56,9 @@ class MarkerIndex:
             raise ValueError("the sieve is a row of unsigned 32-bit words")
         if (self.windows["markers"] < 0).any() or len(self) >= SLOTS * len(slots):
             raise ValueError("the windows' markers do not fit the buckets")
+        place = self.places["place"]
+        if place.dtype != np.uint32 or place.shape not in ((0,), (len(self),)):
+            raise ValueError("the places are an unsigned 32-bit number for each marker")
 
     @property
     def k(self) -> int:

@@ -156,8 +156,11 @@ def _spell_keys(forward: Array, backward: Array, sampled: Array, k: int, places:
 
 
 @kernel
-def _scan(text: Array, k: int, spacing: int, wanted: int, sieve: Array, keys: Array) -> int:
-    """Write the chosen keys of `text` to `keys`, which is as long as it, and return their number."""
+def _scan(text: Array, k: int, spacing: int, wanted: int, sieve: Array, keys: Array, starts: Array) -> int:
+    """Write the chosen keys of `text` to `keys`, which is as long as it, and return their number.
+
+    Unless it is empty, `starts` gets the place of each in `text`.
+    """
     narrow, wide = np.zeros((5, _ROOM), np.uint8), np.empty((5, _ROOM), np.uint32)
     # Rows are taken one by one, since unpacking would hide from the compiler that they are contiguous.
     codes, fours, broken, sampled, chosen = narrow[0], narrow[1], narrow[2], narrow[3], narrow[4]
@@ -186,6 +189,8 @@ def _scan(text: Array, k: int, spacing: int, wanted: int, sieve: Array, keys: Ar
             cleared = place + 1
         count = flagged(chosen[:size], places)
         _spell_keys(forward, backward, sampled, k, places[:count], keys[found:])
+        for at in range(count if len(starts) else 0):
+            starts[found + at] = start + places[at]
         found += count
     return found
 
@@ -195,9 +200,10 @@ def _scan_spans(
     text: Array, starts: Array, ends: Array, k: int, spacing: int, wanted: int, sieve: Array, keys: Array
 ) -> Array:
     sizes = np.empty(len(starts), np.int64)
+    no_starts = np.empty(0, np.int64)
     found = 0
     for span in range(len(starts)):
-        sizes[span] = _scan(text[starts[span] : ends[span]], k, spacing, wanted, sieve, keys[found:])
+        sizes[span] = _scan(text[starts[span] : ends[span]], k, spacing, wanted, sieve, keys[found:], no_starts)
         found += sizes[span]
     return sizes
 
@@ -218,7 +224,13 @@ class Selector:
         """The chosen keys of `text`, in order. They are written to `room` if that is as long as `text`."""
         if room is None or len(room) < len(text):
             room = np.empty(len(text), np.uint64)
-        return room[: _scan(frozen(text), *self._rule(), room)]
+        return room[: _scan(frozen(text), *self._rule(), room, np.empty(0, np.int64))]
+
+    def placed_keys(self, text: Array) -> tuple[Array, Array]:
+        """The chosen keys of `text`, in order, and where each starts."""
+        keys, starts = np.empty(len(text), np.uint64), np.empty(len(text), np.int64)
+        found = _scan(frozen(text), *self._rule(), keys, starts)
+        return keys[:found], starts[:found]
 
     def span_keys(self, text: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
         """The chosen keys of each span of `text`, one span after another, and how many each has."""

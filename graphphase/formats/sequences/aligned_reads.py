@@ -31,7 +31,7 @@ _FLAG_AND_BASES = b"required_fields=0x202"  # spares htslib the decoding of name
 
 
 @kernel(allocates=False)
-def _spell(data: Array, columns: Array, text: Array) -> tuple[int, int]:
+def spell_records(data: Array, columns: Array, text: Array) -> tuple[int, int]:
     """Write the bases of the primary records to `text`. Returns the bytes written, and the reads."""
     written = reads = 0
     for row in columns:
@@ -51,7 +51,7 @@ def bam_batches(blocks: Iterator[bytes], path: PathLike, size: int) -> Iterator[
     try:
         for batch in parse_records(split_header(blocks)[1], BASES_ONLY, size):
             text = np.empty(len(batch.data), np.uint8)
-            written, reads = _spell(batch.data, batch.columns, text)
+            written, reads = spell_records(batch.data, batch.columns, text)
             if reads:
                 yield text[:written], reads
     except ValueError as error:

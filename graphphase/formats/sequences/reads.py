@@ -32,18 +32,18 @@ class Batch(NamedTuple):
     file_bytes: int  # that this batch took up in the file, as a measure of progress
 
 
-def _format_of(head: bytes) -> str | None:
+def format_of(head: bytes) -> str | None:
     return next((name for name, start in _STARTS.items() if re.match(start, head)), None)
 
 
 def holds_reads(path: PathLike) -> bool:
     """Whether a file starts as reads do. It must not be a pipe, which would lose its start."""
     with open_input(path, glance=True) as stream:
-        return bool(_format_of(stream.peek(16)) or _format_of(next(text_blocks(stream, path, 1 << 10), b"")))
+        return bool(format_of(stream.peek(16)) or format_of(next(text_blocks(stream, path, 1 << 10), b"")))
 
 
 def _parsed(stream: Input, path: PathLike, reference: PathLike | None, size: int) -> Iterator[tuple[Array, int]]:
-    kind = _format_of(stream.peek(16))
+    kind = format_of(stream.peek(16))
     if kind in ("cram", "sam"):
         yield from htslib_batches(path, kind == "cram", reference, size)
     elif kind == "bam":

@@ -143,15 +143,21 @@ def is_sheet(path: Path) -> bool:
     return path.is_file() and not READ_SUFFIX.search(path.name) and not holds_reads(path)
 
 
-def _grouped(paths: list[Path]) -> list[Sample]:
-    if len(paths) == 1 and is_sheet(paths[0]):
-        return read_sheet(paths[0])
+def sample_files(paths: Paths) -> list[Path]:
+    """Like `read_files`, less those among several that do not hold a sample's reads."""
     given = read_files(paths)
     # A shell pattern such as run/* also matches checksums and index reads.
     files = without_index_reads([path for path in given if not is_sheet(path)]) if len(given) > 1 else given
     if not files:
         raise FormatError(given[0], "none of the files given holds a sample's reads", "give reads, or one sheet alone")
     _report_skipped(given, files, "files that are not a sample's reads")
+    return files
+
+
+def _grouped(paths: list[Path]) -> list[Sample]:
+    if len(paths) == 1 and is_sheet(paths[0]):
+        return read_sheet(paths[0])
+    files = sample_files(paths)
     groups: dict[str, list[Path]] = {}
     for name, file in zip(sample_names(files), files, strict=True):
         groups.setdefault(name, []).append(file)

@@ -11,6 +11,7 @@ import numpy as np
 
 from graphphase._log import collect_warnings, log
 from graphphase.evidence.kmers.find import check_k, find_markers
+from graphphase.evidence.kmers.places import with_places
 from graphphase.formats.files.output import PathLike, claimed, protect_inputs
 from graphphase.formats.gfa.read_write import read_gfa
 from graphphase.formats.sequences.samples import read_files
@@ -42,12 +43,16 @@ def stored_markers(
     folder: Path,
     *,
     command: str = "markers",
+    places: bool = False,
     other_parent: Sequence[PathLike] = (),
     k: int | None = None,
     reference: PathLike | None = None,
     threads: int | None = None,
 ) -> MarkerIndex:
-    """The index in `folder`, memory-mapped. It is made first unless it is there from these very inputs."""
+    """The index in `folder`, memory-mapped. It is made first unless it is there from these very inputs.
+
+    With `places`, it also tells where each marker lies, as contacts need.
+    """
     reads = read_files(other_parent)
     protect_inputs([folder], reads)
     check_replaceable(folder)
@@ -61,7 +66,10 @@ def stored_markers(
             if not changed:
                 log.info("using the markers in %s", folder)
                 repeat_warnings(earlier.attributes.get("warnings", []))
-                return earlier
+                if not places or len(earlier.places):
+                    return earlier
+                save(with_places(earlier, graph, threads), folder, command=command)
+                return load(folder, kind=MarkerIndex.kind)
             check_replaceable(folder, command)
             log.info("finding markers again, since these have changed: %s", ", ".join(changed))
         else:
@@ -69,6 +77,8 @@ def stored_markers(
         times = change_times(reads)
         with collect_warnings() as warnings:
             index = find_markers(graph, exclude=reads, k=k, reference=reference, threads=threads)
+        if places:
+            index = with_places(index, graph, threads)
         notes = {"made_from": made_from, "seal": seal_of(reads, times, content_checksum(reads)), "warnings": warnings}
         save(replace(index, attributes={**index.attributes, **notes}), folder, command=command)
         return load(folder, kind=MarkerIndex.kind)
@@ -88,4 +98,6 @@ def run_markers(
     protect_inputs([output], [graph_path])
     check_replaceable(output)
     graph = read_gfa(graph_path)
-    return stored_markers(graph, Path(output), other_parent=reads, k=k, reference=reference, threads=threads)
+    return stored_markers(
+        graph, Path(output), places=True, other_parent=reads, k=k, reference=reference, threads=threads
+    )

@@ -1,0 +1,150 @@
+"""The contacts in one library of Hi-C, Pore-C or CiFi reads, placed by their markers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase._threads import ordered_map, thread_count
+from graphphase.evidence.contacts.duplicates import DuplicateFilter
+from graphphase.evidence.contacts.fragments import (
+    NODE,
+    ONE_END,
+    POSITION,
+    UNLIGATED,
+    Fragments,
+    MarkerMap,
+    find_fragments,
+)
+from graphphase.evidence.contacts.library_yield import LibraryYield, count_absent
+from graphphase.evidence.contacts.sums import PairSums
+from graphphase.evidence.kmers.count import index_probe
+from graphphase.evidence.kmers.hashing import compress_runs
+from graphphase.evidence.kmers.places import find_hits
+from graphphase.evidence.kmers.table import add_hits
+from graphphase.formats.contacts.libraries import Library, Molecules, read_molecules
+from graphphase.formats.sequences.reads import BATCH_BYTES
+from graphphase.graph.columns import Array, Strings, Table, offsets_of
+from graphphase.graph.contacts import Contacts, contact_windows
+from graphphase.graph.marker_index import MarkerIndex
+
+WEIGHT_STEP = (
+    1 / 256
+)  # weights are multiples of it, so that their sums are exact in whichever order libraries are added
+
+
+class _Placed(NamedTuple):
+    """A batch of molecules."""
+
+    fragments: Fragments
+    markers: Array  # that were hit, each as often as it was
+    long_reads: bool
+    file_bytes: int
+
+
+@kernel
+def _compress_reads(text: Array, offsets: Array) -> Array:
+    """Compress each read's homopolymers in place, close the gaps, and return the new offsets."""
+    borders = np.zeros(len(offsets), np.int64)
+    for read in range(len(offsets) - 1):
+        bases = text[offsets[read] : offsets[read + 1]]
+        size = compress_runs(bases, 0)
+        for at in range(size):
+            text[borders[read] + at] = bases[at]
+        borders[read + 1] = borders[read] + size
+    return borders
+
+
+def _compressed(bases: Strings) -> Strings:
+    text = bases.values.copy()
+    offsets = _compress_reads(text, bases.offsets)
+    return Strings(text[: offsets[-1]], offsets)
+
+
+@kernel
+def _pairs_within(sizes: Array, wanted: Array) -> Array:
+    """Every two fragments of each wanted molecule: pairs x (fragment, fragment, molecule)."""
+    pairs = np.empty(((sizes * (sizes - 1) // 2 * wanted).sum(), 3), np.int64)
+    first = row = 0
+    for molecule, size in enumerate(sizes):
+        for one in range(first, first + size * wanted[molecule]):
+            for other in range(one + 1, first + size):
+                pairs[row, 0], pairs[row, 1], pairs[row, 2] = one, other, molecule
+                row += 1
+        first += size
+    return pairs
+
+
+class _Tally:
+    """Takes a library's batches in order, so that the same molecule of each set of duplicates is kept."""
+
+    def __init__(self, index: MarkerIndex, library: Library) -> None:
+        self._lengths = index.nodes["length"].astype(np.int64)
+        self.windows = contact_windows(self._lengths)
+        self._first_window = offsets_of(np.bincount(self.windows["node"]))
+        self._seen = DuplicateFilter.for_graph(int(self._lengths.sum()))
+        self.sums = PairSums(len(self.windows))
+        self.hits = np.zeros(len(index), np.uint16)
+        self.counts = LibraryYield([path.name for path in library])
+
+    def _window_at(self, node: Array, position: Array) -> Array:
+        """By arithmetic, as `contact_windows` cuts a node into equal parts."""
+        first = self._first_window[node]
+        parts = self._first_window[node + 1] - first
+        return first + np.minimum(((position + 1) * parts - 1) // self._lengths[node], parts - 1)
+
+    def add(self, placed: _Placed) -> None:
+        fragments, counts = placed.fragments, self.counts
+        is_new = self._seen.are_new(fragments.signature)
+        one, other, molecule = _pairs_within(fragments.sizes, is_new).T
+        node = fragments.places[:, NODE]
+        window = self._window_at(node, fragments.places[:, POSITION])
+        # The n fragments of a read were joined by n - 1 ligations, which their pairs share.
+        weight = np.rint(2 / fragments.sizes[molecule] / WEIGHT_STEP) * WEIGHT_STEP
+        self.sums.add(window[one], window[other], weight)
+        add_hits(self.hits, placed.markers)
+
+        joining = len(np.unique(molecule[node[one] != node[other]]))
+        counts.long_reads = placed.long_reads
+        counts.molecules += len(fragments.fate)
+        counts.one_end += int((fragments.fate == ONE_END).sum())
+        counts.unligated += int((fragments.fate == UNLIGATED).sum())
+        counts.duplicates += int((~is_new).sum())
+        counts.inside_nodes += int(is_new.sum()) - joining
+        counts.between_nodes += joining
+
+
+def library_contacts(
+    index: MarkerIndex,
+    library: Library,
+    *,
+    threads: int | None = None,
+    advance: Callable[[float], None] = lambda file_bytes: None,
+    size: int = BATCH_BYTES,
+) -> Contacts:
+    """The attribute `libraries` has the library's `LibraryYield`. One that would mislead gives no contacts."""
+    probe, markers, tally = index_probe(index), MarkerMap.of(index), _Tally(index, library)
+
+    def place(batch: Molecules) -> _Placed:
+        bases = _compressed(batch.bases) if probe.compressed else batch.bases
+        hits = find_hits(probe, bases.values)
+        fragments = find_fragments(markers, hits, bases.offsets, batch.reads)
+        return _Placed(fragments, hits.marker, batch.reads.shape[1] == 1, batch.file_bytes)
+
+    # Once it has freed a block this large, glibc keeps the batches' buffers instead of mapping each anew.
+    np.empty(30 * BATCH_BYTES, np.uint8)
+    with closing(read_molecules(library, threaded=thread_count(threads) > 1, size=size)) as batches:
+        for placed in ordered_map(place, batches, threads):
+            tally.add(placed)
+            advance(placed.file_bytes)
+
+    counts = tally.counts
+    counts.variants_checked, counts.variants_absent = count_absent(markers, tally.hits)
+    pairs = (PairSums(len(tally.windows)) if counts.fault() else tally.sums).pairs()
+    nodes = Table({name: index.nodes[name] for name in ("name", "length")})
+    return Contacts(nodes, tally.windows, pairs, {"libraries": [asdict(counts)]})
