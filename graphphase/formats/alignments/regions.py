@@ -17,6 +17,7 @@ from graphphase.errors import FormatError
 from graphphase.formats.alignments import bam
 from graphphase.formats.alignments.bam import BATCH_BYTES, Alignments, read_alignments
 from graphphase.formats.alignments.bam_index import BamIndex
+from graphphase.formats.alignments.cram_reference import decoding_fasta
 from graphphase.formats.alignments.htslib import CRAM_END_BYTES, damaged, open_with_htslib
 from graphphase.formats.files.output import NO_ROOM, PathLike
 from graphphase.formats.files.scratch import no_room, scratch_file, scratch_folder
@@ -103,10 +104,11 @@ class AlignmentSource:
     """One file. `lengths` gives its contigs, and `groups` each read group's sample, or None. Threads may share it."""
 
     def __init__(self, path: PathLike, fasta: str | None, stack: ExitStack) -> None:
-        self.path, self._fasta, self._file = path, fasta, Path(path).absolute()
+        self.path, self._file = path, Path(path).absolute()
         if alignment_format(path) is None:
             raise FormatError(path, "the file holds no alignments", "give a BAM, CRAM or SAM file")
-        with open_with_htslib(path, fasta) as file:
+        self._fasta = stack.enter_context(decoding_fasta(path, fasta))
+        with open_with_htslib(path, self._fasta) as file:
             self.lengths: dict[str, int] = dict(zip(file.references, file.lengths, strict=True))
             header, self._cram = str(file.header), file.is_cram
             indexable = _is_indexable(file)
@@ -123,7 +125,8 @@ class AlignmentSource:
 
     def files(self) -> list[Path]:
         """What `fetch` opens."""
-        return [self._file, *[self._index_path] * self._cram]
+        for_cram = [self._index_path, *([Path(self._fasta)] if self._fasta else [])]
+        return [self._file, *for_cram * self._cram]
 
     def _prepare(self, folder: Path, indexable: bool) -> Path:
         """An index in `folder`, and a sorted copy if the file cannot have one."""

@@ -15,23 +15,39 @@ _BLANK = b" \t\r\n\x1a"
 _SEPARATORS = (b"\t", b";", b",")  # the first that a line has; otherwise spaces
 _SEQUENCES = re.compile(rb"\s*(>|@(?![A-Z]{2}\t))")  # FASTA and FASTQ, whose lines have no fields
 _GFA_RECORD = re.compile(rb"[A-Z]\t")
+_CLOSED_GFA_RECORD = re.compile(rb"L(\t[^\t]+){4}\t(\*|\d+M)|P(\t[^\t]+){2}\t\*")  # a link or path, up to its overlap
+
+
+def _fields(earlier: list[bytes], last: bytes) -> tuple[list[list[bytes]], list[bytes]]:
+    """Those of the earlier lines of the last one's kind, if they are enough to go by, and those of the last."""
+    kind = last[:2] if _GFA_RECORD.match(last) else b""
+    lines = [line for line in earlier if line.strip(_BLANK) and line[:1] not in b"#@" and line.startswith(kind)]
+    if len(lines) < MIN_LINES or last[:1] in b"#@":
+        return [], []
+    separator = next((mark for mark in _SEPARATORS if mark in lines[-1]), None)
+    if len(lines) > MIN_LINES:  # the first may be a header, or only the end of a line
+        lines = lines[1:]
+    return [line.rstrip(b"\r").split(separator) for line in lines], last.split(separator)
 
 
 def _looks_cut(earlier: list[bytes], last: bytes) -> bool:
     """Whether a line has fewer fields than each earlier one of its kind, or a last value that is clipped."""
-    kind = last[:2] if _GFA_RECORD.match(last) else b""
-    lines = [line for line in earlier if line.strip(_BLANK) and line[:1] not in b"#@" and line.startswith(kind)]
-    if len(lines) < MIN_LINES or last[:1] in b"#@":
+    rows, fields = _fields(earlier, last)
+    if not rows:
         return False
-    separator = next((mark for mark in _SEPARATORS if mark in lines[-1]), None)
-    rows, fields = [line.rstrip(b"\r").split(separator) for line in lines], last.split(separator)
-    if len(rows) > MIN_LINES:  # the first may be a header, or only the end of a line
-        rows = rows[1:]
     if len(fields) < min(map(len, rows)):
         return True
     value, others = fields[-1], [row[-1] for row in rows]
     could_go_on = any(other.startswith(value) for other in others) or (value[-1:].isdigit() and value != b"0")
     return could_go_on and len(value) < min(map(len, others))
+
+
+def _looks_whole(earlier: list[bytes], last: bytes) -> bool:
+    """Whether nothing of a line can be missing, by GFA's grammar or as all lines of its kind end in the same way."""
+    if _CLOSED_GFA_RECORD.fullmatch(last):
+        return True
+    rows, fields = _fields(earlier, last)
+    return bool(rows) and all(len(row) == len(fields) and len(row[-1]) == len(fields[-1]) for row in rows)
 
 
 class LastLine:
@@ -57,7 +73,8 @@ class LastLine:
             # The parser of FASTQ holds a record's qualities against its bases.
             cut = self._size > TYPED_BYTES and sequences[1] == b">"
         else:
-            cut = (self._size > TYPED_BYTES and not self._edited) or _looks_cut(earlier, last)
+            by_program = self._size > TYPED_BYTES and not self._edited
+            cut = _looks_cut(earlier, last) or (by_program and not _looks_whole(earlier, last))
         if cut:
             problem = f"the file seems truncated: it stops after {last[-30:].decode(errors='replace')!r}, within a line"
             raise FormatError(self._path, problem, "copy it again; if it is whole, end its last line (`echo >> FILE`)")

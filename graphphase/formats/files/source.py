@@ -157,10 +157,13 @@ def _as_utf8(stream: Input, path: PathLike, size: int) -> Iterator[bytes]:
         raise FormatError(path, "the text is truncated or damaged within a letter", COPY_AGAIN) from None
 
 
-def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES, *, edited: bool = False) -> Iterator[bytes]:
+def text_blocks(
+    stream: Input, path: PathLike, size: int = BLOCK_BYTES, *, edited: bool = False, whole: bool = False
+) -> Iterator[bytes]:
     """A text file in pieces, with no byte order mark, UTF-16 turned into UTF-8, and every line ending in LF.
 
-    Text that seems cut inside its last line is refused. `edited` says that people, not only programs, write the format.
+    Text that seems cut inside its last line is refused. `edited` says that people, not only programs, write the
+    format, and `whole` that something else vouches for the file's end.
     """
     last_line, after_cr = LastLine(path, edited), False
     for block in filter(None, _as_utf8(stream, path, size)):
@@ -172,7 +175,7 @@ def text_blocks(stream: Input, path: PathLike, size: int = BLOCK_BYTES, *, edite
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
         last_line.follow(block)
         yield block
-    if not stream.compressed:  # which has an end of its own
+    if not whole and not stream.compressed:  # which has an end of its own
         last_line.check()
 
 

@@ -67,7 +67,7 @@ def _reopened(path: PathLike, fasta: str) -> Reference:
 def fasta_records(path: PathLike) -> Iterator[tuple[str, Array]]:
     """The records of a FASTA file however it is wrapped or compressed. Remarks above the first are skipped."""
     with open_input(path) as stream:
-        blocks = text_blocks(stream, path)
+        blocks = text_blocks(stream, path, whole=not stream.compressed and _bytes_past_index(Path(path)) == 0)
         head = next(blocks, b"")
         if (first := head.find(b">")) < 0 or _OTHER_FORMAT.search(head[:first]):
             hint = "give a FASTA file, whose first line begins with >"
@@ -86,14 +86,16 @@ def _start_lines(name: Path, offsets: Iterable[int]) -> bool:
         return all(os.pread(file.fileno(), 1, max(0, offset - 1)) == b"\n" for offset in offsets)
 
 
-def _is_shorter_than_indexed(name: Path) -> bool:
-    """Whether the index fits the file as far as that goes, and goes further."""
+def _bytes_past_index(name: Path) -> int | None:
+    """What follows the last indexed base; negative if the file stops before it. None unless an index fits that far."""
     try:
         *_, (length, offset, line_bases, line_bytes) = rows = _index_rows(name)
     except (OSError, ValueError):  # no index, or one that htslib will not use either
-        return False
+        return None
     size, (lines, rest) = name.stat().st_size, divmod(length - 1, max(line_bases, 1))
-    return size <= offset + lines * line_bytes + rest and _start_lines(name, (r[1] for r in rows if r[1] <= size))
+    if not _start_lines(name, (row[1] for row in rows if row[1] <= size)):
+        return None
+    return size - (offset + lines * line_bytes + rest + 1)
 
 
 def _check_end(path: PathLike) -> None:
@@ -101,13 +103,14 @@ def _check_end(path: PathLike) -> None:
     with open_input(path, glance=True) as stream:
         if stream.compressed or not stream.peek(1).startswith(b">"):  # bgzip is checked on opening; the rest is copied
             return
-    check_text_end(path)
-    if _is_shorter_than_indexed(Path(path)):
+    if (excess := _bytes_past_index(Path(path))) != 0:  # a file that ends where its index does needs no line end
+        check_text_end(path)
+    if excess is not None and excess < 0:
         hint = f"{COPY_AGAIN}, or if it was changed on purpose, run `samtools faidx` on it again"
         raise FormatError(path, "the file does not match its index: it is shorter, as if truncated", hint)
 
 
-def _has_index(name: Path) -> bool:
+def has_index(name: PathLike) -> bool:
     """A compressed file needs two, and htslib would write the missing one beside it."""
     with open_input(name, glance=True) as stream:
         return all(Path(f"{name}{suffix}").is_file() for suffix in [".fai", *[".gzi"] * stream.compressed])
@@ -139,7 +142,7 @@ def open_reference(path: PathLike) -> Iterator[Reference]:
         file, given = None, Path(path).absolute()
         if given.is_file():
             _check_end(path)
-            file = _open_fasta(given) if _has_index(given) else None
+            file = _open_fasta(given) if has_index(given) else None
         if file is None:
             log.info("%s has no usable index; `samtools faidx` would save making one for each run", os.fspath(path))
             folder = stack.enter_context(scratch_folder())

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from graphphase._version import __version__
 from graphphase.errors import UsageError
+from graphphase.formats.alignments.cram_reference import decoding_fasta
 from graphphase.formats.alignments.htslib import keep_offline, open_with_htslib
 from graphphase.formats.alignments.regions import fitting_index
 from graphphase.formats.files.output import PathLike, atomic_name
@@ -65,7 +66,7 @@ def aligned_reads(path: PathLike, fasta: str | None, regions: Regions | None = N
     """Every record in the file's order, or once each those that overlap `regions`, as `parse_regions` gives them."""
     with open_with_htslib(path, fasta) as file:
         index = fitting_index(path, file) if regions else None
-    with open_with_htslib(path, fasta, index_filename=index and str(index)) as file:
+    with decoding_fasta(path, fasta) as own, open_with_htslib(path, own, index_filename=index and str(index)) as file:
         if not regions:
             yield from file.fetch(until_eof=True)
         elif index:
