@@ -8,7 +8,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from graphphase._log import log, progress
 from graphphase.errors import FormatError, UsageError, listing
 from graphphase.formats.files.output import write_npy
+from graphphase.formats.files.scratch import scratch_file
 from graphphase.formats.vcf.calls import read_integers
 from graphphase.formats.vcf.phase_fields import is_doubtful, read_calls
 from graphphase.formats.vcf.reader import MAX_POSITION, Header, Records, VcfReader
@@ -31,7 +31,6 @@ from graphphase.graph.variants.variant_graph import (
     ploidies,
 )
 
-IN_MEMORY_BYTES = 1 << 25
 _PER_HAPLOTYPE = ("genotype", "haploid_set")
 
 
@@ -187,7 +186,7 @@ def read_phased(
     With `ends`, the variants have the column `symbolic_end`.
     """
     path, wanted, seen = reader.header.path, set(contigs), dict[str, None]()
-    with SpooledTemporaryFile(IN_MEMORY_BYTES, prefix="graphphase-") as spool:
+    with scratch_file() as spool:
         phased = PhasedVcf(reader.header, samples, spool, haploid_sets, ends)
         with progress(f"reading {os.fspath(path)}", os.path.getsize(path)) as advance:
             done = 0

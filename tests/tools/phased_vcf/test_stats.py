@@ -4,7 +4,6 @@ import pytest
 
 from graphphase.cli.main import main
 from graphphase.errors import EvidenceError, FormatError, GraphphaseError
-from graphphase.formats.vcf import phased_calls as phased
 from graphphase.tools.phased_vcf.stats import stats_files
 from tests.helpers.phased import phased_vcf, rows_of
 
@@ -43,8 +42,7 @@ def test_phase_is_read_however_it_is_given(tmp_path, keys, calls):
     assert picked(stats_files(vcf)[0], "blocks bp_per_block_sum") == [1, 20]
 
 
-def test_scattered_contigs_and_mixed_ploidies_are_gathered(tmp_path, monkeypatch):
-    monkeypatch.setattr(phased, "IN_MEMORY_BYTES", 100)
+def test_scattered_contigs_and_mixed_ploidies_are_gathered(tmp_path):
     records = ["90 0|1:1", "b:5 0|1:1", "b:9 0|1:1", "20 0|0|1|1:1", "30 0|1|1|1:1", "50 1|0:1"]
     vcf = phased_vcf(tmp_path / "a.vcf", records)
     rows = stats_files(vcf)
