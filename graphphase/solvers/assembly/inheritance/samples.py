@@ -16,6 +16,7 @@ from graphphase.graph.columns import Array, Strings, Table
 from graphphase.models.clumped_counts import CLUMP, DRIFT2, RATE
 from graphphase.models.meiosis import infer_inheritance
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
+from graphphase.solvers.assembly.inheritance.units import Units
 
 STRETCH_CM = 8.0
 NEAR_EMPTY = 0.1  # of the median sample's hits
@@ -34,6 +35,33 @@ LOOKALIKE = 0.3  # chance that a selfed offspring is heterozygous, or homozygous
 UNSTEADY = 0.25  # copies by which the sum over haplotypes typically strays, above that of the median sample
 DOUBLE_YIELD = 1.5  # hits per base sequenced, relative to the median: a self has twice the parent's markers
 PARENT_SHARED = 0.6  # the same for markers that the other parent has, above which a sample may be that parent
+BARREN = 0.2  # hits per base sequenced, relative to the median, below which a sample is no offspring
+
+# Measuring levels
+LEAST_DRIFT = 0.02  # variance, in copies, that no depth removes from a unit
+SHARED_DRIFT = 4  # times that a unit's drift counts in its weight, since its neighbours drift with it
+SHRINKAGE = 0.01  # pulls a haplotype that no unit tells apart to the usual copies
+ABSENT = 0.25  # copies; below it a level has hardly any hits, and so hardly any counting noise
+
+# Standing out among the samples
+DEVIATIONS = 6  # median absolute ones, between samples
+STANDARD_ERRORS = 3  # of a sample's mean over stretches
+OFFSPRING_SPREAD = 0.25  # variance between haplotypes that are each inherited or not
+FEW_ODD = 0.2  # of the median sample's share of levels with one copy
+BY_CHANCE = 0.01  # sound samples that may be expected to get a verdict
+ALIKE = 0.8  # correlation of two samples' inheritance from which they are tested for being one plant
+LEAST_NOISE = 0.2  # copies, in a stretch's sum over haplotypes
+NOISE_PER_DEVIATION = 1.5  # a normal standard deviation, in median absolute ones
+
+# Two gametes, told by the share of one-copy units that a sample lacks: a half in an offspring, a quarter in a self
+AMPLE_HITS = 50  # per sample on average, so that a unit is not empty by chance
+MIN_NODES = 20
+EMPTY = 0.3  # of the sample's mean hits per marker; one copy gives 2 in an offspring, and 1 in a self
+SINGLE_GAMETE = 0.9  # the quantile of the samples that is taken for an offspring's share, which is at most a half
+TELLING = 0.36  # below that share, the other parent's copies fill too many units
+CLEARLY_FEWER, FEWER = 0.62, 0.75  # of an offspring's share
+MANY = 0.2  # of the samples; fewer stand out in `judge_samples`, which also tells them from aneuploids
+NONE_EMPTY = 0.02  # the share below which a sample may be the parent, and is left to `judge_samples`
 
 
 @dataclass(frozen=True)
@@ -59,13 +87,13 @@ def measure_levels(family: Family, chains: list[Chain], depth: Array) -> Levels:
             held = (part.mask[:, None] >> np.arange(ploidy) & 1).astype(float)
             counting = fit[:, CLUMP] / fit[:, RATE] * (usual * held.sum(1) + family.copies.leak[part.unit])
             # The other parent's copies shift all units of a stretch alike, so more units do not average them away.
-            steady = fit[:, DRIFT2] / fit[:, RATE] ** 2 + 0.02
-            weight, noise = 1 / (counting + 4 * steady), counting[:, None] / depth + steady[:, None]
+            steady = fit[:, DRIFT2] / fit[:, RATE] ** 2 + LEAST_DRIFT
+            weight, noise = 1 / (counting + SHARED_DRIFT * steady), counting[:, None] / depth + steady[:, None]
             seen = family.copies.estimate(family.units.hits[part.unit], depth, part.unit).clip(-1, 2 * ploidy)
-            inverse = np.linalg.inv(held.T @ (held * weight[:, None]) + 0.01 * np.eye(ploidy))
+            inverse = np.linalg.inv(held.T @ (held * weight[:, None]) + SHRINKAGE * np.eye(ploidy))
             estimator = inverse @ held.T * weight
             copies = usual + estimator @ (seen - usual * held.sum(1, keepdims=True))
-            unseen = 0.01 * np.diag(inverse)[:, None]  # near 1 for a haplotype that no unit tells apart
+            unseen = SHRINKAGE * np.diag(inverse)[:, None]  # near 1 for a haplotype that no unit tells apart
             spare = 1 - np.einsum("uh,hu->u", held, estimator)  # each unit's share of a degree of freedom
             discord = weight @ ((seen - held @ copies) ** 2 - spare[:, None] * noise) / (weight @ spare)
             place = number, (index + 0.5) * STRETCH_CM
@@ -78,12 +106,38 @@ def near_empty(depth: Array, samples: Table, shared_hits: Array) -> list[str]:
     status = np.where(depth < NEAR_EMPTY, "empty", "ok").astype(object)
     if "bases" in samples:
         effort = samples["bases"] / max(1.0, np.median(samples["bases"]))
-        barren = depth < 2 * NEAR_EMPTY * effort
+        barren = depth < BARREN * effort
         status[barren & (effort >= NEAR_EMPTY)] = "stranger"
         status[(status == "stranger") & (shared_hits > PARENT_SHARED * effort * np.median(shared_hits))] = (
             "other_parent"
         )
     return status.tolist()
+
+
+def _self_or_mixture(depth: Array, samples: Table, sound: Array) -> Array:
+    """Per sample, what it is if it holds two gametes."""
+    if "bases" not in samples:
+        return np.full(len(depth), "self_or_mixture")
+    yields = depth / np.maximum(1, samples["bases"])
+    return np.where(yields > DOUBLE_YIELD * np.median(yields[sound]), "self", "mixture")
+
+
+def many_selfs(units: Units, dosage: Array, depth: Array, samples: Table) -> list[str]:
+    """A status per sample of a cross, from the raw hits. `dosage` is that of each unit's node.
+
+    Where selfs or mixtures are many, they bend the fit of every unit, and no longer stand out afterwards.
+    """
+    units = units.take((dosage == 1) & ~units.shared & (units.hits.mean(1) >= AMPLE_HITS))
+    if len(np.unique(units.node)) < MIN_NODES:
+        return ["ok"] * len(depth)
+    per_marker = units.hits / units.markers[:, None]
+    empty = (per_marker <= EMPTY * per_marker.mean(0)).mean(0)
+    usual = min(0.5, float(np.quantile(empty, SINGLE_GAMETE)))
+    not_parent = empty >= NONE_EMPTY
+    if usual < TELLING or (not_parent & (empty < CLEARLY_FEWER * usual)).mean() < MANY:
+        return ["ok"] * len(depth)
+    single = empty >= FEWER * usual
+    return np.where(not_parent & ~single, _self_or_mixture(depth, samples, single), "ok").tolist()
 
 
 def _mean_where(values: Array, where: Array) -> Array:
@@ -94,7 +148,7 @@ def impurity(levels: Levels) -> tuple[Array, Array]:
     """Stretches x samples: the mean squared distance of the levels from whole copies, and how many were measured."""
     measured = levels.variance < MEASURED**2
     distance = levels.copies - np.maximum(0, np.rint(levels.copies))
-    excess = (distance**2 - levels.variance * (levels.copies > 0.25)) * measured
+    excess = (distance**2 - levels.variance * (levels.copies > ABSENT)) * measured
     return excess.sum(1) / np.maximum(1, measured.sum(1)), measured.sum(1)
 
 
@@ -108,7 +162,8 @@ def _outlying(values: Array, weights: Array, least: float) -> Array:
     mean = (values * weights).sum(0)
     excess, stretches = mean - np.median(mean), 1 / (weights**2).sum(0)
     error = np.sqrt(((values - mean) ** 2 * weights).sum(0) / np.maximum(stretches - 1, 1e-9))
-    return (excess > np.maximum(max(least, 6 * np.median(np.abs(excess))), 3 * error)) & (stretches >= MIN_STRETCHES)
+    least = max(least, DEVIATIONS * np.median(np.abs(excess)))
+    return (excess > np.maximum(least, STANDARD_ERRORS * error)) & (stretches >= MIN_STRETCHES)
 
 
 def _shifts(levels: Levels) -> Array:
@@ -123,7 +178,7 @@ def _duplicates(tracks: list[Track], depth: Array, sound: Array) -> Array:
     held = np.concatenate([track.haplotypes[::2].reshape(-1, len(depth)) for track in tracks])
     alike = np.nan_to_num(np.corrcoef(held.T + 1e-6 * np.eye(len(depth), len(held))))
     rank = np.argsort(np.argsort(-depth, kind="stable"))
-    copy, original = np.nonzero((alike > 0.8) & (rank[:, None] > rank) & sound & sound[:, None])
+    copy, original = np.nonzero((alike > ALIKE) & (rank[:, None] > rank) & sound & sound[:, None])
     odds = np.zeros(len(copy)) - 2 * np.log(len(depth))
     for inheritance in (track.inheritance for track in tracks if len(copy)):
         logs = np.log(inheritance.emission)
@@ -149,21 +204,20 @@ def judge_samples(
     spread = _mean_where((levels.copies - model.chromatids / model.ploidy) ** 2 - levels.variance, measured)
     discordant = _outlying(levels.discord, levels.weight[:, None], DISCORDANT)
     impure = _outlying(*impurity(levels), IMPURE)
-    flat = (measured.sum((0, 1)) >= MIN_LEVELS) & (spread < FLAT * np.median(spread) / 0.25)
-    blend = np.full(len(depth), "self_or_mixture" if model.chromatids < model.ploidy else "mixture")
-    if "bases" in samples:
-        yields = depth / np.maximum(1, samples["bases"])
-        blend = np.where(yields > DOUBLE_YIELD * np.median(yields), "self", "mixture")
+    flat = (measured.sum((0, 1)) >= MIN_LEVELS) & (spread < FLAT * np.median(spread) / OFFSPRING_SPREAD)
+    blend = _self_or_mixture(depth, samples, ~impure)
+    if model.chromatids == model.ploidy and "bases" not in samples:
+        blend = np.full(len(depth), "mixture")
     # One gamete, counted at twice the depth, looks like a selfed plant without a single odd copy.
     odd = _mean_where(np.rint(levels.copies) == 1, measured)
     outcross = (
-        (model.chromatids == model.ploidy) & (measured.sum((0, 1)) >= 3 * MIN_LEVELS) & (odd < np.median(odd) / 5)
+        (model.chromatids == model.ploidy) & (measured.sum((0, 1)) >= 3 * MIN_LEVELS) & (odd < FEW_ODD * np.median(odd))
     )
     shift = np.abs(_shifts(levels)) * np.sqrt(np.minimum(depth, 1))
     # An aneuploid's sum strays on one chromosome, a stranger's on most.
     unsteady = _outlying(shift, np.ones(1), UNSTEADY) & (np.median(shift, axis=0) > np.median(shift) + UNSTEADY)
     if model.chromatids == model.ploidy:  # with few chromosomes, a selfed offspring can look like either by chance
-        telling = len(depth) * LOOKALIKE ** (len(tracks) * model.ploidy / 2) < 0.01
+        telling = len(depth) * LOOKALIKE ** (len(tracks) * model.ploidy / 2) < BY_CHANCE
         flat, outcross = flat & telling, outcross & telling
     verdicts = {"stranger": discordant | (unsteady & (len(tracks) > 2)), "parent": flat, "outcross": outcross}
     status = np.select([*verdicts.values(), impure], [*verdicts, blend], "ok")
@@ -189,7 +243,8 @@ def _altered_runs(shift: Array, noise: Array) -> Iterator[tuple[int, slice, bool
 def find_aneuploids(levels: Levels, chains: list[Chain], depth: Array, names: Strings) -> tuple[Table, Array]:
     """Stretches in which a sample has a copy of the parent's chromosome too many or too few; and the samples' rows."""
     shift = _shifts(levels)
-    noise = np.maximum(0.2, 1.5 * np.median(np.abs(shift), axis=1, keepdims=True) / np.sqrt(np.minimum(depth, 1)))
+    deviation = np.median(np.abs(shift), axis=1, keepdims=True)
+    noise = np.maximum(LEAST_NOISE, NOISE_PER_DEVIATION * deviation / np.sqrt(np.minimum(depth, 1)))
     rows = []
     for number, chain in enumerate(chains):
         here = np.flatnonzero(levels.chromosome == number)
