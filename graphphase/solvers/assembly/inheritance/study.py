@@ -87,6 +87,8 @@ class Study:
                 "was selfed, or else the --other-parent's reads"
             )
             return study
+        if check_samples and not problem.selfed and study._leave_out_many_selfs():
+            study._fit()
         study._build(min_chromosome)
         if study.chains and check_samples and study._leave_out_unsound():
             study._fit()
@@ -149,6 +151,13 @@ class Study:
         chains = [grower.grow(chain) for chain in chains]
         self.chains = list(ordered_tasks(partial(repair.finished, family), chains, *workers))
         self.tracks = [family.track(chain) for chain in self.chains]
+
+    def _leave_out_many_selfs(self) -> bool:
+        units, used = self.family.units, self.used
+        verdicts = samples.many_selfs(units, self.graph.dosage[units.node], self.all_depth[used], self.counts.samples)
+        for sample, verdict in zip(used, verdicts, strict=True):
+            self.status[sample] = verdict
+        return len(self.used) < len(used)
 
     def _leave_out_unsound(self) -> bool:
         levels = samples.measure_levels(self.family, self.chains, self.depth)
