@@ -6,9 +6,10 @@ import os
 from collections.abc import Sequence
 
 from graphphase._log import log
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, UsageError
 from graphphase.evidence.contacts.sums import PairSums
 from graphphase.formats.contacts.layout import Layout
+from graphphase.formats.contacts.library import Library
 from graphphase.formats.contacts.reader import read_contacts
 from graphphase.formats.files.output import PathLike
 from graphphase.graph.columns import Table
@@ -17,10 +18,13 @@ from graphphase.graph.contacts import Contacts, window_at
 
 def count_aligned(paths: Sequence[PathLike], layout: Layout, windows: Table) -> Contacts:
     """The contacts of files that are aligned to any sequences of `layout`, in `windows` of its nodes."""
-    sums, gaps = PairSums(len(windows)), 0
+    for at, path in enumerate(paths):
+        if os.path.isfile(path) and any(os.path.isfile(one) and os.path.samefile(path, one) for one in paths[:at]):
+            raise UsageError(f"{os.fspath(path)} is given twice", "give each library once")
+    sums, gaps, libraries = PairSums(len(windows)), 0, []
     for path in paths:
-        joining, example = False, ""
-        for contacts in read_contacts(path, layout.names, layout.lengths):
+        joining, example, library = False, "", Library()
+        for contacts in read_contacts(path, layout.names, layout.lengths, library=library):
             nodes, along = layout.lift(contacts.sequence, contacts.position)
             kept = (nodes >= 0).all(1)
             nodes, along, gaps = nodes[kept], along[kept], gaps + int((~kept).sum())
@@ -36,7 +40,8 @@ def count_aligned(paths: Sequence[PathLike], layout: Layout, windows: Table) -> 
                 "so they say nothing of phase",
                 "align the two ends of a pair independently (`bwa mem -5SP`), and keep the pairs between sequences",
             )
+        libraries.append({"file": os.fspath(path), **library.figures()})
     if gaps:
         log.info("skipped %d contacts with an end in no node", gaps)
     named = Table({"name": layout.names[: layout.nodes], "length": layout.lengths[: layout.nodes]})
-    return Contacts(named, windows, sums.pairs())
+    return Contacts(named, windows, sums.pairs(), {"parts": libraries})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,8 @@ from graphphase.errors import FormatError
 from graphphase.formats.files.output import PathLike
 from graphphase.formats.gfa.links import edge_keys, link_keys
 from graphphase.formats.gfa.read_write import read_gfa
-from graphphase.formats.sequences.haplotig_fasta import assembly_records, record_labels
+from graphphase.formats.sequences.haplotig_fasta import assembly_records, name_fields, phased_labels, piece_rank
+from graphphase.formats.sequences.haplotype_names import ALL, UNPLACED, in_order
 from graphphase.formats.tables.numbers import parse_position
 from graphphase.formats.tables.rows import stream_rows
 from graphphase.formats.tables.table import UNKNOWN, read_table
@@ -24,7 +26,7 @@ FOLDER_FILES = ("phased.gfa", "nodes.tsv", "scaffolds.agp")
 UNKNOWN_GAP = 100  # Ns spelled for a jump without a distance
 MAX_HAPLOTYPES = 62
 
-_PANSN = re.compile(r"(.+)#(\d{1,9})#(.+?)(?:\.(\d{1,18}))?")
+_PANSN = re.compile(r"(.+)#(\d{1,9})#(.+?)(?:\.(u?\d{1,18}))?")
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,9 @@ class PhasedLayout:
     partial: Array
     scaffolds: dict[int, list[int]]  # per chromosome
     whole_records: bool  # the nodes are a FASTA's records, which are judged by the window
+    misjoined: Array  # per node
+    # Chromosome, haplotype (from 0) and sequence: each scaffold, followed by its pieces of unknown place.
+    molecules: list[tuple[int, int, int]]
 
 
 def _stretches(graph: AssemblyGraph, lengths: dict[str, int], misjoined: Array) -> dict[str, tuple[int, Array]]:
@@ -160,45 +165,88 @@ def _folder(folder: Path) -> PhasedLayout:
         if name not in further:
             raise FormatError(folder / "scaffolds.agp", f"phased.gfa has no path {name!r}", "use the files of one run")
         parts.setdefault(scaffold, []).append((offset, further[name]))
-    scaffolds: dict[int, list[int]] = {}
     for scaffold, pieces in parts.items():
-        scaffolds.setdefault(number.get(scaffold.rpartition("#")[2], -1), []).append(len(graph) + len(further))
         further[scaffold] = _joined(pieces)
     layout = Layout.of(graph.names.tolist(), graph.lengths, further)
-    return PhasedLayout(layout, chromosomes, chromosome, mask, partial, scaffolds, False)
+
+    scaffolds: dict[int, list[int]] = {}
+    ranked = []
+    for sequence, name in enumerate(further, len(graph)):
+        if name in parts and (found := _PANSN.fullmatch(name)) and found[3] in number:
+            ranked.append((number[found[3]], max(0, int(found[2]) - 1), piece_rank(found[4] or ""), sequence))
+            if not found[4]:
+                scaffolds.setdefault(number[found[3]], []).append(sequence)
+    molecules = [(home, haplotype, sequence) for home, haplotype, _, sequence in sorted(ranked)]
+    return PhasedLayout(layout, chromosomes, chromosome, mask, partial, scaffolds, False, misjoined, molecules)
 
 
-def _fasta(path: PathLike) -> PhasedLayout:
-    records = [(name, len(bases)) for _, name, bases in assembly_records([Path(path)])]
-    names, lengths = [name for name, _ in records], np.array([length for _, length in records], np.int64)
-    record_labels([Path(path)], [0] * len(names), names)  # refuses repeated names, which no contact could tell apart
-    fields = {node: found for node, name in enumerate(names) if (found := _PANSN.fullmatch(name))}
-    haplotypes = sorted({(found[1], int(found[2])) for found in fields.values()})
-    if not 0 < len(haplotypes) <= MAX_HAPLOTYPES:
-        problem = f"names such as {names[0]!r} give {len(haplotypes) or 'no'} haplotypes"
-        raise FormatError(path, problem, "name the records SAMPLE#HAPLOTYPE#CHROMOSOME, such as potato#1#chr01")
-    if len({sample for sample, _ in haplotypes}) > 1:
-        raise FormatError(path, "the records are of several samples", "keep those of the one that has the contacts")
-    bit = {number: at for at, (_, number) in enumerate(haplotypes)}
-    if 0 < haplotypes[0][1] <= haplotypes[-1][1] <= MAX_HAPLOTYPES:
-        bit = {number: number - 1 for number in bit}
-    chromosomes = sorted({found[3] for found in fields.values()})
+def _haplotype_bits(labels: list[str]) -> dict[str, int]:
+    """Haplotypes keep their numbers if they are numbered from 1."""
+    distinct = in_order([label for label in labels if label not in (UNPLACED, ALL)])
+    if all(label.isdecimal() and len(label) < 3 and 0 < int(label) <= MAX_HAPLOTYPES for label in distinct):
+        return {label: int(label) - 1 for label in distinct}
+    return {label: at for at, label in enumerate(distinct)}
+
+
+def _record_places(paths: list[Path], files: list[int], names: list[str]) -> dict[int, tuple[str, int, str]]:
+    """The chromosome, haplotype and piece of each record that is on a haplotype."""
+    labels, by_file = phased_labels(paths, files, names)
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        hint = "give each record a name of its own, such as chr1_hap2, and align the reads to all of them together"
+        problem = f"{uses} haplotypes have a record {name!r}, and no contact can tell them apart"
+        raise FormatError(paths[files[names.index(name)]], problem, hint)
+    bits = _haplotype_bits(labels)
+    if not 0 < len(bits) <= MAX_HAPLOTYPES:
+        hint = "name the records like potato#1#chr01 or chr01_hap1, or give a file per haplotype"
+        raise FormatError(paths[0], f"names such as {names[0]!r} give {len(bits) or 'no'} haplotypes", hint)
+
+    places, samples = {}, set()
+    for record, (name, label) in enumerate(zip(names, labels, strict=True)):
+        if label not in bits:
+            continue
+        if found := _PANSN.fullmatch(name):
+            samples.add(found[1])
+            places[record] = found[3], bits[label], found[4] or ""
+        else:
+            fields = name_fields(name, label, by_file)
+            places[record] = fields["chromosome"], bits[label], fields.get("piece", "")
+    if len(samples) > 1:
+        hint = "keep those of the one that has the contacts"
+        raise FormatError(paths[-1], "the records are of several samples", hint)
+    return places
+
+
+def _fasta(paths: list[Path]) -> PhasedLayout:
+    records = [(file, name, len(bases)) for file, name, bases in assembly_records(paths)]
+    files, names, sizes = map(list, zip(*records, strict=True))
+    lengths, places = np.array(sizes, np.int64), _record_places(paths, files, names)
+    chromosomes = in_order([home for home, _, _ in places.values()])
     number = {name: at for at, name in enumerate(chromosomes)}
     chromosome, mask = np.full(len(names), -1), np.zeros(len(names), np.int64)
     parts: dict[tuple[int, int], list[tuple[int, tuple[int, Array]]]] = {}
-    for node in sorted(fields, key=lambda node: int(fields[node][4] or 0)):
-        chromosome[node], mask[node] = number[fields[node][3]], 1 << bit[int(fields[node][2])]
-        pieces = parts.setdefault((int(chromosome[node]), int(mask[node])), [])
+    unlocalised = []
+    for node in sorted(places, key=lambda node: piece_rank(places[node][2])):
+        name, haplotype, piece = places[node]
+        chromosome[node], mask[node] = number[name], 1 << haplotype
+        if piece.startswith("u"):
+            unlocalised.append((number[name], haplotype, node))
+            continue
+        pieces = parts.setdefault((number[name], haplotype), [])
         offset = pieces[-1][0] + pieces[-1][1][0] if pieces else 0
         pieces.append((offset, (int(lengths[node]), np.array([[0, lengths[node], 2 * node, 0, 1]]))))
+
+    joined = [(*key, sequence) for sequence, key in enumerate(parts, len(names))]
     scaffolds: dict[int, list[int]] = {}
-    for at, (home, _) in enumerate(parts):
-        scaffolds.setdefault(home, []).append(len(names) + at)
+    for home, _, sequence in joined:
+        scaffolds.setdefault(home, []).append(sequence)
+    molecules = sorted(joined + unlocalised, key=lambda molecule: molecule[:2])
     # With a tab in its name, no alignment can name a scaffold.
     layout = Layout.of(names, lengths, {f"\t{key}": _joined(pieces) for key, pieces in parts.items()})
-    return PhasedLayout(layout, chromosomes, chromosome, mask, mask < 0, scaffolds, True)
+    none = np.zeros(len(names), bool)
+    return PhasedLayout(layout, chromosomes, chromosome, mask, none, scaffolds, True, none, molecules)
 
 
-def read_layout(source: PathLike) -> PhasedLayout:
-    """From the output folder of `phase` or `family`, or a FASTA named SAMPLE#HAPLOTYPE#CHROMOSOME."""
-    return _folder(Path(source)) if Path(source).is_dir() else _fasta(source)
+def read_layout(source: PathLike, *more: PathLike) -> PhasedLayout:
+    """From the output folder of `phase` or `family`, or from FASTA files that tell each record's haplotype."""
+    return _folder(Path(source)) if Path(source).is_dir() else _fasta([Path(path) for path in (source, *more)])

@@ -30,7 +30,7 @@ MIN_N_RUN = 10  # fewer are unknown bases, not a gap
 _NAMES = [
     re.compile(pattern)
     for pattern in (
-        r"(?P<sample>[^#]+)#[^#]+#(?P<chromosome>(?i:chr)[^#]+)\.(?P<piece>\d+)",
+        r"(?P<sample>[^#]+)#[^#]+#(?P<chromosome>(?i:chr)[^#]+)\.(?P<piece>u?\d+)",
         r"(?P<sample>[^#]+)#[^#]+#(?P<chromosome>.+)",
         r"(?P<chromosome>(?:h\d+tg|haplotype\d+-).+)",
         r"(?P<chromosome>.+)_(?:hap|[hH])?0*(?P<haplotype>\d+)",
@@ -113,7 +113,21 @@ def record_labels(paths: Sequence[Path], files: Sequence[int], names: Sequence[s
     return labels, by_file is not None
 
 
-def _name_fields(name: str, label: str, by_file: bool) -> dict[str, str]:
+def phased_labels(paths: Sequence[Path], files: Sequence[int], names: Sequence[str]) -> tuple[list[str], bool]:
+    """As `record_labels`, for an assembly that is known to be phased: a name such as `LG3_2` then tells one too."""
+    labels, by_file = record_labels(paths, files, names)
+    if by_file:
+        return labels, True
+    numbered = numbered_labels([name for name, label in zip(names, labels, strict=True) if label in (UNPLACED, ALL)])
+    return [numbered.get(name, label) for name, label in zip(names, labels, strict=True)], False
+
+
+def piece_rank(piece: str) -> tuple[bool, int]:
+    """Pieces go by their numbers, and unlocalised ones such as `u1` come last."""
+    return piece.startswith("u"), int(piece.removeprefix("u") or 0)
+
+
+def name_fields(name: str, label: str, by_file: bool) -> dict[str, str]:
     """What a name tells of its `sample`, `chromosome` and `piece`."""
     match = next(filter(None, (pattern.fullmatch(name) for pattern in _NAMES)), None)
     fields = match.groupdict() if match else {}
@@ -154,13 +168,8 @@ def spool_assembly(paths: Sequence[Path], spool: Path) -> SpooledAssembly:
     if not any(contigs for _, _, contigs in places):
         raise FormatError(paths[0], "the file holds no sequence", "give the haplotigs as FASTA")
 
-    labels, by_file = record_labels(paths, files, names)
-    if not by_file:
-        numbered = numbered_labels(
-            [name for name, label in zip(names, labels, strict=True) if label in (UNPLACED, ALL)]
-        )
-        labels = [numbered.get(name, label) for name, label in zip(names, labels, strict=True)]
-    fields = [_name_fields(name, label, by_file) for name, label in zip(names, labels, strict=True)]
+    labels, by_file = phased_labels(paths, files, names)
+    fields = [name_fields(name, label, by_file) for name, label in zip(names, labels, strict=True)]
     samples = sorted({own["sample"] for own in fields if "sample" in own})
     if len(samples) > 1:
         raise FormatError(paths[-1], f"the assembly holds the samples {' and '.join(samples[:2])}", "give only one")
@@ -170,7 +179,7 @@ def spool_assembly(paths: Sequence[Path], spool: Path) -> SpooledAssembly:
     first = {(own["chromosome"], haplotypes[at]): at for at, own in reversed(list(enumerate(fields)))}
     rows = sorted(
         (at for at, (length, _, _) in enumerate(places) if length),
-        key=lambda at: (first[fields[at]["chromosome"], haplotypes[at]], int(fields[at].get("piece", 0))),
+        key=lambda at: (first[fields[at]["chromosome"], haplotypes[at]], piece_rank(fields[at].get("piece", ""))),
     )
     pieces = [Piece(names[at], haplotypes[at], fields[at]["chromosome"], *places[at]) for at in rows]
     placed, left = [one for one in pieces if one.haplotype >= 0], [one for one in pieces if one.haplotype < 0]

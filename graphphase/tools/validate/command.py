@@ -63,6 +63,21 @@ def _check_reads(sources: list[Path], reads: list[Path]) -> None:
             raise UsageError(f"{path} is both the assembly and its reads", "give --reads the sequencer's reads alone")
 
 
+def _independent(libraries: list[str], source: Path, run: dict[str, Any]) -> bool | None:
+    """Whether the contacts had no part in the phasing; None if that cannot be told."""
+    if not run:
+        return None
+    used = [Path(path).name for path in as_list(run["parameters"].get("inputs", {}).get("contacts"))]
+    if not used:
+        return True
+    for path in map(Path, libraries):
+        if path.name in used or (path.is_dir() and path.resolve().is_relative_to(source.resolve())):
+            log.warning("%s helped to make this phasing, so it is no independent test of it", path)
+            return False
+    log.warning("%s helped to make this phasing: contacts from the same reads are no independent test of it", used[0])
+    return None
+
+
 def _records(sources: list[Path], run: dict[str, Any]) -> Iterator[tuple[int, str, Array]]:
     """A folder's unplaced sequence comes without a name, since a node's could be mistaken for a haplotype's."""
     if not run:
@@ -133,7 +148,7 @@ def validate_files(
     out: PathLike,
     *,
     reads: Paths = (),
-    contacts: PathLike | None = None,
+    contacts: Paths | None = (),
     genome_size: int | None = None,
     k: int | None = None,
     reference: PathLike | None = None,
@@ -148,21 +163,17 @@ def validate_files(
     _check_reads(sources, files)
     source = sources[0]
     run = _read_run(source)
-    if contacts is not None and len(sources) > 1:
-        hint = "give the one FASTA that they were aligned to, named SAMPLE#HAPLOTYPE#CHROMOSOME"
-        raise UsageError("--contacts takes no assembly in several files", hint)
-    if contacts is not None and not run and not source.is_file():
-        raise UsageError(f"{source} is a pipe, but --contacts reads it a second time", "save it to a file")
-    with output_folder(out, "validate", FILES, [*sources, *files, contacts, reference]):
+    libraries = as_list(contacts)
+    if libraries and not run and (pipes := [path for path in sources if not path.is_file()]):
+        raise UsageError(f"{pipes[0]} is a pipe, but --contacts reads it a second time", "save it to a file")
+    with output_folder(out, "validate", FILES, [*sources, *files, *libraries, reference]):
         with collect_warnings() as warnings:
             check = None
-            if contacts is not None:  # first, so that a mismatch does not wait for the reads
+            if libraries:  # first, so that a mismatch does not wait for the reads
                 from graphphase.tools.validate.contact_check import check_contacts
 
-                check = check_contacts(source, contacts, threads=threads)
-                used = as_list(run.get("parameters", {}).get("inputs", {}).get("contacts"))
-                if Path(contacts).name in {Path(path).name for path in used}:
-                    log.warning("%s helped to make this phasing, so it is no independent test of it", contacts)
+                check = check_contacts(sources, libraries, threads=threads)
+                check.figures["independent"] = _independent(libraries, source, run)
             figures, lengths, quality = _measure(
                 sources, run, files, genome_size, k=k, reference=reference, threads=threads
             )
@@ -170,7 +181,7 @@ def validate_files(
 
         headline = {name: quality.figures[name] if quality else None for name in ("qv", "completeness")}
         headline |= {"auc": check.figures["auc"] if check else None, "agreement": halves.figures["agreement"]}
-        inputs = {"assembly": ", ".join(map(str, sources)), "reads": as_list(reads), "contacts": as_list(contacts)}
+        inputs = {"assembly": ", ".join(map(str, sources)), "reads": as_list(reads), "contacts": libraries}
         summary = {"command": "validate", **headline, **figures, "halves": halves.figures}
         summary |= {"kmers": quality.figures if quality else None, "contacts": check.figures if check else None}
         summary["parameters"] = {
@@ -193,8 +204,7 @@ def validate_files(
         shown = {name: summary[name] for name in (*headline, "bases", "ng50", "aun") if summary[name] is not None}
         title = ", ".join(Path(os.path.abspath(path)).name for path in sources)
         write_multiqc(out / MULTIQC, "validate", title, shown)
-        curves = (check.by_distance, check.roc) if check else None
-        write_validation(out / REPORT, title, summary, lengths, tables, curves, [*tables, MULTIQC, SUMMARY])
+        write_validation(out / REPORT, title, summary, lengths, tables, check, [*tables, MULTIQC, SUMMARY])
         write_summary(out, summary)
         log.info("%s; see %s", ", ".join(f"{name} {value:,}" for name, value in shown.items()), out / REPORT)
         return summary

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from graphphase._log import log
-from graphphase.evidence.contacts.aligned import count_aligned
 from graphphase.formats.contacts.layout import read_layout
-from graphphase.formats.files.output import PathLike
 from graphphase.graph.contacts import contact_windows
+from graphphase.report.contact_pictures import ContactPictures, contact_pictures, library_table
 from graphphase.tools.validate.cis_trans import (
     by_distance,
     disputed_nodes,
@@ -18,6 +17,7 @@ from graphphase.tools.validate.cis_trans import (
     window_pairs,
     window_size,
 )
+from graphphase.tools.validate.contact_input import count_given, in_windows, layout_stretches, map_windows
 from graphphase.workflows.path_lists import Paths, as_list
 
 FEW_PAIRS = 20  # of either kind; an area from fewer is rough
@@ -26,30 +26,35 @@ POOR_AUC = 0.8  # a right phasing gets over 0.9 from pairs that are deep enough 
 
 @dataclass(frozen=True)
 class ContactCheck:
-    """`figures` is plain JSON, in which `auc` is None if there is too little to compare; the others are columns."""
+    """`figures` is plain JSON, in which `auc` is None if there is too little to compare; the dicts are columns."""
 
     figures: dict[str, Any]
     by_distance: dict[str, Any]
     roc: dict[str, Any]
     disputed: dict[str, Any]
+    libraries: dict[str, Any]
+    maps: ContactPictures | None
 
 
-def check_contacts(source: PathLike, contacts: Paths, *, threads: int | None = None) -> ContactCheck:
-    """`source` is the output folder of `phase` or `family`, or a FASTA named SAMPLE#HAPLOTYPE#CHROMOSOME.
+def check_contacts(source: Paths, contacts: Paths, *, threads: int | None = None) -> ContactCheck:
+    """`source` is the output folder of `phase` or `family`, or FASTA files that tell each record's haplotype.
 
     Contacts are read in one pass, on one thread whatever `threads` allows.
     """
-    phased = read_layout(source)
+    phased = read_layout(*as_list(source))
     window = window_size(phased)
     windows = contact_windows(phased.layout.lengths[: phased.layout.nodes], window, least=1)
-    counted = count_aligned(as_list(contacts), phased.layout, windows)
+    fine = count_given(as_list(contacts), phased.layout, map_windows(windows, window))
+    counted = in_windows([fine], phased.layout, windows)
     node, count = windows["node"], counted.pairs["count"].astype(float)
     pairs = window_pairs(phased, counted)
     score, cis = ranked_pairs(pairs)
     roc, auc = roc_curve(score, cis)
     disputed = disputed_nodes(phased, counted)
     skipped = None
-    if pairs.cis.all() or not pairs.cis.any():
+    if phased.whole_records and all(len(scaffolds) < 2 for scaffolds in phased.scaffolds.values()):
+        skipped = "the records' names, unlike chr1_hap1 and chr1_hap2, do not tell which are homologues"
+    elif pairs.cis.all() or not pairs.cis.any():
         skipped = "it needs contacts among nodes on two haplotypes of one chromosome"
     elif auc is None:
         skipped = f"{pairs.count.sum():,.0f} usable contacts are too few to judge the phasing"
@@ -72,4 +77,5 @@ def check_contacts(source: PathLike, contacts: Paths, *, threads: int | None = N
         "disputed": len(disputed["node"]),
         "disputed_bases": int(disputed["length"].sum()),
     }
-    return ContactCheck(figures, by_distance(pairs), roc, disputed)
+    maps = contact_pictures(fine, layout_stretches(phased), phased.chromosomes)
+    return ContactCheck(figures, by_distance(pairs), roc, disputed, library_table(fine.attributes), maps)

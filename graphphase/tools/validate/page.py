@@ -19,6 +19,8 @@ from graphphase.workflows.assembly.report.charts import MAX_DOTS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from graphphase.tools.validate.contact_check import ContactCheck
+
 Columns = Mapping[str, Any]
 
 FILE_GUIDE = {
@@ -114,23 +116,26 @@ def write_validation(
     summary: Mapping[str, Any],
     lengths: Mapping[str, Array],
     tables: Mapping[str, Columns],
-    contacts: tuple[Columns, Columns] | None,
+    contacts: ContactCheck | None,
     files: Collection[str],
 ) -> None:
-    """`lengths` is per haplotype, `tables` is by file name, and `contacts` has the support by distance and the ROC."""
+    """`lengths` is per haplotype, and `tables` is by file name."""
     charts = {"ng": chart(ng_curves, lengths, summary["genome_size"])} if lengths else {}
     if "spectrum.tsv" in tables:
         charts["spectrum"] = chart(copy_spectrum, tables["spectrum.tsv"], summary["kmers"]["least_solid_count"])
     if contacts and summary["auc"] is not None:  # else the curves would be noise
-        if (np.fmax(contacts[0]["cis"], contacts[0]["trans"]) * contacts[0]["distance"] > 0).any():
-            charts["decay"] = chart(contact_decay, contacts[0])
-        charts["roc"] = chart(roc_curve, contacts[1])
+        decay = contacts.by_distance
+        if (np.fmax(decay["cis"], decay["trans"]) * decay["distance"] > 0).any():
+            charts["decay"] = chart(contact_decay, decay)
+        charts["roc"] = chart(roc_curve, contacts.roc)
     write_page(
         path,
         __package__,
         title=title,
         summary=summary,
         charts=charts,
+        maps=contacts and contacts.maps,
+        libraries=Listing.of(contacts.libraries if contacts else {}),
         listings={name: Listing.of(tables[name]) for name in ("discordant.tsv", "disputed.tsv") if name in tables},
         files={name: text for name, text in FILE_GUIDE.items() if name in files},
     )

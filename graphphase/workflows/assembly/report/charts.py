@@ -62,11 +62,14 @@ def depth_peaks(axes: Axes, graph: AssemblyGraph, ploidy: int, one_copy: float) 
     return key
 
 
-def qualities(axes: Axes, phasing: Phasing, lengths: Array) -> Key:
+def qualities(axes: Axes, phasing: Phasing, graph: AssemblyGraph) -> Key:
+    lengths = graph.lengths
     rated = (phasing.masks > 0) & ~np.isnan(phasing.quality)
     classes, further = int(MAX_QUALITY // 10) + 1, "contacts" in phasing.items or "reads" in phasing.items
     tens = (phasing.quality[rated].clip(0, MAX_QUALITY) // 10).astype(int)
     share, by_links = lengths[rated] / max(1, lengths[rated].sum()), placed_indirectly(phasing)[rated]
+    if graph.counts is None:  # then contacts are the direct evidence
+        by_links = phasing.items.get("topology", False)[rated]
     total, links = np.bincount(tens, share, classes), np.bincount(tens, share * by_links, classes)
     labels = [f"{10 * ten}\N{EN DASH}{10 * ten + 9}" for ten in range(classes - 1)] + [f"{MAX_QUALITY:.0f}"]
     axes.bar(labels, 100 * (total - links), color=MAIN)
@@ -74,6 +77,8 @@ def qualities(axes: Axes, phasing: Phasing, lengths: Array) -> Key:
     axes.bar_label(bars, [percent(min(1, part)) if part else "" for part in total.round(9)], padding=2, fontsize=10)
     axes.tick_params("x", labelsize=10.5)
     axes.set(xlabel="Quality (Phred)", ylabel="Placed bases (%)", ylim=(0, 112 * total.max() or 1))
+    if graph.counts is None:
+        return {"by the solver" if graph.contacts is None else "by contacts": MAIN, "by topology": SECOND}
     return {"by markers": MAIN, "by topology" + ", contacts or reads" * further: SECOND}
 
 

@@ -14,17 +14,20 @@ import numpy as np
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.flags import Flag
+from graphphase.graph.labels import chromosome_name
 from graphphase.graph.result import Result
 from graphphase.haplotigs.paths import Haplotigs
 from graphphase.models.contiguity import n50
+from graphphase.report.contact_pictures import contact_pictures, library_table
 from graphphase.report.figures import Chart, chart
 from graphphase.report.templates import MAX_ROWS, Listing
 from graphphase.workflows.assembly.report import charts, panels
+from graphphase.workflows.assembly.report.contacts import haplotig_stretches
 from graphphase.workflows.assembly.report.linkage import MIN_SAMPLES, measure_linkage
 from graphphase.workflows.assembly.report.node_positions import scaffold_positions
 from graphphase.workflows.assembly.report.node_tables import node_flags, placed_indirectly, readable
 from graphphase.workflows.assembly.report.panels import Axis
-from graphphase.workflows.assembly.report.unplaced import REASONS, unplaced_reasons
+from graphphase.workflows.assembly.report.unplaced import REASONS, node_evidence, unplaced_reasons
 
 LONGEST_UNPLACED = 10
 MAX_DRAWN = 150  # chromosomes, largest first; a fragmented graph can give thousands
@@ -74,7 +77,7 @@ class Sections:
     def quality(self) -> Chart | None:
         phasing = self.result.phasing
         rated = (phasing.masks > 0) & ~np.isnan(phasing.quality)
-        return chart(charts.qualities, phasing, self.graph.lengths) if rated.any() else None
+        return chart(charts.qualities, phasing, self.graph) if rated.any() else None
 
     def haplotypes(self) -> Part | None:
         if not len(self.haplotigs):
@@ -105,6 +108,7 @@ class Sections:
     def unplaced(self) -> Part:
         graph, names = self.graph, list(REASONS)
         reason, lengths = unplaced_reasons(graph, self.result.phasing), graph.lengths
+        evidence = node_evidence(graph)
 
         def amount(members: Array) -> Part:
             return {"nodes": int(members.sum()), "bases": int(lengths[members].sum())}
@@ -113,12 +117,32 @@ class Sections:
         nodes = np.flatnonzero(reason >= 0)
         nodes = nodes[np.argsort(-lengths[nodes], kind="stable")[:LONGEST_UNPLACED]]
         longest = {"node": nodes, "length": lengths[nodes], "reason": np.array(names)[reason[nodes]]}
-        longest |= {"depth": graph.depth[nodes].round(1), "markers": graph.nodes.get("markers", 0)[nodes]}
+        longest |= {"depth": graph.depth[nodes].round(1)} | {name: own[nodes] for name, own in evidence.items()}
         return {
             "reasons": sorted((row for row in reasons if row["nodes"]), key=lambda row: -row["bases"]),
+            "evidence": " or ".join(evidence) or "links",
             "longest": self._listing(Table(longest)),
             "off_path": amount((reason < 0) & ~np.isin(np.arange(len(graph)), self._positions["node"])),
             **amount(reason >= 0),
+        }
+
+    def contacts(self) -> Part | None:
+        contacts, phasing = self.graph.contacts, self.result.phasing
+        if contacts is None:
+            return None
+        count = contacts.pairs["count"].astype(np.float64)
+        first, second = (contacts.windows["node"][contacts.pairs[end]] for end in ("first", "second"))
+        joining = count * (first != second)
+        home = np.where(phasing.masks > 0, phasing.block, -1)
+        placed = joining * ((home[first] >= 0) & (home[second] >= 0))
+        stretches = haplotig_stretches(self.haplotigs)
+        names = [chromosome_name(number) for number in range(stretches.chromosome.max(initial=-1) + 1)]
+        return {
+            "total": round(count.sum()),
+            "between_nodes": round(joining.sum()),
+            "one_chromosome": placed[home[first] == home[second]].sum() / placed.sum() if placed.any() else None,
+            "libraries": Listing.of(library_table(contacts.attributes)),
+            "maps": contact_pictures(contacts, stretches, names),
         }
 
     def mosaic(self) -> Part | None:

@@ -18,13 +18,40 @@ REASONS = {
     "repeat": "More copies than the ploidy, so it has no single place.",
     "tip": "A shallow dead end, built from erroneous reads.",
     "no markers": "No k-mer marks it, and its links leave more than one choice.",
+    "no contacts": "No contact joins it to another node, and its links leave more than one choice. "
+    "Reads find no unique place in a node that is short, or nearly the same as a homologue.",
+    "no evidence": "Neither a marker nor a contact tells of it, and its links leave more than one choice.",
     "low quality": "It has markers, but no one place is clearly the best. More or deeper samples help.",
+    "unclear contacts": "It has contacts, but no one place is clearly the best. A deeper library helps.",
+    "left open": "The solver gave it no place, and its links leave more than one choice.",
 }
+
+
+def node_evidence(graph: AssemblyGraph) -> dict[str, Array]:
+    """Per node its `markers`, if there are counts, and its `contacts` with other nodes, if there are contacts."""
+    evidence = {}
+    if graph.counts is not None:
+        evidence["markers"] = graph.nodes.get("markers", 0)
+    if (contacts := graph.contacts) is not None:
+        first, second = (contacts.windows["node"][contacts.pairs[end]] for end in ("first", "second"))
+        count = contacts.pairs["count"] * (first != second)
+        ends = np.bincount(first, count, len(graph)) + np.bincount(second, count, len(graph))
+        evidence["contacts"] = np.ceil(ends).astype(np.int64)
+    return evidence
 
 
 def unplaced_reasons(graph: AssemblyGraph, phasing: Phasing) -> Array:
     """Per node, its position in `REASONS`, or -1 if it is placed."""
-    flags = node_flags(graph, phasing)
+    flags, evidence = node_flags(graph, phasing), node_evidence(graph)
     applies = {str(flag.name).lower(): flags & flag > 0 for flag in Flag}
-    applies |= {"no markers": graph.nodes.get("markers", 0) == 0, "low quality": np.ones(len(graph), bool)}
+    marked, touched = (evidence.get(kind, np.zeros(len(graph))) > 0 for kind in ("markers", "contacts"))
+    bare = ~marked & ~touched
+    applies |= {
+        "no markers": bare & (set(evidence) == {"markers"}),
+        "no contacts": bare & (set(evidence) == {"contacts"}),
+        "no evidence": bare & (len(evidence) == 2),
+        "low quality": marked,
+        "unclear contacts": touched,
+        "left open": bare,
+    }
     return np.where(phasing.masks > 0, -1, np.argmax([applies[reason] for reason in REASONS], axis=0))
