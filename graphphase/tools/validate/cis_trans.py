@@ -100,7 +100,8 @@ class Pairs:
         return np.log2(self.distance).astype(np.int64)
 
 
-def window_pairs(phased: PhasedLayout, contacts: Contacts) -> Pairs:
+def window_pairs(phased: PhasedLayout, contacts: Contacts, pooled: int = 1) -> Pairs:
+    """Of a FASTA, each `pooled` windows in a row are ranked as one."""
     position, coverage, node = window_positions(phased, contacts), contacts.coverage, contacts.windows["node"]
     chromosome, mask, size = (
         phased.chromosome[node],
@@ -109,7 +110,10 @@ def window_pairs(phased: PhasedLayout, contacts: Contacts) -> Pairs:
     )
     usable = (np.bitwise_count(mask) == 1) & ~phased.partial[node] & ~np.isnan(position) & (coverage > 0)
     coverage = coverage / (coverage[usable].mean() if usable.any() else 1)
-    unit = np.arange(len(node)) if phased.whole_records else node
+    unit = ranked = node
+    if phased.whole_records:
+        unit = np.arange(len(node))
+        ranked = unit - (unit - np.searchsorted(node, node)) % pooled
     homologous = np.flatnonzero(chromosome[contacts.pairs["first"]] == chromosome[contacts.pairs["second"]])
     parts = [(np.zeros(0, np.int64), np.zeros(0, bool), np.zeros(0), np.zeros(0), np.zeros(0))]
     for home in np.unique(chromosome[usable]):
@@ -126,7 +130,7 @@ def window_pairs(phased: PhasedLayout, contacts: Contacts) -> Pairs:
         distance = np.abs(position[a] - position[b])
         apart = (distance >= np.maximum(1, (size[a] + size[b]) / 4)) & (unit[a] != unit[b])
         a, b = a[apart], b[apart]
-        group = unit[a] * len(node) + unit[b]
+        group = ranked[a] * len(node) + ranked[b]
         parts.append((group, mask[a] == mask[b], distance[apart], counts[row[a], row[b]], coverage[a] * coverage[b]))
     return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -21,6 +21,7 @@ from graphphase.tools.validate.contact_input import count_given, in_windows, lay
 from graphphase.workflows.path_lists import Paths, as_list
 
 FEW_PAIRS = 20  # of either kind; an area from fewer is rough
+POOLED = (1, 2, 4, 8)  # windows of a FASTA that are ranked as one: the fewest that leave enough deep pairs
 POOR_AUC = 0.8  # a right phasing gets over 0.9 from pairs that are deep enough to be judged
 
 
@@ -47,8 +48,11 @@ def check_contacts(source: Paths, contacts: Paths, *, threads: int | None = None
     fine = count_given(as_list(contacts), phased.layout, map_windows(windows, window))
     counted = in_windows([fine], phased.layout, windows)
     node, count = windows["node"], counted.pairs["count"].astype(float)
-    pairs = window_pairs(phased, counted)
-    score, cis = ranked_pairs(pairs)
+    for pooled in POOLED if phased.whole_records else POOLED[:1]:
+        pairs = window_pairs(phased, counted, pooled)
+        score, cis = ranked_pairs(pairs)
+        if min(cis.sum(), (~cis).sum()) >= FEW_PAIRS:
+            break
     roc, auc = roc_curve(score, cis)
     disputed = disputed_nodes(phased, counted)
     skipped = None

@@ -18,6 +18,7 @@ from graphphase.formats.tables.table import TextTable, read_table
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.counts import Counts
 from graphphase.graph.flags import Flag
+from graphphase.solvers.needs import default_solver
 from graphphase.tools.validate.concordance import concordant
 from graphphase.workflows.assembly.solve import phase, with_dosage
 
@@ -25,6 +26,7 @@ LEAST_OFFSPRING = 20  # halves of fewer place next to nothing
 POOR_AGREEMENT = 0.95
 NEEDED = ("phased.gfa", "nodes.tsv", "samples.tsv", "counts.tsv")
 SETTINGS = ("solver", "options", "selfed", "chromosomes", "min_quality", "seed")
+FURTHER_EVIDENCE = {"contacts": "contacts", "walks": "alignments"}  # each kind, and its flag
 LABELS = ("node", "chromosome", "haplotypes", "quality", "flags")
 
 
@@ -62,6 +64,9 @@ def compare_halves(folder: Path, run: Mapping[str, Any], threads: int | None) ->
         return Halves.skipped("a FASTA has no graph or counts")
     if run["command"] == "family":
         return Halves.skipped("`family` phases by the parents, not by offspring")
+    inputs = run["parameters"].get("inputs", {})
+    if inputs and not inputs.get("offspring") and not inputs.get("counts"):
+        return Halves.skipped("the phasing was made without offspring")
     if missing := [name for name in NEEDED if not (folder / name).is_file()]:
         return Halves.skipped(f"the folder has no {missing[0]}")
     counts = _used_counts(folder)
@@ -73,6 +78,9 @@ def compare_halves(folder: Path, run: Mapping[str, Any], threads: int | None) ->
     nodes = read_table(folder / "nodes.tsv", dict.fromkeys(LABELS, ()))
     ploidy = run["parameters"]["ploidy"]
     settings = {name: value for name, value in run["parameters"].items() if name in SETTINGS}
+    given = ["counts", *(kind for kind, flag in FURTHER_EVIDENCE.items() if inputs.get(flag))]
+    if settings.get("solver") == default_solver(given) != default_solver(["counts"]):
+        settings |= {"solver": None, "options": None}  # the halves have their counts alone
     try:
         with silenced():
             graph = with_dosage(_unphased(folder, nodes), ploidy)
