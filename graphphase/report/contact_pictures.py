@@ -23,7 +23,8 @@ CHROMOSOME_PIXELS = 1_200_000  # of all together, so that the page's size does n
 MIN_SHOWN_SIDE = 240  # pixels; a coarser map is enlarged, so that its lines stay thin
 MIN_LABELLED = 0.02  # share of the genome that leaves room for a chromosome's name
 SHADES = 16
-PALEST, DARKEST = 0.25, 0.995  # the quantiles of the rates that get the first shade and the last
+# The quantiles of the rates that get the last shade and the first. Most of a genome's map is background.
+DARKEST, PALEST, PALEST_IN_GENOME = 0.995, 0.25, 0.6
 
 _RAMP = ("#FFFFFF", "#FDE9B0", "#F5A04C", "#CF3A2C", "#6B0F2B", "#1A0612")
 NO_DATA, LINE = "#E3E8ED", "#7D8894"
@@ -70,10 +71,10 @@ def _picture(rates: Rates, parts: Array, pale: float, dark: float) -> tuple[str,
     return data_url("image/png", stream.getvalue()), np.append([-1] * width, np.insert(parts, borders, -1))
 
 
-def _scale(maps: list[Rates]) -> tuple[float, float]:
+def _scale(maps: list[Rates], palest: float) -> tuple[float, float]:
     """The rates of the palest shade and the darkest. They are a decade apart at least, so that noise stays pale."""
     rates = np.concatenate([one.values[~np.isnan(one.values)] for one in maps])
-    pale, dark = np.quantile(rates, [PALEST, DARKEST])
+    pale, dark = np.quantile(rates, [palest, DARKEST])
     return float(pale), float(max(dark, 10 * pale))
 
 
@@ -88,12 +89,12 @@ def contact_pictures(contacts: Contacts, stretches: Stretches, names: Sequence[s
         return None
 
     each = maps.chromosomes(int(np.clip(np.sqrt(CHROMOSOME_PIXELS / len(drawn)), *CHROMOSOME_SIDES)))
-    pale, dark = _scale(each)
+    pale, dark = _scale(each, PALEST)
     chromosomes = {names[one.chromosome[0]]: _picture(one, one.haplotype, pale, dark)[0] for one in each}
     genome, labels = None, []
     if len(drawn) > 1:
         whole = maps.genome(GENOME_SIDE)
-        genome, parts = _picture(whole, whole.chromosome, *_scale([whole]))
+        genome, parts = _picture(whole, whole.chromosome, *_scale([whole], PALEST_IN_GENOME))
         for number in drawn.tolist():
             if (own := parts == number).mean() >= MIN_LABELLED:
                 labels.append((round(100 * float(np.flatnonzero(own).mean() + 0.5) / len(parts), 2), names[number]))
