@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 
 from graphphase._log import log
-from graphphase.errors import EvidenceError, UsageError
+from graphphase.errors import EvidenceError
 from graphphase.evidence.contacts.sums import PairSums
 from graphphase.formats.contacts.layout import Layout
 from graphphase.formats.contacts.library import Library
@@ -16,11 +16,18 @@ from graphphase.graph.columns import Table
 from graphphase.graph.contacts import Contacts, window_at
 
 
+def distinct_paths(paths: Sequence[str]) -> list[str]:
+    """A library that counted twice would seem surer than it is."""
+    distinct: dict[str, str] = {}
+    for path in paths:
+        if os.path.realpath(path) in distinct:
+            log.warning("%s is given twice, and counts once", path)
+        distinct.setdefault(os.path.realpath(path), path)
+    return list(distinct.values())
+
+
 def count_aligned(paths: Sequence[PathLike], layout: Layout, windows: Table) -> Contacts:
     """The contacts of files that are aligned to any sequences of `layout`, in `windows` of its nodes."""
-    for at, path in enumerate(paths):
-        if os.path.isfile(path) and any(os.path.isfile(one) and os.path.samefile(path, one) for one in paths[:at]):
-            raise UsageError(f"{os.fspath(path)} is given twice", "give each library once")
     sums, gaps, libraries = PairSums(len(windows)), 0, []
     for path in paths:
         joining, example, library = False, "", Library()

@@ -198,7 +198,7 @@ def _record_places(paths: list[Path], files: list[int], names: list[str]) -> dic
         raise FormatError(paths[files[names.index(name)]], problem, hint)
     bits = _haplotype_bits(labels)
     if not 0 < len(bits) <= MAX_HAPLOTYPES:
-        hint = "name the records like potato#1#chr01 or chr01_hap1, or give a file per haplotype"
+        hint = "name the records SAMPLE#HAPLOTYPE#CHROMOSOME or like chr01_hap1, or give a file per haplotype"
         raise FormatError(paths[0], f"names such as {names[0]!r} give {len(bits) or 'no'} haplotypes", hint)
 
     places, samples = {}, set()

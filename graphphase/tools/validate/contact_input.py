@@ -7,7 +7,7 @@ import os
 import numpy as np
 
 from graphphase.errors import EvidenceError, UsageError
-from graphphase.evidence.contacts.aligned import count_aligned
+from graphphase.evidence.contacts.aligned import count_aligned, distinct_paths
 from graphphase.evidence.contacts.sums import PairSums
 from graphphase.formats.contacts.layout import Layout, PhasedLayout
 from graphphase.formats.store.folders import is_store, load
@@ -54,7 +54,9 @@ def _stored(path: str, layout: Layout) -> Contacts:
 
 def count_given(paths: list[str], layout: Layout, windows: Table) -> Contacts:
     """Each path is a file of alignments or a store."""
-    parts = [_stored(path, layout) for path in paths if os.path.isdir(path)]
+    parts = [
+        _stored(os.fspath(path), layout) for path in distinct_paths([path for path in paths if os.path.isdir(path)])
+    ]
     if aligned := [path for path in paths if not os.path.isdir(path)]:
         parts.append(count_aligned(aligned, layout, windows))
     return parts[0] if aligned == paths else in_windows(parts, layout, windows)

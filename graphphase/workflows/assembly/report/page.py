@@ -38,6 +38,7 @@ FILE_GUIDE = {
     "aneuploids.tsv": "Offspring with missing or extra copies.",
     "distortion.tsv": "Haplotypes that are inherited too often or too seldom.",
     "counts.tsv": "Marker hits per node and sample.",
+    "result": "The whole result, which graphphase.load opens in Python.",
     "graphphase_mqc.json": "The headline figures, for MultiQC.",
     "summary.json": "The figures, parameters and warnings of this run, for scripts.",
 }

@@ -30,7 +30,7 @@ REASONS = {
 def node_evidence(graph: AssemblyGraph) -> dict[str, Array]:
     """Per node its `markers`, if there are counts, and its `contacts` with other nodes, if there are contacts."""
     evidence = {}
-    if graph.counts is not None:
+    if graph.counts is not None or "markers" in graph.nodes:
         evidence["markers"] = graph.nodes.get("markers", 0)
     if (contacts := graph.contacts) is not None:
         first, second = (contacts.windows["node"][contacts.pairs[end]] for end in ("first", "second"))
