@@ -11,6 +11,8 @@ import pytest
 import graphphase
 from graphphase.cli.main import main
 from graphphase.simulate import Design
+from graphphase.testing.cases import assembly_cases
+from graphphase.testing.scores import right_and_wrong
 from graphphase.tools.demo.simulate import COUNTS, GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 from tests.helpers.installing import install
 
@@ -57,6 +59,17 @@ def test_the_installed_plugin_is_listed_and_phases(leiden, tmp_path, monkeypatch
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert (summary["chromosomes"], summary["solver"]) == (2, {"communities": 8})
     assert summary["placed_share"] > 0.9
+
+
+def test_the_installed_plugin_phases_by_contacts_alone(leiden, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(leiden)
+    case = next(case for case in assembly_cases() if case.name == "contacts at ploidy 4")
+    graphphase.write_gfa(case.problem.graph, tmp_path / GRAPH)
+    graphphase.save(case.problem.graph.contacts, tmp_path / "hic")
+    words = ["phase", tmp_path / GRAPH, "--contacts", tmp_path / "hic", "--ploidy", 4, "-o", tmp_path / "out"]
+    assert main([*map(str, words), "--solver", "leiden"]) == 0
+    right, wrong = right_and_wrong(graphphase.load(tmp_path / "out").phasing, case.truth["plant"], case.problem)
+    assert right > 0.9 and wrong < 0.01
 
 
 def test_the_plugin_passes_its_own_tests(leiden):

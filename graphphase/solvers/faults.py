@@ -28,6 +28,9 @@ def shape_fault(result: object, problem: Problem) -> str | None:
         return "returned a Result that does not map sample names to Phasing"
     if not result.phasings or any(len(phasing) != problem.graph.item_count for phasing in result.phasings.values()):
         return f"did not return a row for each {'variant' if 'variants' in problem.graph.tables else 'node'}"
+    if isinstance(result.figures, Mapping) and result.figures.get("haplotypes_named") and not result.haplotypes_named:
+        # Its haplotypes would be renumbered, and a father's could pass for a mother's.
+        return "gave haplotypes_named as a figure; it must return Result(..., haplotypes_named=True)"
     return None
 
 

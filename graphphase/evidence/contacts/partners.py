@@ -18,11 +18,12 @@ import numpy as np
 
 from graphphase.graph.columns import Array, Ragged, Table
 
-LIMITS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
-CIS_SHARES = np.linspace(0, 0.95, 20)
+LIMITS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # tried in turn: the most that a node's partners can count as
+CIS_SHARES = np.linspace(0, 0.95, 20)  # tried in turn; not 1, at which one stray partner would rule a label out
 MIN_STRAY = 0.02  # share of partners that are from anywhere, however clean the data look
 CAUTION = 1.0  # nats of fit to the known labels that a doubling of the limit must gain
 UNLISTED = 8.0  # nats under a node's best chromosome, beyond which another is not listed
+_MOST_NATS = 700  # beyond it, `exp` gives 0
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _limit(odds: Array, true: Array, total: Array, doubt: float) -> float:
     for step, limit in enumerate(LIMITS):
         scaled = odds * (limit / (total + limit))[:, None]
         loss = np.logaddexp.reduce(scaled, axis=1) - scaled[np.arange(len(true)), true - 1]
-        losses.append(CAUTION * step - np.log(np.exp(-loss.clip(max=700)) + doubt).sum())
+        losses.append(CAUTION * step - np.log(np.exp(-loss.clip(max=_MOST_NATS)) + doubt).sum())
     return LIMITS[int(np.argmin(losses))]
 
 

@@ -37,7 +37,13 @@ NO_SIGNAL = 0.25  # a typical marker's node has this share from the other parent
 DECISIVE = 10.0  # nats from markers, which neither depth nor links overrule
 AGAINST_FLOW = 2.0  # nats against a label whose size is not the dosage, which also knows the neighbours' depths
 DUPLICATED = 10.0  # nats against a haplotype that holds a node more than once
-VETO_RATIO = 10
+VETO_RATIO = 10  # times more markers of one parent than of the other, which no noise gives
+CLEAN_SHARE = 0.05  # of a node's markers from its rarer parent, up to which it is always learnt from
+CLEAN_FACTOR = 3  # or up to this many times the typical node's share, where the counts are noisier
+# Counts are of another graph if all three hold:
+CROWDED_NODES = 10  # this many nodes have more markers than bases; a few may, in repeats
+CROWDED_SHARE = 0.3  # they hold this share of the markers
+LEAST_FIT = 0.3  # and the logarithms of markers and length correlate less than this
 LOW_SHARE = 0.5  # of the bases; a warning says why when less is placed
 
 
@@ -76,7 +82,7 @@ class MarkerModel:
                 f"the counts show no signal: a typical node has {typical:.0%} of its markers from its rarer parent",
                 "check that these are the child's parents, and that the graph keeps haplotypes apart (unitigs)",
             )
-        clean = share <= min(NO_SIGNAL, max(0.05, 3 * typical))
+        clean = share <= min(NO_SIGNAL, max(CLEAN_SHARE, CLEAN_FACTOR * typical))
         own = clean[:, None] & (hits > hits[:, ::-1])
         density = (hits * own).sum(0) / np.maximum(1, (lengths[:, None] * own).sum(0))
         noise = max(MIN_NOISE, rarer[clean].sum() / total[clean].sum())
@@ -151,7 +157,6 @@ class FamilySolver(SettlingSolver):
         items = {"topology": ~by_markers, "flags": misjoined * int(Flag.MISJOIN)}
         phasing = Phasing.from_masks(2, chromosome, masks * anchored, labels.quality, **items)
         figures = {
-            "haplotypes_named": True,
             "markers": dict(zip(PARENTS, hits.sum(0).tolist(), strict=True)),
             "markers_per_kb": dict(zip(PARENTS, (1000 * model.density).round(3).tolist(), strict=True)),
             "marker_noise": round(model.noise, 5),
@@ -164,10 +169,10 @@ class FamilySolver(SettlingSolver):
 def _check_fit(graph: AssemblyGraph, markers: Array) -> None:
     """Every Verkko run uses the same node names, so only the numbers betray the counts of another."""
     crowded, marked = markers > graph.lengths, markers > 0
-    if crowded.sum() < 10 or markers[crowded].sum() < 0.3 * markers.sum():
+    if crowded.sum() < CROWDED_NODES or markers[crowded].sum() < CROWDED_SHARE * markers.sum():
         return
     sizes, counts = np.log1p(graph.lengths[marked]), np.log1p(markers[marked])
-    if np.ptp(sizes) and np.ptp(counts) and np.corrcoef(sizes, counts)[0, 1] < 0.3:
+    if np.ptp(sizes) and np.ptp(counts) and np.corrcoef(sizes, counts)[0, 1] < LEAST_FIT:
         node = int(np.argmax(markers - graph.lengths))
         raise EvidenceError(
             f"{crowded.sum()} nodes have more markers than bases, such as {graph.names[node]!r} "

@@ -11,7 +11,7 @@ from graphphase.errors import EvidenceError, UsageError, listing
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.flags import UNPLACEABLE, Flag
-from graphphase.graph.problem import Problem
+from graphphase.graph.problem import MAX_QUALITY, Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.solvers.assembly.agreement import disagreement
 from graphphase.solvers.assembly.correlation.chromosomes import cluster_chromosomes, split_chromosomes
@@ -21,12 +21,12 @@ from graphphase.solvers.assembly.correlation.seeds import Seeds, find_seeds
 from graphphase.solvers.assembly.settling import SettlingSolver
 
 MIN_OFFSPRING = 15  # with fewer, even a perfect correlation arises by chance somewhere in a genome
-MAX_QUALITY = 60.0
 OTHER_DOSAGE = 3.0  # nats against a set of haplotypes whose size is not the node's dosage
 BATCH = 2048  # nodes scored at once
 MISJOIN_RISK = 0.01  # that chance flags any node of the graph
 LEAST_HALF = 0.2  # correlation with a misjoin's second place; errors in the samples' depths alone give up to 0.1
 LOW_SHARE = 0.5  # of the bases; a warning says why when less is placed
+LISTED = 5  # names in a warning, which must stay one line
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ def _warnings(
     warnings = []
     if not used.all():
         left = [name for name, ok in zip(names, used, strict=True) if not ok]
-        warnings.append(f"left out {len(left)} near-empty sample(s): {listing(left, 5, str)}")
+        warnings.append(f"left out {len(left)} near-empty sample(s): {listing(left, LISTED, str)}")
     remedy = (
         "check that the samples are offspring of the assembled parent and that --ploidy is right; "
         "with under 100 offspring, or shallow ones, use --solver inheritance"

@@ -33,9 +33,11 @@ from graphphase.solvers.assembly.inheritance.positions import map_positions
 from graphphase.solvers.assembly.inheritance.study import MIN_OFFSPRING, Study
 from graphphase.solvers.assembly.settling import SettlingSolver
 
-PLOIDIES = (2, 4, 6, 8)
+PLOIDIES = (2, 4, 6, 8)  # even, for balanced gametes; beyond 8 a gamete has too many states
 DECIDED = 14.0  # log-odds from markers and depth, at which the links are not asked
-LITTLE_PLACED = 0.6
+LITTLE_PLACED = 0.6  # share of the bases, under which a warning points to the report
+FEW_STRONG = 20  # units that clearly segregate; with fewer, an empty answer is put down to depth
+LISTED = 5  # names in a warning, which must stay one line
 BY_MARKERS = 3.0  # log-odds that a node's markers alone must give its label, for the evidence to be called theirs
 
 
@@ -128,7 +130,7 @@ class InheritanceSolver(SettlingSolver):
 def _sample_warnings(samples: Table) -> list[str]:
     rows = list(zip(samples["name"], samples["status"], strict=True))
     return [
-        f"left out as {status.replace('_', ' ')}: {listing([name for name, own in rows if own == status], 5, str)}"
+        f"left out as {status.replace('_', ' ')}: {listing([name for name, own in rows if own == status], LISTED, str)}"
         for status in Counter(samples["status"])
         if status != "ok"
     ]
@@ -138,7 +140,7 @@ def _why_nothing(study: Study) -> str:
     offspring = study.family.offspring
     if offspring < ENOUGH_OFFSPRING:
         return f"{offspring} offspring are too few to tell linkage from chance; sequence 30 or more"
-    if study.strong.sum() < 20:
+    if study.strong.sum() < FEW_STRONG:
         return (
             f"too few stretches ({study.strong.sum()}) have markers that clearly segregate; "
             "sequence the offspring deeper, and check that they are this plant's"
@@ -162,10 +164,10 @@ def _findings(study: Study, tables: dict[str, Table], placed: Array) -> list[str
     if (share := study.graph.lengths[placed].sum() / max(1, study.graph.lengths.sum())) < LITTLE_PLACED:
         findings.append(f"only {share:.0%} of the bases are placed; report.html shows why the rest is not")
     if nodes := named("misjoins", "node"):
-        findings.append(f"misjoined nodes (see misjoins.tsv): {listing(nodes, 5, str)}")
+        findings.append(f"misjoined nodes (see misjoins.tsv): {listing(nodes, LISTED, str)}")
     if plants := named("aneuploids", "sample"):
         text = "offspring with missing or extra copies, not used there (see aneuploids.tsv)"
-        findings.append(f"{text}: {listing(plants, 5, str)}")
+        findings.append(f"{text}: {listing(plants, LISTED, str)}")
     if distorted := len(np.unique(tables["distortion"]["chromosome"])):
         findings.append(f"segregation is distorted on {distorted} of the chromosomes (see distortion.tsv)")
     return findings

@@ -27,7 +27,14 @@ POOLED_SHARE = 0.1  # of the bases, that the child of a pooled graph lacks at le
 AT_HOME = 12.0  # nats against "of no known chromosome": at this stage the genome is one chromosome
 COLLAPSE = 0.7  # nats for each further haplotype in a node
 SURE = 3.0  # nats, or twenty to one: from which a label shapes chromosomes, or is credited to markers
-CARRIED = 0.8
+CARRIED = 0.8  # probability from which a member is listed as a carrier, or with a number of copies
+DIPLOID, POOLED = 2, 4  # haplotypes in the graph of the child alone, and in that of the pooled family
+ARTEFACT_BY_DEPTH = -6, 12  # nats; the least and most that depth may say against a node being in no haplotype
+DOSAGE_BY_DEPTH = 10  # nats that depth may say against one copy or two, so that clear markers can overrule it
+REAL = 3 * SURE  # nats from the members' reads, with which a node is no tip or repeat, whatever its depth
+HOPELESS = 50  # nats; a higher cost is cut to this, so that no likelihood is 0
+LABEL_FLOOR = 1e-3  # least likelihood of the copies that a node's label gives a member, whatever the reads say
+RULED_OUT = 1e-12  # that of any other copies; not 0, so that the pedigree always has some solution
 
 
 def is_pooled(counts: Counts, child: str) -> bool:
@@ -45,7 +52,7 @@ def _label_costs(costs: Array, core: list[int], ploidy: int) -> Array:
     for member, held in zip(core, HELD, strict=True):
         if member >= 0:
             copies = np.bitwise_count(masks & held)
-            total += costs[:, member, copies if ploidy == 4 or held == HELD[2] else np.minimum(copies, 1)]
+            total += costs[:, member, copies if ploidy == POOLED or held == HELD[2] else np.minimum(copies, 1)]
     return total
 
 
@@ -53,15 +60,17 @@ def _label(graph: AssemblyGraph, costs: Array, ploidy: int, min_quality: float) 
     count, masks = len(graph), np.arange(1, 1 << ploidy)
     by_depth = dosage_costs(graph, graph.nodes["dosage_cost"].shape[1] - 2 if "dosage_cost" in graph.nodes else ploidy)
     sizes = np.zeros((count, ploidy + 2))
-    sizes[:, 0] = np.clip(by_depth[:, 0] - by_depth[:, 1:].min(1), -6, 12) + costs[:, 0] - AT_HOME
-    sizes[:, 1:-1] = np.minimum(by_depth[:, 1:3], 10) if ploidy == 2 else COLLAPSE * np.arange(ploidy)
+    sizes[:, 0] = np.clip(by_depth[:, 0] - by_depth[:, 1:].min(1), *ARTEFACT_BY_DEPTH) + costs[:, 0] - AT_HOME
+    sizes[:, 1:-1] = (
+        np.minimum(by_depth[:, 1:3], DOSAGE_BY_DEPTH) if ploidy == DIPLOID else COLLAPSE * np.arange(ploidy)
+    )
     sizes[:, -1] = 2 * AT_HOME
     node = np.arange(count).repeat(len(masks))
     own = LabelEvidence(
         node, np.zeros_like(node), np.tile(masks, count), costs[:, 1:].ravel() - AT_HOME, np.zeros(count)
     )
     nothing = Labels(np.full(count, -1), np.zeros(count, np.int64), np.zeros(count))
-    real = costs[:, 0] - costs[:, 1:].min(1) > 3 * SURE  # however shallow the assembler found it
+    real = costs[:, 0] - costs[:, 1:].min(1) > REAL
     flags = graph.flags & ~(real * int(Flag.TIP | Flag.REPEAT))
     return infer_labels(graph.with_nodes(dosage_cost=sizes, flags=flags), ploidy, nothing, own, None, min_quality)
 
@@ -86,7 +95,7 @@ def solve_members(problem: Problem) -> Result:
     warnings, child = check_pedigree(counts, pedigree, problem.sample), names.index(problem.sample)
     rows, lacking = [names.index(name) for name in counts.sample_names], per_node(counts, "lacking")
     core = [*pedigree.parents[child].tolist(), child]
-    if (child not in rows and len(rows) == 1) or (ploidy == 4 and not set(core) <= set(rows)):
+    if (child not in rows and len(rows) == 1) or (ploidy == POOLED and not set(core) <= set(rows)):
         lacking += per_node(counts, "lost")[:, None]  # no reads vouch for a missing parent's k-mers, so the graph must
     if child not in rows and looks_pooled(
         graph, lacking_odds(lacking, per_node(counts, "kmers"))[:, np.isin(rows, core)] > SURE
@@ -95,13 +104,13 @@ def solve_members(problem: Problem) -> Result:
             f"the graph seems to hold both haplotypes of a parent, and there are no reads of {problem.sample!r}",
             "add the child's to --samples: nothing else tells which of them it has",
         )
-    if ploidy == 4 and not set(core) <= set(rows):
+    if ploidy == POOLED and not set(core) <= set(rows):
         warnings.append(
             "without one parent's reads, a few percent of a pooled graph's haplotigs may be wrong; "
             "a higher --min-quality lessens that"
         )
     costs = np.zeros((len(graph), len(names), 3))
-    costs[:, rows] = copy_costs(graph, counts, lacking, np.isin(rows, core if ploidy == 4 else [child]))
+    costs[:, rows] = copy_costs(graph, counts, lacking, np.isin(rows, core if ploidy == POOLED else [child]))
     by_mask = _label_costs(costs, core, ploidy)
     labels = _label(graph, by_mask - by_mask.min(1, keepdims=True), ploidy, problem.min_quality)
     masks = np.where(labels.chromosome >= 0, labels.mask, 0)
@@ -110,12 +119,14 @@ def solve_members(problem: Problem) -> Result:
     chromosome = chromosomes_by_links(graph, masks * (labels.odds >= SURE), masks, np.zeros(len(graph), bool))
     by_markers = (masks == by_mask.argmin(1)) & (np.diff(np.sort(by_mask)[:, :2])[:, 0] >= SURE)
 
-    own, whole = np.exp(-np.minimum(costs, 50)), (labels.quality >= problem.min_quality) & (masks > 0)
+    own, whole = np.exp(-np.minimum(costs, HOPELESS)), (labels.quality >= problem.min_quality) & (masks > 0)
     for member, held in zip(core, HELD, strict=True):
         if member >= 0:
             copies, least = np.bitwise_count(masks & held)[:, None], np.asarray(labels.partial)[:, None]
-            fits = np.where(least | (ploidy == 2 and member != child), np.arange(3) >= copies, np.arange(3) == copies)
-            own[whole, member] = np.where(fits, np.maximum(own[:, member], 1e-3), 1e-12)[whole]
+            fits = np.where(
+                least | (ploidy == DIPLOID and member != child), np.arange(3) >= copies, np.arange(3) == copies
+            )
+            own[whole, member] = np.where(fits, np.maximum(own[:, member], LABEL_FLOOR), RULED_OUT)[whole]
     beliefs = mendel_beliefs(pedigree, own)
     carried = beliefs[..., 0] < 1 - CARRIED
     items = {
@@ -133,8 +144,6 @@ def solve_members(problem: Problem) -> Result:
         "carried": Table({names[one]: carried[:, one] for one in shown}),
     }
     figures = {
-        "haplotypes_named": True,
-        "pooled": ploidy == 4,
         "depths": dict(zip(counts.sample_names, counts.samples["depth"].round(2).tolist(), strict=True)),
     }
     return Result(
@@ -143,5 +152,5 @@ def solve_members(problem: Problem) -> Result:
         figures=figures,
         warnings=tuple(warnings),
         haplotypes_named=True,
-        pooled=ploidy == 4,
+        pooled=ploidy == POOLED,
     )
