@@ -33,7 +33,7 @@ from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import as_solver
 from graphphase.workflows.path_lists import as_list
-from graphphase.workflows.reads.outputs import Labeller, RecombinationList, fragments_of, phased_text
+from graphphase.workflows.reads.outputs import FragmentFile, Labeller, RecombinationList, phased_text
 from graphphase.workflows.reads.read_graphs import OTHER_PLOIDY, ReadInput, Selection, open_reads, without_strays
 from graphphase.workflows.reads.solve import Phasings, solve_reads
 from graphphase.workflows.reads.windows import Limits, Window, windows
@@ -204,7 +204,9 @@ def reads_files(
             log.info("without --reference, alleles are read from the CIGAR; noisy reads phase better with it")
         out = stack.enter_context(vcf_output(output))
         stack.enter_context(redirect_stdout(sys.stderr))  # what a solver prints must not end up in the VCF
-        fragments = stack.enter_context(atomic_write(output_fragments)) if output_fragments is not None else None
+        fragments = None
+        if output_fragments is not None:
+            fragments = FragmentFile(stack.enter_context(atomic_write(output_fragments)))
         crossovers = None
         if pedigree is not None and recombination_list is not None:
             stream = stack.enter_context(atomic_write(recombination_list))
@@ -225,12 +227,14 @@ def reads_files(
             calls = labeller.calls(window, solved.phasings)
             out.writelines(_text(records, source, window.contig, calls, tag).data for records in window.records)
             if fragments and solved.graph is not None:
-                fragments.write(fragments_of(solved.graph, window.core).data)
+                fragments.add(solved.graph, window.core)
             if crossovers:
                 crossovers.add(window, calls)
             advance(reader.consumed - shown)
             shown = reader.consumed
         _check_evidence(vcf, source, usable, tally, sum(counts["phased"] for counts in labeller.counts.values()))
+    if fragments:
+        fragments.report()
     for name, counts in labeller.counts.items():
         _report(name, counts)
     return {name: dict(counts) for name, counts in labeller.counts.items()}

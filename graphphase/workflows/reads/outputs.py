@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from graphphase._log import log
 from graphphase.formats.vcf.fragments import MAX_ALLELE, fragment_text
 from graphphase.formats.vcf.phase_fields import DOUBTFUL, read_calls
 from graphphase.formats.vcf.reader import Records
@@ -101,14 +102,27 @@ def phased_text(records: Records, columns: Array, calls: Table, tag: str) -> Arr
     return rewritten(without_phase_lists(records, columns), columns, fields)
 
 
-def fragments_of(graph: ReadGraph, core: slice) -> Array:
-    """The lines for the reads that start in the core and link two variants."""
-    reads = keep_calls(graph.nodes, graph.nodes["allele"].values <= MAX_ALLELE, 2)
-    first = reads["site"].firsts
-    reads = reads.take((first >= core.start) & (first < core.stop))
-    return fragment_text(
-        reads.with_columns(record=Ragged(graph.variants["record"][reads["site"].values], reads["site"].offsets))
-    )
+class FragmentFile:
+    """Each read's alleles, as far as the format can spell them."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._left_out = 0
+
+    def add(self, graph: ReadGraph, core: slice) -> None:
+        """Write the reads that start in the core and link two variants."""
+        sites, spelled = graph.nodes["site"].values, graph.nodes["allele"].values <= MAX_ALLELE
+        self._left_out += int((~spelled & (sites >= core.start) & (sites < core.stop)).sum())
+        reads = keep_calls(graph.nodes, spelled, 2)
+        first = reads["site"].firsts
+        reads = reads.take((first >= core.start) & (first < core.stop))
+        records = Ragged(graph.variants["record"][reads["site"].values], reads["site"].offsets)
+        self._stream.write(fragment_text(reads.with_columns(record=records)).data)
+
+    def report(self) -> None:
+        if self._left_out:
+            message = "the fragment file lacks %d calls of alleles above %d, for which its format has no digit"
+            log.warning(message, self._left_out, MAX_ALLELE)
 
 
 class RecombinationList:

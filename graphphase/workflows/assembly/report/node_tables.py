@@ -36,19 +36,14 @@ def placed_indirectly(phasing: Phasing) -> Array:
     return np.any([phasing.items.get(source, False) for source in SOURCES], axis=0)
 
 
-def _main_evidence(graph: AssemblyGraph) -> str:
-    """What a node is taken to be placed by, if the solver names no source."""
-    carried = {"markers": graph.counts, "contacts": graph.contacts, "reads": graph.walks}
-    return next((word for word, evidence in carried.items() if evidence is not None), "topology")
-
-
-def node_table(graph: AssemblyGraph, phasing: Phasing) -> dict[str, Any]:
+def node_table(graph: AssemblyGraph, phasing: Phasing, main_evidence: str = "") -> dict[str, Any]:
+    """The columns of `nodes.tsv`. `main_evidence` is for a graph that no longer carries its evidence."""
     placed, flags = phasing.masks > 0, node_flags(graph, phasing)
     held = np.bitwise_count(phasing.masks).astype(np.int64)
     open_dosage = np.where((graph.dosage >= held) & (graph.dosage <= phasing.ploidy), graph.dosage, -1)
     dosage = np.select([phasing.partial, placed], [open_dosage, held], graph.dosage)
     reasons = [~placed, flags & Flag.PINNED > 0, *(phasing.items.get(name, False) for name in SOURCES)]
-    evidence = np.select(reasons, ["", "pinned", *SOURCES], _main_evidence(graph))
+    evidence = np.select(reasons, ["", "pinned", *SOURCES], main_evidence or graph.main_evidence)
     family = {}
     if "carriers" in phasing.items:
         family["carriers"] = [names or None for names in phasing.items["carriers"]]
