@@ -18,6 +18,7 @@ from graphphase.formats.alignments.bam import (
     parse_records,
     split_header,
 )
+from graphphase.formats.alignments.cram_reference import decoding_fasta
 from graphphase.formats.alignments.htslib import damaged, open_with_htslib
 from graphphase.formats.files.output import PathLike
 from graphphase.formats.sequences.fastx import END_OF_READ
@@ -62,6 +63,7 @@ def htslib_batches(path: PathLike, cram: bool, reference: PathLike | None, size:
     """The bases of a CRAM or SAM file, about `size` at a time, and the number of reads."""
     with ExitStack() as stack:
         fasta = stack.enter_context(open_reference(reference)).fasta if cram and reference is not None else None
+        fasta = stack.enter_context(decoding_fasta(path, fasta))
         file = stack.enter_context(open_with_htslib(path, fasta, format_options=[_FLAG_AND_BASES] if cram else []))
         reads, bases = [""], 0
         for record in file.fetch(until_eof=True):

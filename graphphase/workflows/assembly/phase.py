@@ -146,4 +146,4 @@ def phase_files(
             job = job.with_counts(_without_samples(counted, excluded))
             result = _listing_all_samples(job.solve(), names, counted, excluded)
         job.write("phase", result, counted, warnings, exclude_samples=excluded)
-    return replace(result, warnings=tuple(warnings))
+        return replace(result, warnings=tuple(warnings))  # as it was stored
