@@ -124,7 +124,20 @@ def contacts() -> list[bytes]:
     pairs += _tabbed("r b 12 c 4500 UU 60 60", "s ! 0 c 5 NU 0 60", "t a 1 x 5 UU 60 60")
     paf = _tabbed("r/1 150 0 150 + b 4000 10 160 150 150 60", "r/2 150 0 150 - c 5000 0 150 150 150 60 tp:A:P")
     sam = _tabbed("@SQ SN:b LN:4000", "r 65 b 5 60 1M * 0 0 A I", "r 129 c 9 60 1M * 0 0 A I")
-    return [pairs, paf, sam]
+    bed = b"track name=x\n" + _tabbed("b 5 105 r/1 60 +", "c 9 109 r/2 60 -", "b 5 105 s/1 60 +", "c 9 109 s/2 60 -")
+    monomers = _tabbed("b 5 105 r:0:100", "c 9 209 r:100:300")
+    bedpe = _tabbed("b 5 105 c 9 109 r 60 + -", ". -1 -1 c 9 109 s 0 . -")
+    hic_pro = _tabbed("r b 12 + c 4500 - 300 HIC_b_1 HIC_c_9 42 42")
+    ends = b"0 b 12 0 16 c 4500 1"
+    juicer = [
+        ends,
+        ends + b" 2.5",
+        b"r " + ends + b" 60 60",
+        ends + b" 60 1M A 60 1M C r r",
+        b"b 12 c 45",
+        b"b 12 c 45 2",
+    ]
+    return [pairs, paf, sam, bed, monomers, bedpe, hic_pro, *(line + b"\n" for line in juicer)]
 
 
 def gaf() -> list[bytes]:

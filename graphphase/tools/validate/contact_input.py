@@ -54,9 +54,8 @@ def _stored(path: str, layout: Layout) -> Contacts:
 
 def count_given(paths: list[str], layout: Layout, windows: Table) -> Contacts:
     """Each path is a file of alignments or a store."""
-    parts = [
-        _stored(os.fspath(path), layout) for path in distinct_paths([path for path in paths if os.path.isdir(path)])
-    ]
+    paths = distinct_paths(paths)
+    parts = [_stored(path, layout) for path in paths if os.path.isdir(path)]
     if aligned := [path for path in paths if not os.path.isdir(path)]:
         parts.append(count_aligned(aligned, layout, windows))
     return parts[0] if aligned == paths else in_windows(parts, layout, windows)

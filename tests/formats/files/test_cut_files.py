@@ -146,6 +146,13 @@ TEXTS = {
     "sam, split": (SAM, records),
     "pairs": (rows("r{n} a {n}00 b {m}00", "## pairs format v1.0"), contacts),
     "paf": (rows("r{n} 9 0 9 + a 5000 0 {n} 9 9 60\nr{n} 9 0 9 + b 5000 0 {n} 9 9 60"), contacts),
+    "bed of contacts": (rows("a {n}00 {n}50 r{n}/1 60 +\nb {m}00 {m}50 r{n}/2 60 -"), contacts),
+    "bedpe": (rows("a {n}00 {n}50 b {m}00 {m}50 r{n} 60 + -"), contacts),
+    "hic-pro": (rows("r{n} a {n}00 + b {m}00 - 300 f1 f2 42 42"), contacts),
+    "juicer, extra short": (rows("a {n}00 b {m}00"), contacts),
+    "juicer, short": (rows("0 a {n}00 0 16 b {m}00 1").replace(b"\t", b" "), contacts),
+    "juicer, medium": (rows("r{n} 0 a {n}00 0 16 b {m}00 1 60 60").replace(b"\t", b" "), contacts),
+    "juicer, long": (rows("0 a {n}00 0 16 b {m}00 1 60 1M A 60 1M C r{n} r{n}").replace(b"\t", b" "), contacts),
     "gaf": (
         rows("r{n} 9000 0 9000 + >a>b 10000 0 9000 9 9 60"),
         lambda path: [walk for batch in read_walks(path, graph()) for walk in batch.tolist()],

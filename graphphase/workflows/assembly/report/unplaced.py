@@ -22,7 +22,8 @@ REASONS = {
     "Reads find no unique place in a node that is short, or nearly the same as a homologue.",
     "no evidence": "Neither a marker nor a contact tells of it, and its links leave more than one choice.",
     "low quality": "It has markers, but no one place is clearly the best. More or deeper samples help.",
-    "unclear contacts": "It has contacts, but no one place is clearly the best. Its contacts may be too few, or fit several haplotypes alike.",
+    "unclear contacts": "It has contacts, but no one place is clearly the best. "
+    "They may be too few, or fit several haplotypes alike.",
     "left open": "The solver gave it no place, and its links leave more than one choice.",
 }
 
