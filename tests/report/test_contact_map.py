@@ -3,6 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from graphphase.evidence.contacts.library_yield import LibraryYield
 from graphphase.graph.columns import Table
 from graphphase.graph.contacts import Contacts, contact_windows
 from graphphase.report.contact_map import ContactMaps, Stretches, _add_contacts
@@ -88,6 +89,12 @@ def test_each_chromosome_has_a_picture_and_nothing_placed_has_none():
     assert list(pictures.chromosomes) == [name for _, name in pictures.labels] == ["x", "y"]
     assert contact_pictures(contacts_of(), Stretches(*(column[:0] for column in stretches)), []) is None
     assert contact_pictures(contacts_of(0.0), stretches, ["x", "y"]) is None
+
+
+def test_raw_reads_are_listed_as_aligned_ones_are():
+    counts = LibraryYield(["a_1.fq", "a_2.fq"], molecules=20, unligated=4, duplicates=1, between_nodes=7)
+    table = library_table({"libraries": [vars(counts)]})
+    assert (table["file"], table["reads"], table["unplaced"], table["ligated"]) == (["a_1.fq, a_2.fq"], [20], [8], [7])
 
 
 def test_libraries_are_listed_however_they_were_added_up():

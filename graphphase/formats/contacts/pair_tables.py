@@ -57,7 +57,7 @@ class PairTable:
             return tuple(at for at, kind in enumerate(kinds) if kind in wanted)
 
         return cls(
-            hint=f"its first line is that of {name}, with the columns {', '.join(kinds)}",
+            hint=f"it is read as {name}, with the columns {', '.join(kinds)}",
             shape=re.compile(b"\t".join(_FIELDS[kind] for kind in kinds) + (rb"(\t|$)" if more else rb"\t*$")),
             sequence=where("sequence"),
             position=where("position", "start"),

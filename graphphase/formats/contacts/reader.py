@@ -70,6 +70,8 @@ def _text_contacts(blocks: Iterator[bytes], sequences: Sequences, library: Libra
     # Where sequences are named by numbers, a line can fit several formats. Only the right one finds their names.
     sample = [row.split(b"\t") for _, row in numbered]
     fitting = [table for table in TABLES if table.shape.match(first)]
+    if not fitting and len(sample) > 1 and len(sample[0]) == len(sample[1]):  # reading then names the faulty field
+        fitting = [table for table in TABLES if table.shape.match(numbered[1][1])]
     shares = [_known_share(sample, table.sequence, sequences) for table in fitting]
     if _PAIRS_HEADER.search(top) or (top.lstrip().startswith(b"#") and not first):
         table = PAIRS

@@ -53,7 +53,7 @@ class Sequences:
             raise self._mismatch(f"it has position {positions[beyond[0]] + 1:,} on {name!r}, of {length:,} bases here")
 
     def finish(self) -> None:
-        if self.foreign > self.known:
+        if self.foreign and self.foreign >= self.known:
             raise self._mismatch(f"it names {self.stranger!r}, and this one has names like {self.names[0]!r}")
         if self.foreign:
             text = "%s: skipped %d of %d alignments, to sequences such as %r that the assembly lacks"

@@ -65,6 +65,11 @@ def test_every_layout_gives_the_same_contacts(tmp_path, layout, names, separator
     assert (library.reads, library.unplaced, library.contacts) == (40, 40 - len(expected), len(expected))
 
 
+def test_a_faulty_field_is_named_in_the_first_line_too(tmp_path):
+    with pytest.raises(FormatError, match=r"line 1: field 3 is not a number.*Juicer's short format"):
+        read(tmp_path, "0 a NA 0 16 b 9 1\n0 a 5 0 16 b 9 1\n")
+
+
 def test_a_score_counts_as_that_many_contacts(tmp_path):
     assert read(tmp_path, "a 5 b 9 2.5\na 5 b 9 3\n")[0] == {(0, 1, 4, 8): 5.5}
     with pytest.raises(FormatError, match="line 2: field 5 is no count"):

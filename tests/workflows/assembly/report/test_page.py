@@ -5,7 +5,7 @@ import matplotlib
 import pytest
 
 from graphphase.report.units import percent, size
-from graphphase.workflows.assembly.outputs import FILES
+from graphphase.workflows.assembly.outputs import FAMILY_FILES, FILES
 from graphphase.workflows.assembly.phase import phase_files
 from graphphase.workflows.assembly.report.page import FILE_GUIDE
 from graphphase.workflows.family.command import family_files
@@ -62,7 +62,7 @@ def test_the_guide_lists_the_files_that_were_written(any_output):
 
 
 def test_the_guide_knows_every_file():
-    assert {*FILE_GUIDE, "report.html"} == {*FILES, "chromosomes"}
+    assert {*FILE_GUIDE, "report.html"} == {name.partition("/")[0] for name in (*FILES, *FAMILY_FILES, "result")}
 
 
 def test_findings_and_samples_name_what_the_tables_name(output):
