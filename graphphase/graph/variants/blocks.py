@@ -10,6 +10,7 @@ from graphphase.graph.columns import Array, Ragged
 
 @kernel
 def _link(offsets: Array, members: Array, root: Array) -> None:
+    """Union-find in which the lower root wins, so that one pass upward leaves each item pointing at its root."""
     for group in range(len(offsets) - 1):
         for at in range(offsets[group] + 1, offsets[group + 1]):
             a, b = members[at - 1], members[at]

@@ -45,7 +45,8 @@ class MarkerGraph(MarkerColumns):
         columns = ("site", "allele", "tag", "parent_reads", "parent_likelihoods")
         if any(name not in self.nodes for name in columns) or ("reads" in self.nodes) == ("likelihoods" in self.nodes):
             raise ValueError(f"its nodes need {', '.join(map(repr, columns))}, and 'reads' or 'likelihoods'")
-        parents, dosages = len(self.ploidies), max(self.ploidies, default=0) + 1
+        parents = len(self.ploidies)
+        dosages = max(self.ploidies, default=0) + 1
         shapes = {
             "reads": (len(self.samples), 2),
             "likelihoods": (len(self.samples), self.progeny_ploidy + 1),
@@ -56,10 +57,8 @@ class MarkerGraph(MarkerColumns):
             if name in self.nodes and (self.nodes[name].shape[1:] != shape or self.nodes[name].dtype != np.uint8):
                 raise ValueError(f"{name!r} must be bytes, nodes x {shape[0]} x {shape[1]}")
         site = self.nodes["site"]
-        if (
-            parents not in (1, 2)
-            or (np.diff(site, prepend=0, append=len(self.variants) - 1) < 0)[: len(site) * 2].any()
-        ):
+        ascending = not len(site) or (np.diff(site, prepend=0, append=len(self.variants) - 1) >= 0).all()
+        if parents not in (1, 2) or not ascending:
             raise ValueError("a marker graph has one or two parents, and its sites are ascending rows of 'variants'")
 
     def _node_names(self) -> Strings:

@@ -14,15 +14,30 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Table, concatenate
 from graphphase.graph.variants.marker_columns import MarkerColumns
-from graphphase.graph.variants.variant_graph import is_called
+from graphphase.graph.variants.variant_graph import PHRED_DECADE, QUALITIES, from_phred, is_called
 
 Markers = TypeVar("Markers", bound=MarkerColumns)
 
+# Types of marker. Simplex is one copy in a parent, duplex two, and nulliplex none.
 NO_MARKER, SIMPLEX_NULLIPLEX, SIMPLEX_SIMPLEX, DUPLEX_NULLIPLEX = range(4)
 COPIES = ((0, 0), (1, 0), (1, 1), (2, 0))  # of each type, in the parent and in the other
-TESTED_MARKERS = 2000
-WINDOW = 1500  # markers
-READ_ERROR = 0.01
+DOSAGES = 3  # that an offspring can have at a marker of any of these types: 0, 1 or 2
+# Of an offspring's likelihood at a pair: its value without the anchor's allele, and what having that adds.
+SAME, SAME_SLOPE, APART, APART_SLOPE = TERMS = range(4)
+
+WINDOW = 1500  # markers on either side with which one may be compared
+# The thesis's sparse pattern, which scores about one pair in six: a run of steps of each near length, then far ones.
+NEAR_STEPS = (1, 3, 7)
+FAR_STEP = 13  # markers, as are the near ones
+RUNS_PER_WINDOW = 24  # a run has one step for this many markers of the window, so that about half of it is near
+BATCH_WINDOWS = 4  # scored at once; each batch prepares the window before it again
+
+TESTED_MARKERS = 2000  # from the middle of a contig, on which linkage is tested; a bound on the time
+TESTED_LAGS = 8  # markers after each one that count as near it
+LEAST_SPREAD = 1e-9  # of a marker's dosages, so that one that is the same in all progeny divides no zero
+
+NATS_PER_PHRED = math.log(10) / PHRED_DECADE  # the natural logarithm of one Phred
+READ_ERROR = 0.01  # the chance that a read shows the other allele
 STRAY = 1e-3  # the least likelihood of an offspring's dosage against its best: double reduction, a mixed-up sample
 STRAY_PARENT = 1e-6  # the same for a parent's reads, so that the progeny can overrule any depth
 FACTORS = 64  # likelihoods that can be multiplied without underflow
@@ -37,12 +52,15 @@ def gamete_dosages(ploidy: int, copies: int, drawn: int) -> Array:
 
 def pair_priors(ploidy: int, marker_type: int) -> Array:
     """(Shared haplotype, none) x an offspring's dosage at a simplex-nulliplex marker x that at one of this type."""
-    (own, other), out = COPIES[marker_type], np.zeros((2, 2, 3))
+    own, other = COPIES[marker_type]
+    out = np.zeros((2, 2, DOSAGES))
+    from_other = np.full(other + 1, 1 / (other + 1))  # its one copy, if it has one, is passed on half the time
     for row, shared in enumerate((1, 0)):
         for held in (0, 1):
+            # Given whether the gamete has the first marker's haplotype, draw the rest of it from the others.
             rest = gamete_dosages(ploidy - 1, own - shared, ploidy // 2 - held)
-            chances = np.convolve(rest, [0.5, 0.5] if other else [1.0])
-            out[row, held] = np.concatenate([np.zeros(shared * held), chances, np.zeros(2)])[:3] / 2
+            chances = np.convolve(rest, from_other)
+            out[row, held] = np.concatenate([np.zeros(shared * held), chances, np.zeros(2)])[:DOSAGES] / 2
     return out
 
 
@@ -59,7 +77,7 @@ def _progeny_likelihoods(graph: MarkerColumns, nodes: Array) -> Array:
     evidence = np.asarray(graph.evidence[nodes])
     if "reads" in graph.nodes:
         return _read_likelihoods(evidence, graph.progeny_ploidy, STRAY)
-    return np.maximum(10 ** (-np.arange(256) / 10), STRAY)[evidence - evidence.min(2, keepdims=True)]
+    return np.maximum(from_phred(np.arange(QUALITIES)), STRAY)[evidence - evidence.min(2, keepdims=True)]
 
 
 def _likeliest_dosages(graph: MarkerColumns, nodes: Array) -> Array:
@@ -72,7 +90,7 @@ def _likeliest_dosages(graph: MarkerColumns, nodes: Array) -> Array:
         logs += np.log(chances[:, start : start + FACTORS].prod(1))
     own = [
         np.log(_read_likelihoods(graph.nodes["parent_reads"][nodes, at], ploidy, STRAY_PARENT))
-        - graph.nodes["parent_likelihoods"][nodes, at, : ploidy + 1] * (math.log(10) / 10)
+        - graph.nodes["parent_likelihoods"][nodes, at, : ploidy + 1] * NATS_PER_PHRED
         for at, ploidy in enumerate(graph.ploidies)
     ]
     logs += (own[0][:, :, None] + own[1][:, None]).reshape(logs.shape)
@@ -105,11 +123,13 @@ def parent_dosages(graph: MarkerColumns, nodes: Array, retype: bool) -> Array:
 
 def find_markers(graph: MarkerColumns, nodes: Array, dosages: Array, parent: int, variant_types: int) -> Table:
     """Those of `nodes` that are markers of the first so many types: `node`, `type`, and the marker's `allele`."""
-    ploidies, sides = np.array(graph.ploidies), [parent, 1 - parent]
+    ploidies = np.array(graph.ploidies)
+    sides = [parent, 1 - parent]
     called = graph.variants["genotype"][graph.nodes["site"][nodes], parent, : ploidies[parent]]
     homozygous = is_called(called) & (np.ptp(called, axis=1) == 0)
     allele = (2 * dosages.sum(1) <= ploidies.sum()).astype(np.int16)
-    copies, types = np.where(allele[:, None], dosages, ploidies - dosages)[:, sides], np.zeros(len(nodes), np.int8)
+    copies = np.where(allele[:, None], dosages, ploidies - dosages)[:, sides]
+    types = np.zeros(len(nodes), np.int8)
     for marker_type in range(1, variant_types + 1):
         types[(copies == COPIES[marker_type]).all(1)] = marker_type
     kept = (types != NO_MARKER) & (dosages >= 0).all(1) & (copies[:, 0] < ploidies[parent]) & ~homozygous
@@ -118,17 +138,23 @@ def find_markers(graph: MarkerColumns, nodes: Array, dosages: Array, parent: int
 
 def window_steps(window: int) -> Array:
     """How far apart the markers are that get a score: all near ones, then every 3rd, 7th and 13th."""
-    steps = np.cumsum(np.append(np.repeat([1, 3, 7], -(-window // 24)), np.full(window // 13, 13)))
+    run = math.ceil(window / RUNS_PER_WINDOW)
+    steps = np.cumsum(np.append(np.repeat(NEAR_STEPS, run), np.full(window // FAR_STEP, FAR_STEP)))
     return steps[steps <= window]
 
 
 @kernel(allocates=False, fastmath=True)
 def _score(held: Array, terms: Array, anchor: Array, other: Array, score: Array) -> None:
-    """An offspring's likelihood under either hypothesis is linear in the chance that it holds the anchor's allele."""
+    """An offspring's likelihood under either hypothesis is linear in the chance that it holds the anchor's allele.
+
+    `held` is markers x progeny: that chance. `terms` is markers x TERMS x progeny. The other arrays are per edge, and
+    the log-likelihood ratio is added to `score`.
+    """
     for edge in range(len(score)):
         for start in range(0, held.shape[1], FACTORS):
             chance, own = held[anchor[edge], start : start + FACTORS], terms[other[edge]]
-            same, same_slope, apart, apart_slope = own[0, start:], own[1, start:], own[2, start:], own[3, start:]
+            same, same_slope = own[SAME, start:], own[SAME_SLOPE, start:]
+            apart, apart_slope = own[APART, start:], own[APART_SLOPE, start:]
             above = below = 1.0
             for child in range(len(chance)):
                 above *= same[child] + same_slope[child] * chance[child]
@@ -141,27 +167,37 @@ def linkage_score(graph: MarkerColumns, nodes: Array) -> float:
     likelihoods = _progeny_likelihoods(graph, nodes[max(0, len(nodes) - TESTED_MARKERS) // 2 :][:TESTED_MARKERS])
     dosage = likelihoods @ np.arange(likelihoods.shape[2]) / likelihoods.sum(2)
     dosage -= dosage.mean(1, keepdims=True)
-    dosage /= np.maximum(np.linalg.norm(dosage, axis=1, keepdims=True), 1e-9)
-    near = np.concatenate([(dosage[lag:] * dosage[:-lag]).sum(1) for lag in range(1, 9)])
+    dosage /= np.maximum(np.linalg.norm(dosage, axis=1, keepdims=True), LEAST_SPREAD)
+    near = np.concatenate([(dosage[lag:] * dosage[:-lag]).sum(1) for lag in range(1, TESTED_LAGS + 1)])
+    # Without linkage, (progeny - 1) times a squared correlation is about chi-squared: mean 1, variance 2.
     return float(((dosage.shape[1] - 1) * near**2 - 1).sum() / np.sqrt(2 * max(1, len(near))))
 
 
 def score_pairs(graph: MarkerColumns, parent: int, markers: Table, window: int, start: int, stop: int) -> Table:
     """The edges to the rows `start:stop` of one contig's `markers` from earlier rows, with their log-odds."""
-    first, ploidy = max(0, start - window), graph.ploidies[parent]
+    first = max(0, start - window)
+    ploidy = graph.ploidies[parent]
     markers = markers.take(np.arange(first, min(stop, len(markers))))
-    types, likelihoods = markers["type"], _progeny_likelihoods(graph, markers["node"])
-    likelihoods = np.where(markers["allele"][:, None, None], likelihoods[..., :3], likelihoods[..., ::-1][..., :3])
-    terms, odds = np.empty((len(markers), 4, likelihoods.shape[1])), np.zeros(len(COPIES))
+    types = markers["type"]
+    likelihoods = _progeny_likelihoods(graph, markers["node"])
+    # Count the marker's allele, which may be REF.
+    likelihoods = np.where(
+        markers["allele"][:, None, None], likelihoods[..., :DOSAGES], likelihoods[..., ::-1][..., :DOSAGES]
+    )
+    terms = np.empty((len(markers), len(TERMS), likelihoods.shape[1]))
+    odds = np.zeros(len(COPIES))
     for marker_type in np.unique(types).tolist():
-        priors, rows, own = pair_priors(ploidy, marker_type), types == marker_type, COPIES[marker_type][0]
+        priors = pair_priors(ploidy, marker_type)
+        rows = types == marker_type
+        own = COPIES[marker_type][0]
         priors[:, 1] -= priors[:, 0]
-        terms[rows] = np.einsum("nsd,td->nts", likelihoods[rows], priors.reshape(4, 3))
+        terms[rows] = np.einsum("nsd,td->nts", likelihoods[rows], priors.reshape(len(TERMS), DOSAGES))
         odds[marker_type] = math.log(own / (ploidy - own))
-    steps = window_steps(min(window, 24 * (first + len(markers))))  # a wider one lists the same pairs
+    steps = window_steps(min(window, RUNS_PER_WINDOW * (first + len(markers))))  # a wider one lists the same pairs
     target = np.repeat(np.arange(start - first, len(markers)), len(steps))
     source = target - np.resize(steps, len(target))
     source, target = source[source >= 0], target[source >= 0]
+    # A pair needs a simplex-nulliplex marker as its anchor.
     simple = types == SIMPLEX_NULLIPLEX
     kept = simple[source] | simple[target]
     source, target = source[kept], target[kept]
@@ -183,8 +219,10 @@ def with_scored_pairs(
         raise ValueError(f"{parent!r} must be one of two parents of even ploidy")
     if window < 1 or not SIMPLEX_NULLIPLEX <= variant_types <= DUPLEX_NULLIPLEX:
         raise ValueError("window must be 1 or more, and variant_types 1, 2 or 3")
-    at, step = graph.parents.index(parent), 4 * window
-    types, alleles = np.zeros(len(graph), np.int8), np.full(len(graph), -1, np.int16)
+    at = graph.parents.index(parent)
+    step = BATCH_WINDOWS * window
+    types = np.zeros(len(graph), np.int8)
+    alleles = np.full(len(graph), -1, np.int16)
     parts = [Table({"source": np.zeros(0, np.int64), "target": np.zeros(0, np.int64), "score": np.zeros(0)})]
     for nodes in placed_contigs(graph):
         markers = find_markers(graph, nodes, parent_dosages(graph, nodes, retype), at, variant_types)

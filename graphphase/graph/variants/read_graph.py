@@ -7,17 +7,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from graphphase.graph.columns import Array, Ragged, Strings, Table, concatenate, offsets_of
-from graphphase.graph.variants.variant_graph import ABSENT, VariantGraph
+from graphphase.graph.variants.variant_graph import VariantGraph
 
 CALL_COLUMNS = {"site": np.int32, "allele": np.int8, "quality": np.uint8}
-SCAFFOLD_QUALITY = 25  # Phred, of an allele in a phasing that came with the input
+GENOTYPE_AXES = ("variants", "samples", "ploidy")
+SCAFFOLD_QUALITY = 25  # Phred, of an allele in a phasing that came with the input: reads can overrule it
 RECOMBINATION_RATE = 1.26  # cM/Mb, the human mean
+MEGABASE = 1e6  # bases
+CM_PER_MORGAN = 100  # a Morgan has one crossover on average
 
 
 def redraw_chances(variants: Table) -> Array:
     """Before each variant, the chance that a meiosis draws its haplotype afresh: twice that of a change (Haldane)."""
-    cm = variants["cm"] if "cm" in variants else variants["position"] * (RECOMBINATION_RATE / 1e6)
-    return -np.expm1(-np.abs(np.diff(cm, prepend=cm[:1])) / 50)
+    cm = variants["cm"] if "cm" in variants else variants["position"] * (RECOMBINATION_RATE / MEGABASE)
+    return -np.expm1(-np.abs(np.diff(cm, prepend=cm[:1])) / (CM_PER_MORGAN / 2))
 
 
 def keep_calls(reads: Table, kept: Array, least: int = 1, **changed: Array) -> Table:
@@ -26,7 +29,8 @@ def keep_calls(reads: Table, kept: Array, least: int = 1, **changed: Array) -> T
     rows = next(iter(ragged.values())).rows
     sizes = np.bincount(rows[kept], minlength=len(reads))
     enough = sizes >= least
-    calls, offsets = np.flatnonzero(kept & enough[rows]), offsets_of(sizes[enough])
+    calls = np.flatnonzero(kept & enough[rows])
+    offsets = offsets_of(sizes[enough])
     values = {name: changed.get(name, column.values)[calls] for name, column in ragged.items()}
     rest = Table({name: column for name, column in reads.columns.items() if name not in ragged}, len(reads))
     return rest.take(enough).with_columns(**{name: Ragged(column, offsets) for name, column in values.items()})
@@ -52,8 +56,8 @@ class ReadGraph(VariantGraph):
         variants = self.tables.get("variants", Table())
         if "samples" not in self.tables or "position" not in variants or "genotype" not in variants:
             raise ValueError("a read graph needs the tables 'samples', and 'variants' with 'position' and 'genotype'")
-        if self.genotypes.ndim != 3 or self.genotypes.shape[1] != len(self.samples):
-            raise ValueError("'genotype' must be variants x samples x ploidy")
+        if self.genotypes.ndim != len(GENOTYPE_AXES) or self.genotypes.shape[1] != len(self.samples):
+            raise ValueError(f"'genotype' must be {' x '.join(GENOTYPE_AXES)}")
         sites, sample = self.nodes["site"], self.nodes["sample"]
         if any(not np.array_equal(self.nodes[name].offsets, sites.offsets) for name in CALL_COLUMNS):
             raise ValueError("each call needs a site, an allele and a quality")
@@ -121,7 +125,7 @@ class ReadGraph(VariantGraph):
                 values = {"allele": alleles.astype(np.int8), "quality": np.full(len(sites), SCAFFOLD_QUALITY, np.uint8)}
                 columns = {"name": Strings.empty(len(labels)), "sample": np.full(len(labels), sample), "site": site}
                 table = Table(columns | {name: Ragged(column, site.offsets) for name, column in values.items()})
-                parts.append(keep_calls(table, alleles > ABSENT + 1, 2))
+                parts.append(keep_calls(table, alleles >= 0, least=2))
         return self.with_reads(concatenate(parts))
 
     def with_edges_scored(self, min_overlap: int = 2) -> Self:

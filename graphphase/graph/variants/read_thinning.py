@@ -15,14 +15,21 @@ TOO_DEEP = f"reads beyond a depth of {MAX_DEPTH:,}"
 
 @kernel(allocates=False)
 def _choose(order: Array, offsets: Array, cells: Array, depth: Array, onward: Array, kept: Array) -> None:
+    """Decides `kept` for each read, in `order`. `cells` has each call's sample and site as one number.
+
+    Per cell, `depth` counts the kept reads, and `onward` those of them that have a later call.
+    """
     for read in order:
-        first, last = offsets[read], offsets[read + 1] - 1
+        first = offsets[read]
+        last = offsets[read + 1] - 1
         full = needed = False
         for call in range(first, last + 1):
             full |= depth[cells[call]] >= MAX_DEPTH
             needed |= (onward if call < last else depth)[cells[call]] < ENOUGH
         kept[read] = needed or not full
-        for call in range(first, last + 1 if kept[read] else first):
+        if not kept[read]:
+            continue
+        for call in range(first, last + 1):
             depth[cells[call]] += 1
             onward[cells[call]] += call < last
 

@@ -24,7 +24,9 @@ def spread(phasing: Phasing, sites: Array, count: int) -> Phasing:
     """A phasing of some sites as one of all `count`."""
     values, blocks = np.full((2, count, phasing.ploidy), -1)
     quality = np.full(count, np.nan)
-    values[sites], blocks[sites], quality[sites] = phasing.values, phasing.blocks, phasing.quality
+    values[sites] = phasing.values
+    blocks[sites] = phasing.blocks
+    quality[sites] = phasing.quality
     items = {}
     for name in phasing.items.columns:
         items[name] = np.zeros((count, *phasing.items[name].shape[1:]), phasing.items[name].dtype)
@@ -63,9 +65,9 @@ class ReadSolver(Solver):
         if problem.pedigree is not None and self.uses_pedigree:
             return self.phase_family(graph.sorted(), problem)
         names = graph.samples if problem.pedigree is not None else [problem.sample]
-        return Result({name: self._alone(graph.of_sample(name), replace(problem, sample=name)) for name in names})
+        return Result({name: self._phase_alone(graph.of_sample(name), replace(problem, sample=name)) for name in names})
 
-    def _alone(self, graph: ReadGraph, problem: Problem) -> Phasing:
+    def _phase_alone(self, graph: ReadGraph, problem: Problem) -> Phasing:
         correcting = problem.distrust_genotypes and self.corrects_genotypes
         sites = np.flatnonzero((is_called if correcting else is_heterozygous)(graph.genotypes[:, 0]))
         part = graph.at_sites(sites).sorted()
@@ -73,7 +75,7 @@ class ReadSolver(Solver):
             return unphased(graph.item_count, problem.ploidy)
         phasing = spread(self.phase_sample(part, problem), sites, graph.item_count)
         if problem.distrust_genotypes and not correcting:
-            from graphphase.solvers.reads.auto.single import corrected
+            from graphphase.solvers.reads.auto.single import correct_genotypes
 
-            return corrected(graph, phasing)
+            return correct_genotypes(graph, phasing)
         return phasing

@@ -6,7 +6,7 @@ import pytest
 from graphphase.graph.columns import Ragged
 from graphphase.graph.variants.blocks import phase_sets
 from graphphase.solvers.reads.auto.chains import LEAK
-from graphphase.solvers.reads.auto.single import Fit, corrected
+from graphphase.solvers.reads.auto.single import Fit, correct_genotypes
 from graphphase.solvers.reads.auto.solver import AutoOptions, AutoSolver
 from graphphase.solvers.reads.auto.sweep import departure
 from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, scaffold, sequence, tiles
@@ -173,6 +173,6 @@ def test_corrects_the_genotypes_of_another_solver():
     phasing = phase(AutoSolver(), graph)
     truth[40] = 1
     called = np.tile([0, 1], (80, 1, 1))
-    after = corrected(sequence(truth, tiles(0, 80), genotype=called), phasing)
+    after = correct_genotypes(sequence(truth, tiles(0, 80), genotype=called), phasing)
     assert after.values[40].tolist() == [1, 1] and after.blocks[40].tolist() == [-1, -1]
     assert np.array_equal(np.delete(after.values, 40, 0), np.delete(phasing.values, 40, 0))

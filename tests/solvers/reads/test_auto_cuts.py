@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from graphphase.solvers.reads.auto.cuts import _places, _spoilt, cut_blocks
+from graphphase.solvers.reads.auto.cuts import _place_cuts, _share_spoilt, cut_blocks
 
 
 def cuts_of(differ, tosses, borders=()):
@@ -52,7 +52,7 @@ def test_places_keep_the_most_pairs_of_all(seed):
         return sum(size * (size - 1) // 2 for size in np.diff([0, *places, 40]))
 
     anywhere = list(itertools.product(*(range(first, last + 1) for first, last in spans)))
-    found = tuple(_places(spans, 40))
+    found = tuple(_place_cuts(spans, 40))
     assert found in anywhere and pairs(found) == max(map(pairs, anywhere))
 
 
@@ -64,4 +64,4 @@ def test_spoilt_pairs_are_those_with_a_difference_at_both_ends(flank):
         np.outer(differ[max(0, left + 1 - flank) : left + 1], differ[right : right + flank]).mean()
         for left, right in itertools.pairwise(place)
     ]
-    np.testing.assert_allclose(_spoilt(place, flank, np.zeros(60)), slow)
+    np.testing.assert_allclose(_share_spoilt(place, flank, np.zeros(60)), slow)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graphphase.graph.variants.blocks import phase_sets
-from graphphase.solvers.reads.auto.islands import CHIMERA, _weigh_joins, is_gapped
+from graphphase.solvers.reads.auto.islands import CHIMERA, Joins, _weigh_joins, is_gapped
 from graphphase.solvers.reads.auto.solver import AutoSolver
 from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, sequence, tiles
 
@@ -31,7 +31,7 @@ def test_a_join_has_the_order_and_the_odds_of_the_whole_likelihood(seed):
     rival = max(value for order, value in likelihood.items() if np.equal(order, best).sum() == 1)
     orders, risks, apart = np.zeros((1, 3), np.int64), np.zeros(1), np.full((2, 3, 3), 0.5, np.float32)
     _weigh_joins(
-        belief, np.arange(18).reshape(2, 9).T.copy(), np.array([0, 9]), np.array([[0, 1]]), apart, orders, risks
+        belief, np.arange(18).reshape(2, 9).T.copy(), np.array([0, 9]), apart, Joins(np.array([[0, 1]]), orders, risks)
     )
     assert tuple(orders[0]) == best
     assert risks[0] == pytest.approx(0.25 * rival / (rival + likelihood[best]))

@@ -107,7 +107,7 @@ def test_a_block_grows_as_if_every_read_were_rescored_at_every_step(seed):
         if not ready:
             break
         given[min(ready)[1]] = min(ready)[2]
-    grown = grow_blocks(*fragments, masks[:1], seeds[:1])
+    grown = grow_blocks(fragments, masks[:1], seeds[:1])
     assert len(given) > 20 and {read: segment for _, segment, read in grown} == given
 
 

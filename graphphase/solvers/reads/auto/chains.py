@@ -14,22 +14,26 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array, Table, offsets_of
-from graphphase.graph.variants.variant_graph import error_rates
+from graphphase.graph.variants.variant_graph import COIN_TOSS, error_rates
 
 LEAK = 1e-5  # the chance that a read goes on from a haplotype drawn afresh, between two calls
 MIN_ERROR = 2e-3  # a call may be wrong for reasons that its quality does not know of
+FACTORS = 32  # of a switch's odds that are multiplied before a logarithm is taken, as logarithms are slow
+LEAST_FACTOR = 1e-9  # rounding could make one zero or negative; FACTORS of these still do not underflow
 
 
 class Chains(NamedTuple):
-    offsets: Array  # per chain
-    sample: Array
-    chain: Array  # per call, as are the next four
-    site: Array
-    allele: Array  # -1 says nothing
-    error: Array
-    leak: Array  # before this call
-    starts: Array  # per site, into `calls`
-    calls: Array
+    """The calls of all chains, one chain after another, and an index of them by site."""
+
+    offsets: Array  # chains + 1: where each chain's calls begin
+    sample: Array  # per chain
+    chain: Array  # per call
+    site: Array  # per call
+    allele: Array  # per call; -1 says nothing
+    error: Array  # per call: the chance that it is wrong
+    leak: Array  # per call: the chance of a jump just before it
+    starts: Array  # sites + 1: where each site's entries of `calls` begin
+    calls: Array  # the calls' numbers, by site
 
 
 class Front(NamedTuple):
@@ -44,7 +48,8 @@ class Front(NamedTuple):
 
 @kernel
 def _by_site(site: Array, starts: Array) -> Array:
-    calls, at = np.empty(len(site), np.int32), starts.copy()
+    calls = np.empty(len(site), np.int32)
+    at = starts.copy()
     for call in range(len(site)):
         calls[at[site[call]]] = call
         at[site[call]] += 1
@@ -55,23 +60,37 @@ def chains_of(reads: Table, sites: int) -> Chains:
     site = np.array(reads["site"].values, np.int32)
     starts = offsets_of(np.bincount(site, minlength=sites))
     error = np.maximum(error_rates(reads["quality"].values), np.float32(MIN_ERROR))
-    per_call = reads["site"].rows.astype(np.int32), site, np.array(reads["allele"].values, np.int8), error
-    per_chain = np.array(reads["site"].offsets), np.array(reads["sample"], np.int64)
-    return Chains(*per_chain, *per_call, np.full(len(site), LEAK, np.float32), starts, _by_site(site, starts))
+    return Chains(
+        offsets=np.array(reads["site"].offsets),
+        sample=np.array(reads["sample"], np.int64),
+        chain=reads["site"].rows.astype(np.int32),
+        site=site,
+        allele=np.array(reads["allele"].values, np.int8),
+        error=error,
+        leak=np.full(len(site), LEAK, np.float32),
+        starts=starts,
+        calls=_by_site(site, starts),
+    )
 
 
 def front_for(chains: Chains, ploidy: int) -> Front:
     first, last = chains.site[chains.offsets[:-1]], chains.site[chains.offsets[1:] - 1]
     count = len(chains.starts)
     widest = np.cumsum(np.bincount(first, minlength=count) - np.bincount(last + 1, minlength=count)).max() + 1
-    slots = np.zeros(len(first), np.int64), np.zeros(widest, np.int64), np.zeros(1, np.int64)
-    return Front(np.zeros((ploidy, widest)), np.zeros((ploidy, widest)), *slots)
+    return Front(
+        past=np.zeros((ploidy, widest)),
+        future=np.zeros((ploidy, widest)),
+        slot=np.zeros(len(first), np.int64),
+        chain=np.zeros(widest, np.int64),
+        size=np.zeros(1, np.int64),
+    )
 
 
 @inlined
 def emission(allele: int, error: float, held: int) -> float:
+    """The likelihood of a call, from a haplotype that has the allele `held`."""
     if allele < 0 or held < 0:
-        return 0.5
+        return COIN_TOSS
     return 1 - error if allele == held else error
 
 
@@ -80,11 +99,15 @@ def look_ahead(chains: Chains, haplotypes: Array, ahead: Array) -> None:
     """Per call and haplotype, the scaled likelihood of the chain's later calls. `haplotypes`: sites x samples x P."""
     ploidy = haplotypes.shape[2]
     for chain in range(len(chains.sample)):
-        last, sample = chains.offsets[chain + 1] - 1, chains.sample[chain]
+        last = chains.offsets[chain + 1] - 1
+        sample = chains.sample[chain]
         for h in range(ploidy):
             ahead[last, h] = 1
         for call in range(last, chains.offsets[chain], -1):
-            allele, error, site, total = chains.allele[call], chains.error[call], chains.site[call], 0.0
+            allele = chains.allele[call]
+            error = chains.error[call]
+            site = chains.site[call]
+            total = 0.0
             for h in range(ploidy):
                 value = ahead[call, h] * emission(allele, error, haplotypes[site, sample, h])
                 ahead[call - 1, h] = value
@@ -102,33 +125,45 @@ def enter(chains: Chains, front: Front, site: int) -> None:
         chain = chains.chain[call]
         if call == chains.offsets[chain]:
             slot = front.size[0]
-            front.slot[chain], front.chain[slot], front.size[0] = slot, chain, slot + 1
+            front.slot[chain] = slot
+            front.chain[slot] = chain
+            front.size[0] = slot + 1
             for h in range(len(front.past)):
-                front.past[h, slot], front.future[h, slot] = 1 / len(front.past), 1.0
+                front.past[h, slot] = 1 / len(front.past)
+                front.future[h, slot] = 1.0
 
 
 @inlined
 def advance(chains: Chains, front: Front, site: int, haplotypes: Array, ahead: Array) -> None:
     """Moves the front past a site."""
-    past, future, ploidy = front.past, front.future, len(front.past)
+    past = front.past
+    future = front.future
+    ploidy = len(front.past)
     for at in range(chains.starts[site], chains.starts[site + 1]):
         call = chains.calls[at]
         chain = chains.chain[call]
         slot, sample = front.slot[chain], chains.sample[chain]
         if call + 1 == chains.offsets[chain + 1]:
+            # The chain ends here, and the one in the last slot takes its place.
             last = front.size[0] - 1
             for h in range(ploidy):
                 past[h, slot], future[h, slot] = past[h, last], future[h, last]
-            front.chain[slot], front.size[0] = front.chain[last], last
+            front.chain[slot] = front.chain[last]
+            front.size[0] = last
             front.slot[front.chain[last]] = slot
             continue
-        allele, error, total = chains.allele[call], chains.error[call], 0.0
+        # Take this call into the chain's past, allow a jump, and look at its next call.
+        allele = chains.allele[call]
+        error = chains.error[call]
+        total = 0.0
         for h in range(ploidy):
             past[h, slot] *= emission(allele, error, haplotypes[site, sample, h])
             total += past[h, slot]
         call += 1
         stay, jump = (1 - chains.leak[call]) / total, chains.leak[call] / ploidy
-        allele, error, following = chains.allele[call], chains.error[call], chains.site[call]
+        allele = chains.allele[call]
+        error = chains.error[call]
+        following = chains.site[call]
         for h in range(ploidy):
             past[h, slot] = past[h, slot] * stay + jump
             future[h, slot] = ahead[call, h] * emission(allele, error, haplotypes[following, sample, h])
@@ -150,12 +185,14 @@ def weigh(chains: Chains, front: Front, sample: int, weights: Array) -> None:
 @kernel(allocates=False, fastmath=True)
 def switch_odds(front: Front, weights: Array, a: int, b: int) -> float:
     """The log-likelihood ratio of exchanging two haplotypes from the front on."""
-    past, future, total = front.past, front.future, 0.0
-    for start in range(0, front.size[0], 32):
+    past = front.past
+    future = front.future
+    total = 0.0
+    for start in range(0, front.size[0], FACTORS):
         product = 1.0
-        for slot in range(start, min(start + 32, front.size[0])):
+        for slot in range(start, min(start + FACTORS, front.size[0])):
             change = (past[a, slot] - past[b, slot]) * (future[a, slot] - future[b, slot]) * weights[slot]
-            product *= max(1 - change, 1e-9)
+            product *= max(1 - change, LEAST_FACTOR)
         total += math.log(product)
     return total
 

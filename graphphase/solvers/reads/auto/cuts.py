@@ -8,18 +8,22 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
+from graphphase.graph.variants.variant_graph import from_phred
 
 # By cut sensitivity: the share of the pairs of variants across a junction that may be expected to be wrong.
 RISK = (np.inf, np.inf, 0.1, 0.05, 0.025, 0.001)
 # Sites either side of a doubt that are taken to show how much it matters. Two haplotypes that are alike nearby may
 # differ further off, and a switch then spoils every pair that reaches that far, as long as reads link it.
 NEAR, FAR = 30, 1000
+SHAKY = 0.1  # a site that is this likely to be wrong holds no block together, however much risk is allowed
+LEAST_LOG_ODDS = -60  # of a switch: as good as never, and its exponential still fits a 32-bit float
 
 
-def _spoilt(place: Array, flank: int, group: Array) -> Array:
+def _share_spoilt(place: Array, flank: int, group: Array) -> Array:
     """Two haplotypes differ at `place`: the share of the pairs in its `group` that a switch after each would spoil."""
     first = np.maximum(np.searchsorted(group, group[place]), place + 1 - flank)
-    end, at = np.minimum(np.searchsorted(group, group[place], "right"), place + flank), np.arange(len(place))
+    end = np.minimum(np.searchsorted(group, group[place], "right"), place + flank)
+    at = np.arange(len(place))
     before = (at + 1 - np.searchsorted(place, first)) / (place + 1 - first)
     after = (np.searchsorted(place, end) - at) / (end - place)
     return np.asarray(before[:-1] * after[1:])
@@ -36,27 +40,32 @@ def _doubts(
         sites = telling[ends]
         if len(sites) < 2:
             continue
-        odds = np.maximum.reduceat(switches[: sites[-1] + 1, pair], sites[:-1] + 1).clip(-60, 0)
-        spoilt = np.max([_spoilt(rank[sites], *flank) for flank in flanks], axis=0)
+        # Between two sure sites that tell the pair apart, the risk is the chance of the likeliest switch times the
+        # share of pairs that it would spoil.
+        odds = np.maximum.reduceat(switches[: sites[-1] + 1, pair], sites[:-1] + 1).clip(LEAST_LOG_ODDS, 0)
+        spoilt = np.max([_share_spoilt(rank[sites], *flank) for flank in flanks], axis=0)
         for i in np.flatnonzero(spoilt / (1 + np.exp(-odds)) > limit).tolist():
             weakest = ends[i] + 1 + np.argmax(switches[telling[ends[i] + 1 : ends[i + 1] + 1], pair])
             yield int(telling[weakest]), int(telling[weakest - 1]) + 1, int(a), int(b)
 
 
 @kernel
-def _places(spans: Array, count: int) -> Array:
+def _place_cuts(spans: Array, count: int) -> Array:
     """An end of each of the ascending `spans`, so that cuts there leave the most pairs of `count` sites in one block.
 
     That number is convex in each cut's place, so no place inside a span does better.
     """
     ends = np.zeros((len(spans) + 2, 2), np.int64)
     ends[1:-1], ends[-1] = spans, count
+    # Dynamic programming: per span and end, the most pairs up to a cut there, and the end taken before.
     best, came = np.zeros_like(ends), np.zeros_like(ends)
     for i in range(1, len(ends)):
         for side in range(2):
             pairs = best[i - 1] + (ends[i, side] - ends[i - 1]) ** 2
-            best[i, side], came[i, side] = pairs.max(), pairs.argmax()
-    places, side = np.zeros(len(spans), np.int64), 0
+            best[i, side] = pairs.max()
+            came[i, side] = pairs.argmax()
+    places = np.zeros(len(spans), np.int64)
+    side = 0
     for i in range(len(spans) - 1, -1, -1):
         side = came[i + 2, side]
         places[i] = spans[i, side]
@@ -72,19 +81,22 @@ def cut_blocks(
     block. A cut goes where it settles the most doubts, and cuts their haplotypes alone. Without `far`, a doubt is
     weighed by the `NEAR` sites only.
     """
-    sure = placed & (10 ** (-quality / 10) < min(0.1, RISK[sensitivity]))
+    sure = placed & (from_phred(quality) < min(SHAKY, RISK[sensitivity]))
     flanks = [(NEAR, np.zeros(sure.sum(), int))]  # as if all were one group
     if far:
         flanks.append((FAR, group[sure]))
     cuts = np.zeros(values.shape, bool)
     cuts[1:] = (np.diff(group) != 0)[:, None] & (sensitivity > 0)
     # Each cut is first noted at the last site that it could precede; `earliest` has the first.
-    place, earliest = -1, np.where(cuts.any(1), np.arange(len(values)), 0)
+    place = -1
+    earliest = np.where(cuts.any(1), np.arange(len(values)), 0)
     for last, first, a, b in sorted(_doubts(values, switches, placed, sure, RISK[sensitivity], flanks)):
         if group[first - 1] == group[last]:
             place = last if first > place else place
             earliest[place] = max(earliest[place], first)
             cuts[place, a] = cuts[place, b] = True
-    latest, moved = np.flatnonzero(cuts.any(1)), np.zeros_like(cuts)
-    moved[_places(np.column_stack([earliest[latest], latest]), len(values))] = cuts[latest]
+    # Move each cut to the better end of its range.
+    latest = np.flatnonzero(cuts.any(1))
+    moved = np.zeros_like(cuts)
+    moved[_place_cuts(np.column_stack([earliest[latest], latest]), len(values))] = cuts[latest]
     return np.where(placed[:, None], np.cumsum(moved, axis=0), -1)

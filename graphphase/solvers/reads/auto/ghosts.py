@@ -1,4 +1,4 @@
-"""Haplotypes that no read follows.
+"""Ghosts: haplotypes that no read follows.
 
 Where two haplotypes are identical and dosages are often wrong, one of them can take all the reads and leave the other
 free to agree with every wrong dosage. No change at a single site undoes that, so whole stretches are tried as a copy.
@@ -18,11 +18,13 @@ LOST_READ = 3.0  # for each read that a changed allele contradicts
 STRETCH = 6.0  # for each end of a copied stretch
 
 DEEP = 5  # reads per haplotype, at which one seldom goes without by chance
+NO_READ = 0.5  # an expected number of reads below this rounds to none
+OWN_READS = 2  # from this many on, a haplotype keeps its allele even within a copied stretch
 
 
-def unseen(values: Array, load: Array) -> Array:
+def ghost_sites(values: Array, load: Array) -> Array:
     """The sites with an allele that only a haplotype without reads has, although reads abound."""
-    sites = np.flatnonzero((load.min(1) < 0.5) & (load.mean(1) >= DEEP))
+    sites = np.flatnonzero((load.min(1) < NO_READ) & (load.mean(1) >= DEEP))
     found = np.zeros(len(values), bool)
     found[sites] = (values[sites] == values[sites, load[sites].argmin(1), None]).sum(1) == 1
     return found
@@ -35,12 +37,17 @@ def refill(haplotypes: Array, load: Array, prior: Prior, change: float) -> int:
     The genotypes of `prior` follow, or the next sweep would find the same way out.
     """
     count, _, ploidy = haplotypes.shape
-    came_from, changes = np.zeros((count, ploidy), np.int8), 0
+    came_from = np.zeros((count, ploidy), np.int8)
+    changes = 0
     for ghost in range(ploidy):
+        # Viterbi over the sites, whose states are the haplotype that the ghost copies.
         score = np.zeros(ploidy)  # of the best path that ends as a copy of each; of itself means unchanged
         for site in range(count):
-            alleles, given, best = haplotypes[site, 0], prior.genotype[site], np.argmax(score)
-            own, entry = alleles[ghost], score[best] - STRETCH
+            alleles = haplotypes[site, 0]
+            given = prior.genotype[site]
+            best = np.argmax(score)
+            own = alleles[ghost]
+            entry = score[best] - STRETCH
             before = departure(alleles, given, min(change, prior.change[site]), 0.0)
             for model in range(ploidy):
                 came_from[site, model] = best if entry > score[model] else model
@@ -52,9 +59,10 @@ def refill(haplotypes: Array, load: Array, prior: Prior, change: float) -> int:
                     alleles[ghost] = own
                 elif model != ghost:
                     score[model] += SHARED
+        # Follow the best path back, and copy.
         model = int(np.argmax(score))
         for site in range(count - 1, -1, -1):
-            if model != ghost and load[site, ghost] < 2:
+            if model != ghost and load[site, ghost] < OWN_READS:
                 changes += haplotypes[site, 0, ghost] != haplotypes[site, 0, model]
                 haplotypes[site, 0, ghost] = haplotypes[site, 0, model]
                 for h in range(ploidy):

@@ -7,6 +7,7 @@ of sites, each in an order of its own, and neither a switch nor a change at one 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,46 +16,70 @@ from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.variants.read_graph import CALL_COLUMNS, ReadGraph, keep_calls
 from graphphase.graph.variants.variant_graph import error_rates
 from graphphase.models.assignment import cheapest_assignment
-from graphphase.solvers.reads.auto.chains import MIN_ERROR
-from graphphase.solvers.reads.auto.sweep import GAIN
+from graphphase.solvers.reads.auto.chains import FACTORS, MIN_ERROR
+from graphphase.solvers.reads.auto.sweep import GAIN, MAX_STEPS
 
 STEPS = (1e-5, 1e-3, 0.01, 0.1, 0.3, np.inf)  # the risk that a join may have, raised when no safer one is left
-ROUNDS = 25  # for each step
+ROUNDS = 25  # of joins at each step, at most; a bound on the time
 NEIGHBOURS = 6  # of the islands that a read touches, each is held against this many
 CHIMERA = 1e-4  # the chance that two parts of a read have nothing to do with each other
 FEW_CALLS = 10  # per read: with no more, a site that one read skips is often skipped by all
+GAPPY = 2  # sites spanned for each call, above which longer reads count as gapped too
+MAX_EXPONENT = 600  # keeps `exp` from overflowing, which it does at 710
+
+# An island's part in a round of joins: none yet, taking others in, the same with one that tells two of its haplotypes
+# apart for the first time, or being taken in.
+FREE, HOST, SPLIT_HOST, GUEST = range(4)
+
+
+class Joins(NamedTuple):
+    """Pairs of islands that reads link."""
+
+    islands: Array  # joins x 2
+    orders: Array  # joins x P: for each haplotype of the first island, that of the second which continues it
+    risks: Array  # per join: the share of the pairs of sites across it that are expected to be wrong
+
+    def take(self, rows: Array) -> Joins:
+        return Joins(self.islands[rows], self.orders[rows], self.risks[rows])
 
 
 def is_gapped(reads: Table) -> bool:
     """Whether reads jump over sites so often that being neighbours says little."""
     sites = reads["site"]
-    calls, span = len(sites.values), (sites.lasts - sites.firsts + 1).sum()
-    return bool(span > calls * (1 if calls <= FEW_CALLS * len(reads) else 2))
+    calls = len(sites.values)
+    span = (sites.lasts - sites.firsts + 1).sum()
+    return bool(span > calls * (1 if calls <= FEW_CALLS * len(reads) else GAPPY))
 
 
 @kernel
-def _weigh_joins(
-    belief: Array, parts: Array, starts: Array, islands: Array, apart: Array, orders: Array, risks: Array
-) -> None:
-    """For each pair of `islands`, the order of the second that suits the first, and the risk of a switch.
+def _weigh_joins(belief: Array, parts: Array, starts: Array, apart: Array, joins: Joins) -> None:
+    """Fills in the orders and risks of `joins`.
 
-    `parts` has the two rows of `belief` of each read that links them. `apart` is islands x P x P: the share of sites
-    that tell two haplotypes apart.
+    `belief` is parts x P: the chance of each haplotype. `starts` delimits each join's rows of `parts`, which have the
+    two rows of `belief` of each read that links its islands. `apart` is islands x P x P: the share of sites that tell
+    two haplotypes apart.
     """
-    ploidy, fits = belief.shape[1], np.zeros(len(parts))
+    islands, orders, risks = joins
+    ploidy = belief.shape[1]
+    fits = np.zeros(len(parts))
     for join in range(len(islands)):
+        # Start from the order in which the most reads are expected to stay on their haplotype.
         cost = np.zeros((ploidy, ploidy))
         for read in range(starts[join], starts[join + 1]):
             for a in range(ploidy):
                 for b in range(ploidy):
                     cost[a, b] -= belief[parts[read, 0], a] * belief[parts[read, 1], b]
         order = cheapest_assignment(cost)
-        for _ in range(4 * ploidy):
+        # Exchange two haplotypes while that raises the likelihood. The last round, in which none does, leaves the risk.
+        for _ in range(MAX_STEPS * ploidy):
             for read in range(starts[join], starts[join + 1]):
                 fits[read] = CHIMERA / ploidy
                 for a in range(ploidy):
                     fits[read] += belief[parts[read, 0], a] * belief[parts[read, 1], order[a]]
-            best, first, second, risks[join] = GAIN, -1, 0, 0
+            best = GAIN
+            first = -1
+            second = 0
+            risks[join] = 0
             for a in range(ploidy):
                 for b in range(a):
                     share = apart[islands[join, 0], a, b] * apart[islands[join, 1], order[a], order[b]]
@@ -64,12 +89,15 @@ def _weigh_joins(
                             one, other = parts[read, 0], parts[read, 1]
                             lead = belief[other, order[a]] - belief[other, order[b]]
                             product *= 1 - lead * (belief[one, a] - belief[one, b]) / fits[read]
-                            if read & 31 == 0:
-                                gain, product = gain + math.log(product), 1.0
+                            if read % FACTORS == 0:
+                                gain = gain + math.log(product)
+                                product = 1.0
                         gain += math.log(product)
-                        risks[join] = max(risks[join], share / (1 + math.exp(min(-gain, 600))))
+                        risks[join] = max(risks[join], share / (1 + math.exp(min(-gain, MAX_EXPONENT))))
                         if gain > best:
-                            best, first, second = gain, a, b
+                            best = gain
+                            first = a
+                            second = b
             if first < 0:
                 break
             order[first], order[second] = order[second], order[first]
@@ -78,17 +106,17 @@ def _weigh_joins(
 
 
 @kernel(allocates=False)
-def _choose(islands: Array, orders: Array, apart: Array, sizes: Array, into: Array, turns: Array, state: Array) -> None:
+def _choose_joins(joins: Joins, apart: Array, sizes: Array, into: Array, turns: Array, state: Array) -> None:
     """Takes the joins that can be made side by side: the smaller island goes `into` the larger, in the order `turns`.
 
     Of the islands that tell apart two haplotypes of the larger, one alone is taken, as nothing orders it with another.
     """
-    free, host, split, guest = 0, 1, 2, 3
+    islands, orders = joins.islands, joins.orders
     ploidy = orders.shape[1]
     for join in range(len(islands)):
         side = int(sizes[islands[join, 1]] > sizes[islands[join, 0]])
         large, small = islands[join, side], islands[join, 1 - side]
-        if state[small] != free or state[large] == guest:
+        if state[small] != FREE or state[large] == GUEST:
             continue
         for a in range(ploidy):
             turns[small, orders[join, a] if side else a] = a if side else orders[join, a]
@@ -96,14 +124,16 @@ def _choose(islands: Array, orders: Array, apart: Array, sizes: Array, into: Arr
         for a in range(ploidy):
             for b in range(a):
                 splits |= apart[large, a, b] == 0 and apart[small, turns[small, a], turns[small, b]] > 0
-        if splits and state[large] == split:
+        if splits and state[large] == SPLIT_HOST:
             for a in range(ploidy):
                 turns[small, a] = a
         else:
-            into[small], state[small], state[large] = large, guest, split if splits else max(state[large], host)
+            into[small] = large
+            state[small] = GUEST
+            state[large] = SPLIT_HOST if splits else max(state[large], HOST)
 
 
-def _sums(keys: Array, rows: Array) -> tuple[Array, Array]:
+def _sums_by_key(keys: Array, rows: Array) -> tuple[Array, Array]:
     order = np.argsort(keys, kind="stable")
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     return keys[order[firsts]], np.add.reduceat(rows[order], firsts)
@@ -113,7 +143,8 @@ class _Islands:
     """A *part* is the calls of one read on one island. Only the reads that link islands are kept."""
 
     def __init__(self, graph: ReadGraph, genotypes: Array) -> None:
-        self.values, calls = np.sort(genotypes, axis=1), graph.nodes["site"]
+        self.values = np.sort(genotypes, axis=1)
+        calls = graph.nodes["site"]
         self.island = np.arange(len(self.values))
         self._differing = (self.values[:, :, None] != self.values[:, None, :]).astype(np.float32)
         error = np.maximum(error_rates(graph.nodes["quality"].values), MIN_ERROR).astype(float)
@@ -123,41 +154,51 @@ class _Islands:
         self._weigh()
 
     def _weigh(self) -> None:
+        """Lists the possible joins, the safest first, and among equals the one with more reads."""
         count, ploidy = self.values.shape
         self._sizes = np.bincount(self.island, np.ptp(self.values, axis=1) > 0, count)
         self._apart = self._differing / np.maximum(self._sizes, 1)[:, None, None].astype(np.float32)
+        # Pair each part with the next few of its read, and group those pairs by their two islands.
         firsts = [np.flatnonzero(self._read[step:] == self._read[:-step]) for step in range(1, NEIGHBOURS + 1)]
         parts = np.concatenate([np.stack([first, first + step], axis=1) for step, first in enumerate(firsts, 1)])
         keys = self._on[parts[:, 0]] * count + self._on[parts[:, 1]]
         order = np.argsort(keys, kind="stable")
-        parts, starts = parts[order], np.append(np.flatnonzero(np.diff(keys[order], prepend=-1)), len(keys))
+        parts = parts[order]
+        starts = np.append(np.flatnonzero(np.diff(keys[order], prepend=-1)), len(keys))
         belief = np.exp(self._scores - self._scores.max(1, keepdims=True))
         pairs = self._on[parts[starts[:-1]]]
-        orders, risks = np.zeros((len(pairs), ploidy), np.int64), np.zeros(len(pairs))
-        _weigh_joins(belief / belief.sum(1, keepdims=True), parts, starts, pairs, self._apart, orders, risks)
-        risks[(self._sizes[pairs] == 0).any(1)] = 1  # a homozygous site goes last, to where most of its reads lead
-        order = np.lexsort((-np.diff(starts), risks))
-        self._pairs, self._orders, self._risks = pairs[order], orders[order], risks[order]
+        joins = Joins(pairs, np.zeros((len(pairs), ploidy), np.int64), np.zeros(len(pairs)))
+        _weigh_joins(belief / belief.sum(1, keepdims=True), parts, starts, self._apart, joins)
+        joins.risks[(self._sizes[pairs] == 0).any(1)] = 1  # a homozygous site goes last, to where most reads lead
+        self._joins = joins.take(np.lexsort((-np.diff(starts), joins.risks)))
 
     def join(self, limit: float, singles: bool = False) -> bool:
         """One round of the joins up to this risk, or of those that a single site is in. Returns whether it had any."""
         count, ploidy = self.values.shape
-        wanted = self._risks <= limit
+        wanted = self._joins.risks <= limit
         if singles:
-            wanted &= (self._sizes[self._pairs] <= 1).any(1)
+            wanted &= (self._sizes[self._joins.islands] <= 1).any(1)
         if not wanted.any():
             return False
-        into, turns = np.arange(count), np.tile(np.arange(ploidy), (count, 1))
-        state = np.zeros(count, np.int64)
-        _choose(self._pairs[wanted], self._orders[wanted], self._apart, self._sizes, into, turns, state)
+        into = np.arange(count)
+        turns = np.tile(np.arange(ploidy), (count, 1))
+        state = np.full(count, FREE, np.int64)
+        _choose_joins(self._joins.take(wanted), self._apart, self._sizes, into, turns, state)
+        # Turn each guest to its host's order, and add it to the host.
         moved = np.flatnonzero(into != np.arange(count))
         turned = self._differing[moved[:, None, None], turns[moved, :, None], turns[moved, None, :]]
         np.add.at(self._differing, into[moved], turned)
-        self.values, self.island = np.take_along_axis(self.values, turns[self.island], 1), into[self.island]
-        keys, scores = _sums(self._read * count + into[self._on], np.take_along_axis(self._scores, turns[self._on], 1))
+        self.values = np.take_along_axis(self.values, turns[self.island], 1)
+        self.island = into[self.island]
+        # A read's parts on one island become one. A read with a single part left links nothing.
+        keys, scores = _sums_by_key(
+            self._read * count + into[self._on], np.take_along_axis(self._scores, turns[self._on], 1)
+        )
         read, on = np.divmod(keys, count)
         linking = np.bincount(read)[read] > 1
-        self._read, self._on, self._scores = read[linking], on[linking], scores[linking]
+        self._read = read[linking]
+        self._on = on[linking]
+        self._scores = scores[linking]
         self._weigh()
         return True
 
@@ -175,7 +216,7 @@ def grow_islands(graph: ReadGraph, genotypes: Array, limit: float) -> tuple[Arra
     return islands.values, islands.island
 
 
-def within(graph: ReadGraph, island: Array) -> ReadGraph:
+def split_reads(graph: ReadGraph, island: Array) -> ReadGraph:
     """With a read of its own for each island that a read has two calls on."""
     sites = graph.nodes["site"]
     keys = sites.rows.astype(np.int64) * len(island) + island[sites.values]
@@ -183,4 +224,4 @@ def within(graph: ReadGraph, island: Array) -> ReadGraph:
     offsets = np.append(np.flatnonzero(np.diff(keys[order], prepend=-1)), len(keys))
     calls = {name: Ragged(graph.nodes[name].values[order], offsets) for name in CALL_COLUMNS}
     reads = graph.nodes.take(sites.rows[order[offsets[:-1]]]).with_columns(**calls)
-    return graph.with_reads(keep_calls(reads, np.ones(len(keys), bool), 2))
+    return graph.with_reads(keep_calls(reads, np.ones(len(keys), bool), least=2))

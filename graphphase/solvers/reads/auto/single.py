@@ -9,29 +9,43 @@ from graphphase.graph.problem import MAX_QUALITY, Problem
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants.blocks import linked
 from graphphase.graph.variants.read_graph import ReadGraph
-from graphphase.graph.variants.variant_graph import error_rates, is_called, is_heterozygous
+from graphphase.graph.variants.variant_graph import (
+    COIN_TOSS,
+    QUALITIES,
+    error_rates,
+    is_called,
+    is_heterozygous,
+    to_phred,
+)
 from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
 from graphphase.solvers.reads.auto.cuts import RISK, cut_blocks
-from graphphase.solvers.reads.auto.ghosts import refill, unseen
-from graphphase.solvers.reads.auto.islands import grow_islands, is_gapped, within
-from graphphase.solvers.reads.auto.sweep import Findings, Prior, survey, sweep
+from graphphase.solvers.reads.auto.ghosts import ghost_sites, refill
+from graphphase.solvers.reads.auto.islands import grow_islands, is_gapped, split_reads
+from graphphase.solvers.reads.auto.sweep import Findings, Plan, Prior, survey, sweep
 
 # In nats. Callers often miss a polyploid's dosage by one, but seldom mistake whether a site is heterozygous.
-DOSAGE_COST, GUESSED_COST, ZYGOSITY_COST = 3.0, 0.5, 4.0
+DOSAGE_COST = 3.0  # at least, for each allele of a genotype that is changed: odds of 20 to 1
+GUESSED_COST = 0.5  # the same where the genotype was called at another ploidy, and so hardly tells the dosage
+ZYGOSITY_COST = 4.0  # more, for turning a heterozygous site homozygous or the reverse
+# Genotypes that are counted besides the sample's own, so that a few sites cannot make the caller seem bad or perfect.
+PRIOR_RIGHT, PRIOR_WRONG = 20, 1
 FIRST_ERROR = 0.03  # the least error of a call while the haplotypes are rough, so that no one site decides
 MISFIT_ERROR = 0.3  # of the calls at a site that keeps a genotype which they contradict
 GHOSTLY = 5.0  # log-odds of a right genotype, above which wrong ones are too few to raise a ghost
 GHOST_WEIGHT = 0.5  # of those log-odds against a copy: ghosts hide many of the wrong genotypes
 SURE = 10  # Phred: of a corrected genotype, and of an allele that is not marked `unsure`
 TOSS_UP = 0.7  # a site has no order unless the odds of some other order are below this
-SWEEPS = 8
+SWEEPS = 8  # at most, before the error rates are learnt and again while they are; a bound on the time
 SETTLED = 2000  # sites to each change at which sweeping stops
 PRIOR_CALLS = 200  # a quality's own error rate weighs as much as this many calls
+LEAST_CHANCE = 1e-30  # keeps a logarithm finite
+FOREIGN_LEAK = 0.01  # `LEAK` along a finished phasing, whose cuts and switches are not to be mended
+CORRECTING_SWEEPS = 2  # the first learns the calls' errors, and the second uses them
 
 
 def phred(odds: Array) -> Array:
     """Of the chance that belongs to these odds."""
-    return np.minimum(-10 * np.log10(odds / (1 + odds) + 1e-30), MAX_QUALITY)
+    return np.minimum(to_phred(odds / (1 + odds) + LEAST_CHANCE), MAX_QUALITY)
 
 
 class Fit:
@@ -48,12 +62,20 @@ class Fit:
         self.prior = Prior(self._given.copy(), change, np.full(count, ZYGOSITY_COST))
         self.haplotypes = np.array(self._given if start is None else start, np.int16)[:, None].copy()
         self.chains = chains_of(graph.nodes, count)
-        self._front, self._quality = front_for(self.chains, ploidy), np.array(graph.nodes["quality"].values)
+        self._front = front_for(self.chains, ploidy)
+        self._quality = np.array(graph.nodes["quality"].values)
         self._ahead = np.ones((len(self._quality), ploidy), np.float32)
-        self._nominal = self._rates = np.maximum(error_rates(np.arange(256)), MIN_ERROR).astype(float)
-        switches = np.zeros((count, ploidy * (ploidy - 1) // 2), np.float32)
-        (rivals, firmest, misfits, noise), (unsure, load) = np.zeros((4, count)), np.zeros((2, count, ploidy))
-        self.findings = Findings(rivals, unsure, firmest, misfits, noise, switches, load, np.zeros((256, 2)))
+        self._nominal = self._rates = np.maximum(error_rates(np.arange(QUALITIES)), MIN_ERROR).astype(float)
+        self.findings = Findings(
+            rivals=np.zeros(count),
+            unsure=np.zeros((count, ploidy)),
+            firmest=np.zeros(count),
+            misfits=np.zeros(count),
+            noise=np.zeros(count),
+            switches=np.zeros((count, ploidy * (ploidy - 1) // 2), np.float32),
+            load=np.zeros((count, ploidy)),
+            errors=np.zeros((QUALITIES, 2)),
+        )
 
     @property
     def changed(self) -> Array:
@@ -61,42 +83,53 @@ class Fit:
         return np.asarray((np.sort(self.haplotypes[:, 0], axis=1) != self._given).any(1))
 
     def sweep(self, ahead: bool = True, switching: bool = True, learning: bool = False) -> int:
+        """Returns the number of changes. Without `ahead`, a site is judged by the calls before it alone."""
         if ahead:
             look_ahead(self.chains, self.haplotypes, self._ahead)
         errors = self.findings.errors
         errors[:] = 0
-        state = self.chains, self._front, self.haplotypes, self._ahead, self.prior, self.findings
-        changes = sweep(*state, switching, self._quality, self._rates[: 256 * learning])
+        plan = Plan(switching, self._quality, self._rates if learning else np.zeros(0))
+        changes = sweep(self.chains, self._front, self.haplotypes, self._ahead, self.prior, self.findings, plan)
         if learning:
-            self._rates = ((errors[:, 0] + PRIOR_CALLS * self._nominal) / (errors[:, 1] + PRIOR_CALLS)).clip(
-                MIN_ERROR, 0.5
-            )
+            wrong, calls = errors.T
+            rates = (wrong + PRIOR_CALLS * self._nominal) / (calls + PRIOR_CALLS)
+            self._rates = rates.clip(MIN_ERROR, COIN_TOSS)
         return changes
 
     def _odds_of_genotype(self, doubted: Array) -> float:
         """The log-odds that a given genotype is right, if these are wrong."""
-        wrong = doubted.sum() + 1
-        return float(np.log((len(self._given) + 21 - wrong) / wrong))
+        wrong = doubted.sum()
+        return float(np.log((len(self._given) - wrong + PRIOR_RIGHT) / (wrong + PRIOR_WRONG)))
 
     def run(self, started: bool = False) -> None:
+        """Sweeps until little changes, first with cautious errors and then with learnt ones.
+
+        Unless `started` from an earlier phasing, the first sweep has nothing ahead to go by.
+        """
         np.maximum(self.chains.error, FIRST_ERROR, out=self.chains.error)
         self.sweep(ahead=started, switching=False)
         for learning in (False, True):
             for done in range(SWEEPS):
-                changed, changes = self.changed, 0
+                changed = self.changed
+                changes = 0
+                # The fewer genotypes have had to change, the dearer it is to change one.
                 self.prior.change[~self._guessed] = max(DOSAGE_COST, self._odds_of_genotype(changed) + 1)
-                odds = self._odds_of_genotype(changed | unseen(self.haplotypes[:, 0], self.findings.load))
+                odds = self._odds_of_genotype(changed | ghost_sites(self.haplotypes[:, 0], self.findings.load))
                 if not learning and odds < GHOSTLY:
                     changes = refill(self.haplotypes, self.findings.load, self.prior, GHOST_WEIGHT * max(1.0, odds))
                 changes += self.sweep(learning=learning)
-                if changes <= len(self.haplotypes) // SETTLED and done >= learning:
+                if changes <= len(self.haplotypes) // SETTLED and (
+                    done > 0 or not learning
+                ):  # learnt rates get a sweep
                     break
 
     def restore_genotypes(self) -> Array:
         """Orders the given alleles as well as can be. Returns where the reads contradict them beyond doubt."""
         changed = self.changed
         contradicted = changed & (phred(self.findings.misfits) >= SURE)
-        self.haplotypes[changed, 0], self.prior.change[:], self.findings.misfits[:] = self._given[changed], np.inf, 0
+        self.haplotypes[changed, 0] = self._given[changed]
+        self.prior.change[:] = np.inf
+        self.findings.misfits[:] = 0
         if changed.any():
             calls = contradicted[self.chains.site]
             self.chains.error[calls] = np.maximum(self.chains.error[calls], MISFIT_ERROR)
@@ -109,7 +142,7 @@ class Fit:
         return self.findings.switches
 
 
-def _fitted(graph: ReadGraph, start: Array | None = None) -> tuple[Fit, Array, Array]:
+def _fit_by_groups(graph: ReadGraph, start: Array | None = None) -> tuple[Fit, Array, Array]:
     """Also each site's group of linked sites, and the order of the fit's sites: one group after another."""
     group = linked(graph.nodes["site"], graph.item_count)
     order = np.argsort(group, kind="stable")
@@ -119,14 +152,17 @@ def _fitted(graph: ReadGraph, start: Array | None = None) -> tuple[Fit, Array, A
 
 
 def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phasing:
-    gapped, graph = is_gapped(graph.nodes), graph.with_scaffold_reads()
-    fit, group, order = _fitted(graph)
+    gapped = is_gapped(graph.nodes)
+    graph = graph.with_scaffold_reads()
+    fit, group, order = _fit_by_groups(graph)
     if gapped:  # the first fit gives no more than the genotypes, as wrong ones would mislead the joins
         genotypes = fit.haplotypes[np.argsort(order), 0]
         start, island = grow_islands(graph, genotypes, RISK[problem.cut_sensitivity])
-        fit, group, order = _fitted(within(graph, island), start)
+        fit, group, order = _fit_by_groups(split_reads(graph, island), start)
+    # From here on, all is in the fit's order of sites.
     contradicted: Array = np.zeros(len(order), bool) if problem.distrust_genotypes else fit.restore_genotypes()
-    values, findings = fit.haplotypes[:, 0], fit.findings
+    values = fit.haplotypes[:, 0]
+    findings = fit.findings
     quality = np.where(contradicted, 0, phred(findings.rivals + findings.misfits + findings.noise))
     placed = (quality >= min_quality) & (findings.firmest <= TOSS_UP) & is_heterozygous(values)
     far = not gapped  # the joins of islands have been weighed over all of their sites
@@ -135,18 +171,20 @@ def phase_sample(graph: ReadGraph, problem: Problem, min_quality: float) -> Phas
     # A doubt about the genotype, or about the site as a whole, is one about each allele.
     whole = np.asarray(contradicted | (phred(findings.misfits + findings.noise) < SURE))
     unsure = (phred(findings.unsure) < SURE) | whole[:, None]
-    back, items = np.argsort(order), Table({"unsure": unsure, "contradicted": contradicted})
+    back = np.argsort(order)
+    items = Table({"unsure": unsure, "contradicted": contradicted})
     return Phasing(values[back], blocks[back], np.where(placed, quality, np.nan)[back], items.take(back))
 
 
-def corrected(graph: ReadGraph, phasing: Phasing) -> Phasing:
+def correct_genotypes(graph: ReadGraph, phasing: Phasing) -> Phasing:
     """A finished phasing, with the genotypes that its haplotypes and the reads suggest."""
     sites = np.flatnonzero(is_called(graph.genotypes[:, 0]))
-    part, phased = graph.at_sites(sites, 1), (phasing.values[sites] >= 0).all(1, keepdims=True)
+    part = graph.at_sites(sites, 1)
+    phased = (phasing.values[sites] >= 0).all(1, keepdims=True)
     given = part.genotypes[:, 0]
     fit = Fit(part, np.where(phased, phasing.values[sites], given))
-    fit.chains.leak[:] = 0.01  # the phasing has cuts and switches, which are not to be mended here
-    for _ in range(2):
+    fit.chains.leak[:] = FOREIGN_LEAK
+    for _ in range(CORRECTING_SWEEPS):
         fit.sweep(switching=False, learning=True)
     changed = fit.changed
     values, blocks = phasing.values.copy(), phasing.blocks.copy()

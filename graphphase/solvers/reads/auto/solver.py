@@ -10,6 +10,8 @@ from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.solvers.reads.base import ReadSolver
 
+SAFEST = 5  # the highest cut sensitivity, which also leaves doubtful variants unphased
+
 
 @dataclass(frozen=True)
 class AutoOptions:
@@ -27,7 +29,7 @@ class AutoSolver(ReadSolver):
     uses_pedigree = corrects_genotypes = True
 
     def _min_quality(self, problem: Problem) -> float:
-        return max(self.options.min_quality, MIN_QUALITY * (problem.cut_sensitivity == 5))
+        return max(self.options.min_quality, MIN_QUALITY * (problem.cut_sensitivity == SAFEST))
 
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
         from graphphase.solvers.reads.auto.single import phase_sample

@@ -14,7 +14,13 @@ from graphphase.solvers.reads.auto.chains import Chains, Front, advance, enter, 
 GAIN = 1e-3  # the least that counts as an improvement, in nats
 # The share of a site's calls that ignore the haplotypes, as at a false variant or a collapsed repeat, and its prior.
 NOISE = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.8, 1])
-NOISE_PRIOR = np.log([0.94, 0.03, 0.015, 0.007, 0.003, 0.002, 0.003])
+NOISE_PRIOR = np.log([0.94, 0.03, 0.015, 0.007, 0.003, 0.002, 0.003])  # most sites are clean
+NOISY = 0.25  # from this share on, a site's calls are left out of the qualities' error rates
+HOPELESS_NOISE = 1  # nats by which a level of noise must lower the likelihood for the higher ones to be skipped
+FACTORS = 64  # likelihood ratios that are multiplied before a logarithm is taken, as logarithms are slow
+LAST_BIT = 62  # of a signed integer that serves as a set of alleles
+ALLELES = 128  # that a call's signed byte can name
+MAX_STEPS = 4  # of a climb, for each haplotype; a bound on the time
 
 
 class Prior(NamedTuple):
@@ -25,7 +31,17 @@ class Prior(NamedTuple):
     zygosity: Array  # per site, more for making it heterozygous or homozygous
 
 
+class Plan(NamedTuple):
+    """What a sweep does besides improving each site."""
+
+    switching: bool  # whether it takes switches
+    quality: Array  # per call
+    rates: Array  # per quality: its error rate, from which the calls' errors are set afresh; empty to leave them
+
+
 class Findings(NamedTuple):
+    """What a sweep notes on its way. Pairs of haplotypes come in the order (1, 0), (2, 0), (2, 1), (3, 0), ..."""
+
     rivals: Array  # per site: the summed odds of the other orders of its alleles
     unsure: Array  # sites x P: the highest odds of exchanging the haplotype's allele with another's
     firmest: Array  # per site: the lowest odds of any exchange
@@ -40,17 +56,20 @@ class Column(NamedTuple):
     """The calls at one site."""
 
     belief: Array  # (P + 1) x calls: each read's haplotype, from its other calls; the last row is 0
-    allele: Array
-    error: Array
+    allele: Array  # per call
+    error: Array  # per call
     slope: Array  # by how much of itself a call's likelihood grows with the belief in haplotypes that have its allele
 
 
 @inlined
 def _gather(chains: Chains, front: Front, site: int, ahead: Array, column: Column) -> int:
-    first, ploidy = chains.starts[site], len(front.past)
+    """Fills `column` for a site. Returns the number of calls."""
+    first = chains.starts[site]
+    ploidy = len(front.past)
     for i in range(chains.starts[site + 1] - first):
         call = chains.calls[first + i]
-        slot, total = front.slot[chains.chain[call]], 0.0
+        slot = front.slot[chains.chain[call]]
+        total = 0.0
         for h in range(ploidy):
             column.belief[h, i] = front.past[h, slot] * ahead[call, h]
             total += column.belief[h, i]
@@ -74,11 +93,14 @@ def _support(column: Column, count: int, alleles: Array, out: Array) -> None:
 
 @kernel(allocates=False, fastmath=True)
 def _gain(column: Column, count: int, a: int, b: int, old: int, new: int) -> float:
-    """The log-likelihood ratio of haplotype `a` going from `old` to `new`, and `b` the other way."""
+    """The log-likelihood ratio of haplotype `a` going from `old` to `new`, and `b` the other way.
+
+    Where `a` alone changes, `b` is the ploidy: the row of `belief` that is 0.
+    """
     total = 0.0
-    for start in range(0, count, 64):
+    for start in range(0, count, FACTORS):
         product = 1.0
-        for i in range(start, min(start + 64, count)):
+        for i in range(start, min(start + FACTORS, count)):
             sign = np.float64(column.allele[i] == new) - np.float64(column.allele[i] == old)
             product *= 1 + sign * column.slope[i] * (column.belief[a, i] - column.belief[b, i])
         total += math.log(product)
@@ -88,8 +110,11 @@ def _gain(column: Column, count: int, a: int, b: int, old: int, new: int) -> flo
 @inlined
 def departure(alleles: Array, given: Array, change: float, zygosity: float) -> float:
     """The cost of these alleles where `given` was called."""
-    foreign, mixed, was_mixed = 0, False, False
+    foreign = 0
+    mixed = False
+    was_mixed = False
     for h in range(len(alleles)):
+        # An allele is foreign once its copies so far outnumber the given ones.
         surplus = 0
         for other in range(len(alleles)):
             surplus += (other <= h and alleles[other] == alleles[h]) - (given[other] == alleles[h])
@@ -101,85 +126,108 @@ def departure(alleles: Array, given: Array, change: float, zygosity: float) -> f
 @kernel(allocates=False)
 def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int, findings: Findings) -> int:
     """Climbs to the best alleles for a site. Returns the number of steps."""
-    ploidy, kinds, steps = len(alleles), 0, 0
-    given, change, zygosity = prior.genotype[site], prior.change[site], prior.zygosity[site]
-    if change < np.inf:
+    ploidy = len(alleles)
+    kinds = 0
+    steps = 0
+    given = prior.genotype[site]
+    change = prior.change[site]
+    zygosity = prior.zygosity[site]
+    if change < np.inf:  # `kinds` gets a bit for each allele that a haplotype may change to
         for i in range(count):
-            kinds |= 1 << min(column.allele[i], 62)
+            kinds |= 1 << min(column.allele[i], LAST_BIT)
         for h in range(ploidy):
-            kinds |= 1 << min(given[h], 62)
+            kinds |= 1 << min(given[h], LAST_BIT)
     while True:
         _support(column, count, alleles, column.slope)
         for i in range(count):
             spread = 1 - 2 * column.error[i]
             column.slope[i] = spread / (column.error[i] + spread * column.slope[i])
-        best, move, rivals, misfits = GAIN, (-1, 0, 0), 0.0, 0.0
+        # The best move (a, b, new) gives haplotype a the allele `new`, and b that of a, unless b is the ploidy.
+        best = GAIN
+        move = (-1, 0, 0)
+        rivals = 0.0
+        misfits = 0.0
         cost = departure(alleles, given, change, zygosity) if kinds else 0.0
         findings.firmest[site] = 1
         for a in range(ploidy):
-            old, findings.unsure[site, a] = int(alleles[a]), 0
+            old = int(alleles[a])
+            findings.unsure[site, a] = 0
+            # Exchanges with another haplotype, which keep the genotype.
             for b in range(a):
                 if alleles[b] != old:
                     gain = _gain(column, count, a, b, old, int(alleles[b]))
                     odds = math.exp(min(gain, 0))
-                    rivals, findings.firmest[site] = rivals + odds, min(findings.firmest[site], odds)
+                    rivals = rivals + odds
+                    findings.firmest[site] = min(findings.firmest[site], odds)
                     for h in (a, b):
                         findings.unsure[site, h] = max(findings.unsure[site, h], odds)
                     if gain > best:
-                        best, move = gain, (a, b, int(alleles[b]))
+                        best = gain
+                        move = (a, b, int(alleles[b]))
+            # Changes of this haplotype alone, which alter it.
             new = 0
             while kinds >> new:
                 if kinds >> new & 1 and new != old:
                     alleles[a] = new
-                    gain = (
-                        _gain(column, count, a, ploidy, old, new) + cost - departure(alleles, given, change, zygosity)
-                    )
+                    new_cost = departure(alleles, given, change, zygosity)
+                    gain = _gain(column, count, a, ploidy, old, new) + cost - new_cost
                     alleles[a] = old
                     misfits += math.exp(min(gain, 0))
                     if gain > best:
-                        best, move = gain, (a, ploidy, new)
+                        best = gain
+                        move = (a, ploidy, new)
                 new += 1
         a, b, new = move
-        if a < 0 or steps > 4 * ploidy:
+        if a < 0 or steps > MAX_STEPS * ploidy:
             findings.rivals[site], findings.misfits[site] = rivals, misfits
             return steps
         if b < ploidy:
             alleles[b] = alleles[a]
-        alleles[a], steps = new, steps + 1
+        alleles[a] = new
+        steps += 1
 
 
 @kernel(allocates=False)
 def _learn(
-    chains: Chains, column: Column, site: int, alleles: Array,
-    quality: Array, rates: Array, errors: Array, shares: Array,
-) -> float:  # fmt: skip
+    chains: Chains, column: Column, site: int, alleles: Array, plan: Plan, errors: Array, shares: Array
+) -> float:
     """Sets the errors of a site's calls from their qualities and its noise. Returns the odds that all is noise."""
     calls = chains.calls[chains.starts[site] : chains.starts[site + 1]]
-    count, support = len(calls), column.slope
+    quality, rates = plan.quality, plan.rates
+    count = len(calls)
+    support = column.slope
     _support(column, count, alleles, support)
+    # A call that is noise draws its allele from the site's own shares of alleles.
     for i in range(count):
         shares[column.allele[i]] = 0
     for i in range(count):
         shares[column.allele[i]] += 1 / count
-    noise, best, score = 0.0, NOISE_PRIOR[0], 0.0
+    # Find the likeliest level of noise short of all. `score` ends as that of the last level, where all is noise.
+    noise = 0.0
+    best = NOISE_PRIOR[0]
+    score = 0.0
     for level in range(1, len(NOISE)):
-        score, product = NOISE_PRIOR[level], 1.0
+        score = NOISE_PRIOR[level]
+        product = 1.0
         for i in range(count):
             error = rates[quality[calls[i]]]
-            product *= (
-                1 - NOISE[level] + NOISE[level] * shares[column.allele[i]] / (error + (1 - 2 * error) * support[i])
-            )
-            if i & 63 == 63:
-                score, product = score + math.log(product), 1.0
+            fit = error + (1 - 2 * error) * support[i]
+            product *= 1 - NOISE[level] + NOISE[level] * shares[column.allele[i]] / fit
+            if i % FACTORS == FACTORS - 1:
+                score = score + math.log(product)
+                product = 1.0
         score += math.log(product)
         if score > best and NOISE[level] < 1:
-            noise, best = NOISE[level], score
-        elif score < NOISE_PRIOR[level] - 1:
+            noise = NOISE[level]
+            best = score
+        elif score < NOISE_PRIOR[level] - HOPELESS_NOISE:
             score = -np.inf
             break  # the likelihood is concave in the noise, and has fallen
+    # Tally the expected errors of each quality, and fold the noise into each call's error.
     for i in range(count):
-        error, blind = rates[quality[calls[i]]], noise * shares[column.allele[i]]
-        if noise < NOISE[3]:
+        error = rates[quality[calls[i]]]
+        blind = noise * shares[column.allele[i]]
+        if noise < NOISY:
             errors[quality[calls[i]], 0] += error * (1 - support[i]) / (error + (1 - 2 * error) * support[i])
             errors[quality[calls[i]], 1] += 1
         column.error[i] = chains.error[calls[i]] = ((1 - noise) * error + blind) / (1 - noise + 2 * blind)
@@ -196,42 +244,50 @@ def _rename(row: Array, names: Array, scratch: Array) -> None:
 
 @kernel
 def sweep(
-    chains: Chains, front: Front, haplotypes: Array, ahead: Array, prior: Prior, findings: Findings,
-    switching: bool, quality: Array, rates: Array,
-) -> int:  # fmt: skip
-    """Improves `haplotypes` (sites x 1 x P), and returns the number of changes.
-
-    With `rates`, the error rate of each `quality`, the calls' errors are set afresh.
-    """
-    ploidy, width, changes = haplotypes.shape[2], front.past.shape[1], 0
+    chains: Chains, front: Front, haplotypes: Array, ahead: Array, prior: Prior, findings: Findings, plan: Plan
+) -> int:
+    """Improves `haplotypes` (sites x 1 x P), and returns the number of changes. `ahead` is from `look_ahead`."""
+    ploidy = haplotypes.shape[2]
+    width = front.past.shape[1]
+    changes = 0
     column = Column(np.zeros((ploidy + 1, width)), np.zeros(width, np.int64), np.zeros(width), np.zeros(width))
-    weights, shares = np.zeros(width), np.zeros(128)
+    weights, shares = np.zeros(width), np.zeros(ALLELES)
     names = np.empty((len(haplotypes), ploidy), np.int8)  # switches rename what lies behind; this undoes that
     name = np.arange(ploidy)
     for site in range(len(haplotypes)):
         alleles = haplotypes[site, 0]
         enter(chains, front, site)
-        for _ in range(ploidy if switching else 0):
+        # Take the best switch before this site, until none helps.
+        for _ in range(ploidy if plan.switching else 0):
             weigh(chains, front, 0, weights)
-            best, pair, first, second = GAIN, 0, -1, 0
+            best = GAIN
+            pair = 0
+            first = -1
+            second = 0
             for a in range(ploidy):
                 for b in range(a):
                     odds = switch_odds(front, weights, a, b) if alleles[a] != alleles[b] else -np.inf
-                    findings.switches[site, pair], pair = odds, pair + 1
+                    findings.switches[site, pair] = odds
+                    pair += 1
                     if odds > best:
-                        best, first, second = odds, a, b
+                        best = odds
+                        first = a
+                        second = b
             if first < 0:
                 break
             exchange(front, weights, first, second)
-            name[first], name[second], changes = name[second], name[first], changes + 1
+            name[first], name[second] = name[second], name[first]
+            changes += 1
+        # Then improve the site itself.
         count = _gather(chains, front, site, ahead, column)
         changes += _settle(column, count, alleles, prior, site, findings)
-        if len(rates):
-            findings.noise[site] = _learn(chains, column, site, alleles, quality, rates, findings.errors, shares)
+        if len(plan.rates):
+            findings.noise[site] = _learn(chains, column, site, alleles, plan, findings.errors, shares)
         advance(chains, front, site, haplotypes, ahead)
         for h in range(ploidy):
             names[site, h] = name[h]
             findings.load[site, h] = column.belief[h, :count].sum()
+    # Carry the switches out. `shares` is free to serve as scratch.
     for site in range(len(haplotypes)):
         _rename(haplotypes[site, 0], names[site], shares)
         _rename(findings.load[site], names[site], shares)
@@ -250,5 +306,6 @@ def survey(chains: Chains, front: Front, haplotypes: Array, ahead: Array, sample
         for a in range(haplotypes.shape[2]):
             for b in range(a):
                 differ = haplotypes[site, sample, a] != haplotypes[site, sample, b]
-                switches[site, pair], pair = switch_odds(front, weights, a, b) if differ else -np.inf, pair + 1
+                switches[site, pair] = switch_odds(front, weights, a, b) if differ else -np.inf
+                pair += 1
         advance(chains, front, site, haplotypes, ahead)

@@ -76,7 +76,9 @@ def _look_ahead(model: Model, piles: Piles, space: Workspace, site: int, horizon
 @kernel(allocates=False)
 def _place_read(model: Model, piles: Piles, reads: Reads, space: Workspace, read: int, count: int) -> int:
     """Put a read on side 0 in each solution, and on side 1 in a copy. Returns the new number of solutions."""
-    beam, holder, rises = space.beam, space.holder, space.rises
+    beam = space.beam
+    holder = space.holder
+    rises = space.rises
     # With no relative and no other read in play, the two sides give mirror images.
     alone = model.meioses == 0
     for other in range(len(holder)):
@@ -139,7 +141,9 @@ def _try_crossover(model: Model, piles: Piles, space: Workspace, site: int, bit:
 @kernel(allocates=False)
 def _leave_site(piles: Piles, space: Workspace, site: int, count: int) -> int:
     """Book the site's cost, and free the slots of the reads that end at it. Returns the new number of solutions."""
-    beam, sides, holder = space.beam, space.sides, space.holder
+    beam = space.beam
+    sides = space.sides
+    holder = space.holder
     for at in range(count):
         beam[SCORE, at] += beam[NOW, at]
         beam[AHEAD, at] -= beam[NOW, at]
@@ -161,9 +165,12 @@ def _leave_site(piles: Piles, space: Workspace, site: int, count: int) -> int:
 def _search(model: Model, piles: Piles, reads: Reads, space: Workspace, count: int) -> tuple[Array, int]:
     """From the `count` solutions in `space`, the best one's events and its last transmission."""
     people, sites = len(model.family), len(model.recombination)
-    beam, sides, extents = space.beam, space.sides, piles.extents
+    beam = space.beam
+    sides = space.sides
+    extents = piles.extents
     zero: Any = np.int64(0)  # a literal would have the callees compiled once more
-    history, used = np.zeros((1, 2), np.int64), zero + 1
+    history = np.zeros((1, 2), np.int64)
+    used = zero + 1
     # Per member: the site at which its current run of overlapping reads began, and the one after its end.
     opened, reach = np.zeros(people, np.int64), np.zeros(people, np.int64)
     read = zero  # the next to be placed
@@ -239,7 +246,8 @@ def _index_by_read(instance: Instance, piles: Piles) -> Reads:
 
 
 def _workspace_for(model: Model, piles: Piles, width: int) -> Workspace:
-    people, borders = len(model.family), len(model.recombination) + 1
+    people = len(model.family)
+    borders = len(model.recombination) + 1
     first, last = piles.extents.T
     slots = np.cumsum(np.bincount(first, minlength=borders) - np.bincount(last + 1, minlength=borders)).max()
     options = int(np.diff(model.starts[::people]).max())
@@ -258,7 +266,8 @@ def _workspace_for(model: Model, piles: Piles, width: int) -> Workspace:
 
 def search_beam(instance: Instance, width: int) -> tuple[Array, Array]:
     """The haplotype of each read, and the transmission at each site."""
-    model, piles = instance.model, instance.piles()
+    model = instance.model
+    piles = instance.piles()
     reads = _index_by_read(instance, piles)
     piles.calls[:, READ] = -1  # from here on the read's slot, once it is placed
     space = _workspace_for(model, piles, width)

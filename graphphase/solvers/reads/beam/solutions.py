@@ -78,21 +78,27 @@ def collapse(beam: Array, count: int, seen: Array) -> None:
 @kernel(allocates=False)
 def prune(beam: Array, sides: Array, count: int, width: int) -> int:
     """Keep the best `width` solutions that are not hopeless; returns their number."""
-    score, ahead, low, high = beam[SCORE], beam[AHEAD], DROPPED, 0
+    score = beam[SCORE]
+    ahead = beam[AHEAD]
+    low = DROPPED
+    high = 0
     for at in range(count):
         if score[at] < DROPPED:
-            low, high = min(low, score[at] + ahead[at]), max(high, score[at] + ahead[at])
+            low = min(low, score[at] + ahead[at])
+            high = max(high, score[at] + ahead[at])
     # Bisect for the cost of the last one kept, which ends in `low`. That needs no sort and no memory.
     high = min(high, low + HOPELESS)
     better = 0  # solutions that cost less than `low`
     while low < high:
-        middle, within = (low + high) // 2, 0
+        middle = (low + high) // 2
+        within = 0
         for at in range(count):
             within += score[at] + ahead[at] <= middle
         if within >= width:
             high = middle
         else:
-            low, better = middle + 1, within
+            low = middle + 1
+            better = within
     # Of those that cost just that, the first fill the room that is left.
     ties = width - better
     for at in range(count):

@@ -80,7 +80,9 @@ def _flip_costs(pile: Array, choice: Array, out: Array) -> None:
     out[0] = choice[PENALTY]
     # Each read doubles what is filled: the upper half has it on the second haplotype, and the lower on the first.
     for bit in range(len(pile)):
-        allele, weight, low = pile[bit, ALLELE], pile[bit, WEIGHT], out[: 1 << bit]
+        allele = pile[bit, ALLELE]
+        weight = pile[bit, WEIGHT]
+        low = out[: 1 << bit]
         _lower(out[1 << bit : 2 << bit], low, weight * (allele != choice[1]), True)
         if weight and allele != choice[0]:
             for at in range(len(low)):
@@ -90,7 +92,9 @@ def _flip_costs(pile: Array, choice: Array, out: Array) -> None:
 @kernel(allocates=False)
 def _list_mutation_costs(model: Model, site: int, transmission: int, scratch: Scratch) -> int:
     """Fill `scratch.costs` for each combination of the members' choices. Returns their number."""
-    family, chosen, axes = model.family, scratch.chosen, scratch.axes
+    family = model.family
+    chosen = scratch.chosen
+    axes = scratch.axes
     people = len(family)
     starts = model.starts[site * people :]
     size = 1
@@ -115,7 +119,8 @@ def _exchange_axis(costs: Array, out: Array, inner: int, outer: int, choices: Ar
 
     Each bipartition gets the choice that is cheapest with it.
     """
-    options, splits = len(choices), 1 << len(pile)
+    options = len(choices)
+    splits = 1 << len(pile)
     for option in range(options):
         _flip_costs(pile, choices[option], flips)
         for at in range(outer):
@@ -215,7 +220,8 @@ def _trace_back(model: Model, piles: Piles, tables: Array, first: int, sides: Ar
                 ending |= 1 << bit
             else:
                 settled |= sides[calls[bit, READ]] << bit
-        best, best_split = UNBEATEN, 0
+        best = UNBEATEN
+        best_split = 0
         for transmission in range(1 << model.meioses):
             crossing = 0
             if site + 1 < len(transmissions):
@@ -226,7 +232,8 @@ def _trace_back(model: Model, piles: Piles, tables: Array, first: int, sides: Ar
             while True:
                 cost = tables[site - first, transmission << len(calls) | settled | split] + crossing
                 if cost < best:
-                    best, best_split = cost, settled | split
+                    best = cost
+                    best_split = settled | split
                     transmissions[site] = transmission
                 split = (split - ending) & ending  # the next subset of the open bits; 0 after the last
                 if split == 0:
@@ -245,7 +252,8 @@ def _scratch_for(model: Model, table_size: int) -> Scratch:
 
 def solve_exactly(instance: Instance) -> tuple[Array, Array]:
     """An optimum: the haplotype of each read, and the transmission at each site."""
-    model, piles = instance.model, instance.piles(gaps=True)
+    model = instance.model
+    piles = instance.piles(gaps=True)
     count = len(instance.sites)
     coverage = int(np.diff(piles.starts[:: len(model.family)]).max())
     empty = np.zeros(1 << (coverage + model.meioses), np.int32)

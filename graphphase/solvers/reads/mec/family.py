@@ -45,7 +45,8 @@ def family_of(parents: Array) -> Array:
                 visit(int(parent))
             visits[person] = None
 
-    known, people = parents >= 0, np.arange(len(parents))
+    known = parents >= 0
+    people = np.arange(len(parents))
     for person in np.argsort(~known.any(1), kind="stable").tolist():
         visit(person)
     bits = np.where(known, np.cumsum(known).reshape(-1, 2) - 1, -1)
@@ -80,7 +81,8 @@ def cheapest(
     `starts` delimits each member's choices at the site, and `costs`, none negative, begins with the first of them.
     `branch.best` receives the choices.
     """
-    people, best = len(family), NEVER
+    people = len(family)
+    best = NEVER
     chosen, spent = branch.chosen, branch.spent
     depth = 0  # members that have a choice
     entering = True  # false when the search has backed up to this depth
@@ -90,11 +92,13 @@ def cheapest(
             best = spent[depth]
             for person in range(people):
                 branch.best[person] = chosen[person]
-            depth, entering = depth - 1, False
+            depth -= 1
+            entering = False
             continue
         # Find this member's next choice that stays under the bound, and go deeper with it or back up.
         person = family[depth, VISIT]
-        limit, found = best, -1
+        limit = best
+        found = -1
         if entering or not family[person, CHILDLESS]:  # nobody depends on the childless: their best choice will do
             for choice in range(starts[person] if entering else chosen[person] + 1, starts[person + 1]):
                 cost = spent[depth] + costs[choice - starts[0]]

@@ -20,7 +20,8 @@ ANY_CHOICE, OTHER_GENOTYPE = range(2)  # the rivals against which a choice has a
 def site_costs(family: Array, starts: Array, choices: Array, costs: Array, passed: Array, mutation: int) -> Array:
     """The least cost of each of the first sites, under the transmission that `passed` has for it."""
     people = len(family)
-    branch, least = new_branch(people), np.zeros(len(passed), np.int64)
+    branch = new_branch(people)
+    least = np.zeros(len(passed), np.int64)
     for site in range(len(passed)):
         own = starts[site * people :]
         least[site] = cheapest(family, own, choices, costs[own[0] :], passed[site], mutation, branch)
@@ -38,7 +39,8 @@ def _decide(
     """
     people = len(family)
     branch = new_branch(people)
-    chosen, margins = np.zeros((len(passed), people), np.int64), np.zeros((len(passed), people, 2), np.int64)
+    chosen = np.zeros((len(passed), people), np.int64)
+    margins = np.zeros((len(passed), people, 2), np.int64)
     for site in range(len(passed)):
         own = starts[site * people :]
         here = costs[own[0] :]
@@ -69,7 +71,8 @@ def choice_costs(instance: Instance, sides: Array) -> Array:
     reads, read = instance.reads, instance.reads["site"].rows
     pile = reads["site"].values.astype(np.int64) * len(instance.family) + reads["sample"][read]
     sizes = np.diff(instance.starts)[pile]
-    choice, call = spans(instance.starts[pile], sizes), np.repeat(np.arange(len(read)), sizes)
+    choice = spans(instance.starts[pile], sizes)
+    call = np.repeat(np.arange(len(read)), sizes)
     wrong = instance.choices[choice, sides[read[call]]] != reads["allele"].values[call]
     flips = np.bincount(choice, wrong * reads["quality"].values[call], len(instance.choices))
     return (flips + instance.choices[:, PENALTY]).astype(np.int32)
@@ -78,7 +81,8 @@ def choice_costs(instance: Instance, sides: Array) -> Array:
 def _loose_meioses(instance: Instance, costs: Array, passed: Array) -> Array:
     """Sites x meioses: where a crossover might as well lie on the other side, or nothing tells what was passed on."""
     model = (instance.family, instance.starts, instance.choices, costs)
-    least, free = site_costs(*model, passed, instance.mutation), free_meioses(instance.family)
+    least = site_costs(*model, passed, instance.mutation)
+    free = free_meioses(instance.family)
     loose = np.zeros((len(passed), instance.meioses), bool)
     for bit in range(instance.meioses):
         silent = site_costs(*model, passed ^ 1 << bit, instance.mutation) <= least
@@ -94,19 +98,25 @@ def _read_links(reads: Table, alleles: Array, usable: Array) -> Array:
     Left out are sites that could be flipped, and junctions at which the phase could switch, at no cost to the reads.
     """
     read = reads["site"].rows
-    site, person = reads["site"].values, reads["sample"][read].astype(np.int64)
+    site = reads["site"].values
+    person = reads["sample"][read].astype(np.int64)
     # A call leans towards the first haplotype (+) or the second (-). A read takes the side of its calls' total, so
     # reversing calls that sum to x costs it (|total| - |total - 2x|) / 2.
     agrees = alleles[site, person] == reads["allele"].values[:, None]
     lean = (agrees[:, 0].astype(np.int64) - agrees[:, 1]) * reads["quality"].values * usable[site, person]
-    node, read, lean = (person * len(alleles) + site)[lean != 0], read[lean != 0], lean[lean != 0]
+    node = (person * len(alleles) + site)[lean != 0]
+    read = read[lean != 0]
+    lean = lean[lean != 0]
     # Keep the sites that it would cost the reads something to flip.
     total = np.bincount(read, lean, len(reads))[read]
     firm = np.bincount(node, np.abs(total) - np.abs(total - 2 * lean), usable.size)[node] > 0
-    node, read, lean = node[firm], read[firm], lean[firm]
+    node = node[firm]
+    read = read[firm]
+    lean = lean[firm]
     # A switch reverses all calls so far. Sum that loss over the reads that span each junction.
     totals = np.bincount(read, lean, len(reads))
-    total, so_far = totals[read], np.cumsum(lean) - (np.cumsum(totals) - totals)[read]
+    total = totals[read]
+    so_far = np.cumsum(lean) - (np.cumsum(totals) - totals)[read]
     left = np.flatnonzero(read[1:] == read[:-1])
     a, b = node[left], node[left + 1]
     loss = (np.abs(total) - np.abs(total - 2 * so_far))[left]
@@ -121,7 +131,8 @@ def _inheritance_links(instance: Instance, known: Array, usable: Array, passed: 
     costs = np.zeros(len(choices), np.int32)
     margins = _decide(instance.family, starts, choices, costs, passed, loose, instance.mutation)[1]
     decided = usable & (margins[..., ANY_CHOICE] > 0)
-    node, undecided = np.arange(usable.size).reshape(usable.shape[::-1]).T, usable & ~decided
+    node = np.arange(usable.size).reshape(usable.shape[::-1]).T
+    undecided = usable & ~decided
     links = [np.column_stack([node[decided], np.full(decided.sum(), usable.size)])]
     # Where neither is decided, a child and its parent still decide each other.
     for child, role in np.argwhere(instance.family[:, :BIT] >= 0):
@@ -139,7 +150,8 @@ def _origin_shows(known: Array, person: int, parents: Array) -> Array:
 
 def phasings_of(instance: Instance, sides: Array, passed: Array) -> list[Phasing]:
     """For each member, over the instance's sites."""
-    family, count = instance.family, len(instance.sites)
+    family = instance.family
+    count = len(instance.sites)
     costs = choice_costs(instance, sides)
     loose = _loose_meioses(instance, costs, passed)
     chosen, margins = _decide(family, instance.starts, instance.choices, costs, passed, loose, instance.mutation)

@@ -70,7 +70,8 @@ class Instance:
             filled = np.zeros((sizes.sum(), len(CALL_FIELDS)), np.int32)
             filled[offsets_of(sizes)[read] + site - first[read]] = calls
             filled[:, READ] = np.repeat(np.arange(len(sizes)), sizes)
-            calls, site = filled, spans(first, sizes)
+            calls = filled
+            site = spans(first, sizes)
         cell = site.astype(np.int64) * len(self.family) + self.reads["sample"][calls[:, READ]]
         starts = offsets_of(np.bincount(cell, minlength=len(self.starts) - 1))
         return Piles(starts, calls[np.argsort(cell, kind="stable")], extents)
@@ -80,7 +81,9 @@ class Instance:
 def _list_choices(genotypes: Array, free: Array, candidates: Array, doubt: int, room: int) -> tuple[Array, Array]:
     """`free` is sites x members: who may have other alleles than those called. `room` bounds the choices."""
     count, people = free.shape
-    starts, choices, at = np.zeros(count * people + 1, np.int64), np.empty((room, PENALTY + 1), np.int32), 0
+    starts = np.zeros(count * people + 1, np.int64)
+    choices = np.empty((room, PENALTY + 1), np.int32)
+    at = 0
     for site in range(count):
         for person in range(people):
             a, b = genotypes[site, person, 0], genotypes[site, person, 1]

@@ -84,7 +84,8 @@ class MecSolver(ReadSolver):
         cap, alleles = self.limits(len(parents))
         doubt = int(self.options.genotype_cost) if problem.distrust_genotypes else None
         mutation = int(self.options.mutation_cost) if self.uses_pedigree else 0
-        instance, count = instance_of(graph, parents, cap, mutation, doubt, alleles), graph.item_count
+        instance = instance_of(graph, parents, cap, mutation, doubt, alleles)
+        count = graph.item_count
         parts = (
             phasings_of(instance, *self.search(instance)) if len(instance.sites) else [unphased(0, 2)] * len(parents)
         )

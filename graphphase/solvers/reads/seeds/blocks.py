@@ -8,15 +8,20 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
-from graphphase.solvers.reads.seeds.fragments import ALLELE, READ, SITE, WEIGHT, consensus
+from graphphase.solvers.reads.seeds.fragments import ALLELE, READ, SITE, WEIGHT, Fragments, consensus
 
-UNSEEN, WAITING, CHANGED, CLOSED = range(4)  # a read's state in the block that is growing
+# A read's state in the block that is growing: not met, scored, to be scored again, or a member.
+UNSEEN, WAITING, CHANGED, CLOSED = range(4)
+UNREACHED, PARTIAL, COMPLETE = range(3)  # a site's: whether members cover it, and all segments have an allele
+BLOCK, SEGMENT, MEMBER = MEMBER_FIELDS = 0, 1, 2  # columns of the answer
 
 
 @kernel(allocates=False)
 def seed_of(calls: Array, mask: Array, seeds: Array) -> int:
     """Which of a mask's seeds a read with these calls has, or -1."""
-    alike, missing = (1 << len(seeds)) - 1, 0
+    # `alike` has a bit for each seed that the read has not contradicted.
+    alike = (1 << len(seeds)) - 1
+    missing = 0
     for step in range(len(mask)):
         missing += mask[step] >= 0
     for call in range(len(calls)):
@@ -26,7 +31,9 @@ def seed_of(calls: Array, mask: Array, seeds: Array) -> int:
                 for seed in range(len(seeds)):
                     if seeds[seed, step] != calls[call, ALLELE]:
                         alike &= ~(1 << seed)
-    for seed in range(0 if missing else len(seeds)):
+    if missing:
+        return -1
+    for seed in range(len(seeds)):
         if alike >> seed & 1:
             return seed
     return -1
@@ -50,39 +57,54 @@ def unique_match(same: Array, other: Array) -> tuple[int, int]:
 
 
 @kernel
-def grow_blocks(
-    offsets: Array, calls: Array, rows: Array, piles: Array, dosage: Array, masks: Array, seeds: Array
-) -> Array:
+def grow_blocks(fragments: Fragments, masks: Array, seeds: Array) -> Array:
     """Rows of (block, segment, read), from ranked masks of P seeds.
 
     A block takes only reads that reach a site which no earlier block has phased, so it overlaps its neighbours by
     about a read, and the work stays linear.
     """
-    (count, alleles), ploidy, reads = dosage.shape, seeds.shape[1], len(offsets) - 1
-    votes, segments = np.zeros((count, ploidy, alleles), np.int64), np.zeros((count, ploidy), np.int64)  # allele + 1
-    same, other = np.zeros((reads, ploidy), np.int64), np.zeros((reads, ploidy), np.int64)
-    state, phased, visited = np.zeros(reads, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
-    met, changed, reached = np.zeros(reads, np.int64), np.zeros(reads, np.int64), np.zeros(count, np.int64)
-    seeded, unphased_calls = np.zeros(reads, np.int64), np.zeros(reads, np.int64)
+    offsets, calls, rows, piles, dosage = fragments
+    count, alleles = dosage.shape
+    ploidy = seeds.shape[1]
+    reads = len(offsets) - 1
+    # Over all blocks.
+    phased = np.zeros(count, np.int64)
+    unphased_calls = np.zeros(reads, np.int64)
+    members = [0]  # block, segment and read as one number; the first entry only tells numba the type
+    block = 0
+    # Of the growing block, and cleared after it.
+    votes = np.zeros((count, ploidy, alleles), np.int64)
+    segments = np.zeros((count, ploidy), np.int64)  # the consensus allele + 1
+    same, other = np.zeros((reads, ploidy), np.int64), np.zeros((reads, ploidy), np.int64)  # matches and mismatches
+    state = np.zeros(reads, np.int64)
+    visited = np.zeros(count, np.int64)
+    # Stacks: the reads and sites to clear, the reads to score again, and the seeds' reads with their segments.
+    met, reached = np.zeros(reads, np.int64), np.zeros(count, np.int64)
+    changed, seeded = np.zeros(reads, np.int64), np.zeros(reads, np.int64)
+    heap = [0]  # score and read as one number, the best lowest
     new, work = np.zeros(ploidy, np.int64), np.zeros((2, ploidy), np.int64)
-    members, heap, block = [0], [0], 0
     for read in range(reads):
         unphased_calls[read] = offsets[read + 1] - offsets[read]
     for index in range(len(masks)):
-        mask, done = masks[index], True
+        mask = masks[index]
+        done = True
         for site in mask:
             done &= site < 0 or phased[site] > 0
         if done:
             continue
         meetings = changes = sites = seedlings = 0
         heap.clear()
+        # The reads that have a seed found the segments.
         for row in range(rows[mask[0]], rows[mask[0] + 1]):
             read = piles[row, READ]
             segment = seed_of(calls[offsets[read] : offsets[read + 1]], mask, seeds[index])
             if segment >= 0:
-                seeded[seedlings], met[meetings], state[read] = read * ploidy + segment, read, CLOSED
+                seeded[seedlings] = read * ploidy + segment
+                met[meetings] = read
+                state[read] = CLOSED
                 seedlings, meetings = seedlings + 1, meetings + 1
         while seedlings or changes or len(heap):
+            # Find the next member: a seed's read, or else the best match once all scores are up to date.
             if seedlings:
                 seedlings -= 1
                 read, segment = seeded[seedlings] // ploidy, seeded[seedlings] % ploidy
@@ -98,35 +120,45 @@ def grow_blocks(
                 key = heapq.heappop(heap)
                 read = key % reads
                 segment, score = unique_match(same[read], other[read])
-                if state[read] == CLOSED or segment < 0 or key != read - score * reads:
+                if state[read] == CLOSED or segment < 0 or key != read - score * reads:  # an outdated entry
                     continue
+            # Add its votes. Where that changes a segment's allele, the matches of the reads there change.
             state[read] = CLOSED
             members.append((block * ploidy + segment) * reads + read)
             for call in range(offsets[read], offsets[read + 1]):
                 site, allele = calls[call, SITE], calls[call, ALLELE]
-                if not visited[site]:
-                    visited[site], reached[sites], sites = 1, site, sites + 1
+                if visited[site] == UNREACHED:
+                    visited[site] = PARTIAL
+                    reached[sites] = site
+                    sites += 1
                 votes[site, segment, allele] += calls[call, WEIGHT]
-                visited[site] = 1 + consensus(votes[site], dosage[site], new, work)
+                visited[site] = COMPLETE if consensus(votes[site], dosage[site], new, work) else PARTIAL
                 for each in range(ploidy):
-                    was, now = segments[site, each] - 1, new[each]
+                    was = segments[site, each] - 1
+                    now = new[each]
                     segments[site, each] = now + 1
-                    for row in range(rows[site], rows[site + 1] if was != now else 0):
+                    if was == now:
+                        continue
+                    for row in range(rows[site], rows[site + 1]):
                         neighbour, held = piles[row, READ], piles[row, ALLELE]
                         if state[neighbour] == CLOSED or not unphased_calls[neighbour]:
                             continue
                         same[neighbour, each] += int(held == now) - int(held == was)
                         other[neighbour, each] += int(now >= 0 and held != now) - int(was >= 0 and held != was)
                         if state[neighbour] == UNSEEN:
-                            met[meetings], meetings = neighbour, meetings + 1
+                            met[meetings] = neighbour
+                            meetings += 1
                         if state[neighbour] != CHANGED:
-                            changed[changes], state[neighbour], changes = neighbour, CHANGED, changes + 1
+                            changed[changes] = neighbour
+                            state[neighbour] = CHANGED
+                            changes += 1
+        # Note what the block has phased, and clear it away.
         for site in reached[:sites]:
-            if visited[site] == 2 and not phased[site]:
+            if visited[site] == COMPLETE and not phased[site]:
                 phased[site] = 1
                 for row in range(rows[site], rows[site + 1]):
                     unphased_calls[piles[row, READ]] -= 1
-            visited[site] = 0
+            visited[site] = UNREACHED
             for each in range(ploidy):
                 segments[site, each] = 0
                 for allele in range(alleles):
@@ -136,8 +168,10 @@ def grow_blocks(
             for each in range(ploidy):
                 same[read, each] = other[read, each] = 0
         block += 1
-    out = np.zeros((len(members) - 1, 3), np.int64)
+    out = np.zeros((len(members) - 1, len(MEMBER_FIELDS)), np.int64)
     for at in range(len(out)):
         code = members[at + 1]
-        out[at, 0], out[at, 1], out[at, 2] = code // reads // ploidy, code // reads % ploidy, code % reads
+        out[at, BLOCK] = code // reads // ploidy
+        out[at, SEGMENT] = code // reads % ploidy
+        out[at, MEMBER] = code % reads
     return out

@@ -7,7 +7,7 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 from graphphase.solvers.reads.seeds.blocks import seed_of
-from graphphase.solvers.reads.seeds.fragments import ALLELE, READ, SITE, WEIGHT
+from graphphase.solvers.reads.seeds.fragments import ALLELE, READ, SITE, UNRIVALLED, WEIGHT, Fragments
 
 PURITY = 0.85  # of a segment's votes for its allele; with less, its copies may differ at the site
 SHARE = 0.5  # of a seed's reads, that must cover a site
@@ -30,7 +30,8 @@ def seed_copies(mask: Array, seeds: Array, dosage: Array, ploidy: int, out: Arra
                     seed += steps >> haplotype & 1
                 fits &= held == dosage[mask[step], allele]
         if fits:
-            ways, way = ways + 1, steps
+            ways += 1
+            way = steps
     out[0] = 0
     for haplotype in range(1, ploidy):
         out[haplotype] = out[haplotype - 1] + (way >> (haplotype - 1) & 1)
@@ -39,31 +40,33 @@ def seed_copies(mask: Array, seeds: Array, dosage: Array, ploidy: int, out: Arra
 
 @kernel
 def phase_collapsed(
-    offsets: Array,
-    calls: Array,
-    rows: Array,
-    piles: Array,
-    dosage: Array,
-    kinds: Array,
-    masks: Array,
-    seeds: Array,
-    values: Array,
-    margins: Array,
+    fragments: Fragments, kinds: Array, masks: Array, seeds: Array, values: Array, margins: Array
 ) -> Array:
     """Fill rows of `values` that are -1, and of `margins`, from ranked masks. Returns each such site's mask, or -1.
 
-    A mask phases the sites at which each of its segments is pure, and they add up to the genotype.
+    A mask phases the sites at which each of its segments is pure, and they add up to the genotype. `kinds`, `masks`
+    and `seeds` are as `ranked_masks` returns them.
     """
-    (count, alleles), ploidy = dosage.shape, values.shape[1]
-    votes, depth = np.zeros((count, ploidy, alleles), np.int64), np.zeros((count, ploidy), np.int64)
-    owner, visited, reached = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
-    seed_at, support, held = np.zeros(ploidy, np.int64), np.zeros(ploidy, np.int64), np.zeros(alleles, np.int64)
+    offsets, calls, rows, piles, dosage = fragments
+    count, alleles = dosage.shape
+    ploidy = values.shape[1]
+    votes = np.zeros((count, ploidy, alleles), np.int64)
+    depth = np.zeros((count, ploidy), np.int64)
+    owner = np.zeros(count, np.int64)
+    visited = np.zeros(count, np.int64)
+    reached = np.zeros(count, np.int64)
+    seed_at = np.zeros(ploidy, np.int64)
+    support = np.zeros(ploidy, np.int64)
+    held = np.zeros(alleles, np.int64)
     for index in range(len(masks)):
-        mask, own, unphased = masks[index], seeds[index, : kinds[index]], 0
+        mask = masks[index]
+        own = seeds[index, : kinds[index]]
+        unphased = 0
         for site in mask:
             unphased += site >= 0 and values[site, 0] < 0
         if not unphased or not seed_copies(mask, own, dosage, ploidy, seed_at):
             continue
+        # Each seed's reads vote at the unphased sites that they reach.
         sites = 0
         for seed in range(ploidy):
             support[seed] = 0
@@ -77,28 +80,39 @@ def phase_collapsed(
                 site = calls[call, SITE]
                 if values[site, 0] < 0:
                     if not visited[site]:
-                        visited[site], reached[sites], sites = 1, site, sites + 1
+                        visited[site] = 1
+                        reached[sites] = site
+                        sites += 1
                     votes[site, seed, calls[call, ALLELE]] += calls[call, WEIGHT]
                     depth[site, seed] += 1
+        # Give each haplotype the allele of its seed, take it back where that does not fit, and clear the votes.
         found = latest = 0
         for site in reached[:sites]:
-            fits, margin = True, 1 << 30
+            fits = True
+            margin = UNRIVALLED
             for allele in range(alleles):
                 held[allele] = 0
             for haplotype in range(ploidy):
-                seed, best, total = seed_at[haplotype], 0, 0
+                seed = seed_at[haplotype]
+                best = 0
+                total = 0
                 for allele in range(alleles):
                     total += votes[site, seed, allele]
                     best = allele if votes[site, seed, allele] > votes[site, seed, best] else best
                 fits &= depth[site, seed] >= SHARE * support[seed] and votes[site, seed, best] >= PURITY * total
-                values[site, haplotype], margin = best, min(margin, 2 * votes[site, seed, best] - total)
+                values[site, haplotype] = best
+                margin = min(margin, 2 * votes[site, seed, best] - total)
                 held[best] += 1
                 fits &= held[best] <= dosage[site, best]
             if fits:
-                owner[site], margins[site], found, latest = index + 1, margin, found + 1, site
+                owner[site] = index + 1  # 0 is none, until the end
+                margins[site] = margin
+                found += 1
+                latest = site
             visited[site] = 0
             for seed in range(ploidy):
-                values[site, seed], depth[site, seed] = values[site, seed] if fits else -1, 0
+                values[site, seed] = values[site, seed] if fits else -1
+                depth[site, seed] = 0
                 for allele in range(alleles):
                     votes[site, seed, allele] = 0
         if found == 1:  # a site alone has no phase

@@ -11,21 +11,23 @@ from graphphase.graph.columns import Array, offsets_of
 from graphphase.graph.variants.read_graph import ReadGraph
 
 READ, SITE, ALLELE, WEIGHT = range(4)  # columns of a call
+UNRIVALLED = 1 << 30  # a margin above any sum of weights, from which a minimum starts
 
 
 class Fragments(NamedTuple):
     """Calls grouped by read and again by site. A site's alleles are numbered from 0, in the order of its genotype."""
 
-    offsets: Array
-    calls: Array
-    rows: Array
-    piles: Array
+    offsets: Array  # reads + 1: where each read begins in `calls`
+    calls: Array  # rows of (READ, SITE, ALLELE, WEIGHT), by read
+    rows: Array  # sites + 1: where each site begins in `piles`
+    piles: Array  # the same rows, by site
     dosage: Array  # sites x alleles
 
 
 def fragments_of(graph: ReadGraph) -> tuple[Fragments, Array]:
     """Also sites x alleles: what each number stands for. A call of an allele outside the genotype is missing."""
-    genotypes, reads = np.sort(graph.genotypes[:, 0]), graph.nodes
+    genotypes = np.sort(graph.genotypes[:, 0])
+    reads = graph.nodes
     number = (np.diff(genotypes, prepend=genotypes[:, :1]) > 0).cumsum(1)
     sites = np.arange(len(genotypes))[:, None]
     dosage, alleles = np.zeros((2, len(genotypes), number.max() + 1), np.int64)
@@ -45,9 +47,12 @@ def consensus(votes: Array, dosage: Array, out: Array, work: Array) -> bool:
     """Each segment's allele at a site, or -1, from segments x alleles of votes; true if all have one.
 
     A segment takes its heaviest allele, unless those with a clearer lead have taken all the genotype's copies of it.
-    If the copies left over are alike, they go to the segments left over.
+    If the copies left over are alike, they go to the segments left over. `work` is 2 x segments of scratch.
     """
-    lead, left, size = work[0], work[1], len(out)
+    lead = work[0]
+    left = work[1]
+    size = len(out)
+    # Each segment's heaviest allele, and its lead over the next.
     for segment in range(size):
         best, second = 0, 0
         for allele in range(1, len(dosage)):
@@ -55,19 +60,23 @@ def consensus(votes: Array, dosage: Array, out: Array, work: Array) -> bool:
                 best, second = allele, votes[segment, best]
             else:
                 second = max(second, votes[segment, allele])
-        out[segment], lead[segment] = best, votes[segment, best] - second
+        out[segment] = best
+        lead[segment] = votes[segment, best] - second
+    # Who may keep it.
     for segment in range(size):
         rivals = 0
         for other in range(size):
             rivals += out[other] == out[segment] and lead[other] >= lead[segment]
         left[segment] = out[segment] if lead[segment] > 0 and rivals <= dosage[out[segment]] else -1
+    # What the genotype has left.
     kinds, spare = 0, -1
     for allele in range(len(dosage)):
         taken = 0
         for segment in range(size):
             taken += left[segment] == allele
         if taken < dosage[allele]:
-            kinds, spare = kinds + 1, allele
+            kinds += 1
+            spare = allele
     for segment in range(size):
         out[segment] = spare if left[segment] < 0 and kinds == 1 else left[segment]
     return kinds <= 1

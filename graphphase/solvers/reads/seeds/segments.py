@@ -47,7 +47,8 @@ class SegmentGraph:
             a, b = b, a
         self.parent[b] = a
         self.blocks[a] |= self.blocks[b]
-        moved, self.edges[b] = self.edges[b], {}
+        moved = self.edges[b]
+        self.edges[b] = {}
         for node, weight in moved.items():
             del self.edges[node][b]
             if node != a:
@@ -98,9 +99,11 @@ def join_segments(edges: Array, blocks: int, ploidy: int, least: int) -> Array:
 def lay_out(haplotypes: Array) -> tuple[Array, Array]:
     """Give each segment a column of the phasing, and a label that is shared where haplotype and column continue."""
     blocks, ploidy = haplotypes.shape
-    columns, last = np.full((blocks, ploidy), -1), dict[int, int]()
+    columns = np.full((blocks, ploidy), -1)
+    last = dict[int, int]()
     known: dict[frozenset[int], dict[int, int]] = {}
     for block, row in enumerate(haplotypes.tolist()):
+        # A haplotype keeps its last column if it can, and the others take the columns that are left.
         if frozenset(row) not in known:
             kept = {last[haplotype]: haplotype for haplotype in row if haplotype in last}
             others = [haplotype for haplotype in row if haplotype not in kept.values()]

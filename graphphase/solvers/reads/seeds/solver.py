@@ -22,11 +22,19 @@ from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.solvers.reads.base import ReadSolver
 from graphphase.solvers.reads.seeds.blocks import grow_blocks
 from graphphase.solvers.reads.seeds.collapsed import phase_collapsed
-from graphphase.solvers.reads.seeds.fragments import ALLELE, SITE, WEIGHT, Fragments, consensus, fragments_of
+from graphphase.solvers.reads.seeds.fragments import (
+    ALLELE,
+    SITE,
+    UNRIVALLED,
+    WEIGHT,
+    Fragments,
+    consensus,
+    fragments_of,
+)
 from graphphase.solvers.reads.seeds.masks import PARTNERS, ranked_masks
 from graphphase.solvers.reads.seeds.segments import join_segments, lay_out, shared_reads
 
-NEIGHBOURS = 25  # sites on either side
+NEIGHBOURS = 25  # sites on either side by which overlapping sets of blocks are compared
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ def _spell(votes: Array, dosage: Array) -> tuple[Array, Array]:
     work = np.zeros((2, ploidy), np.int64)
     for row in range(count):
         if consensus(votes[row], dosage[row], values[row], work):
-            margins[row] = 1 << 30
+            margins[row] = UNRIVALLED
             for a in range(ploidy):
                 for b in range(a):
                     x, y = values[row, a], values[row, b]
@@ -62,6 +70,7 @@ def _spell(votes: Array, dosage: Array) -> tuple[Array, Array]:
 def _join_blocks(fragments: Fragments, members: Array, ploidy: int, least: int) -> tuple[Array, Array]:
     """The members as (set, column, read), where a set is blocks whose segments were all merged; and blocks' labels."""
     block, segment, read = members.T
+    # Number the blocks from left to right.
     starts = np.full(block.max() + 1, len(fragments.dosage))
     np.minimum.at(starts, block, fragments.calls[fragments.offsets[read], SITE])
     block = np.argsort(np.argsort(starts, kind="stable"))[block]
@@ -73,6 +82,7 @@ def _join_blocks(fragments: Fragments, members: Array, ploidy: int, least: int) 
 def _spell_sets(fragments: Fragments, members: Array, ploidy: int) -> tuple[Array, Array, Array, Array]:
     """The sites that some set of blocks phases, with that set, the alleles and their margin."""
     (count, alleles), (group, column, read) = fragments.dosage.shape, members.T
+    # Sum the members' calls into votes, with a row for each set and site.
     sizes = np.diff(fragments.offsets)[read]
     calls = fragments.calls[spans(fragments.offsets[read], sizes)]
     keys, row = np.unique(np.repeat(group, sizes) * count + calls[:, SITE], return_inverse=True)
@@ -95,16 +105,21 @@ class SeedsSolver(ReadSolver):
     Options: ClassVar[type] = SeedsOptions
 
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
-        ploidy, count, least = problem.ploidy, graph.item_count, self.options.min_support
+        ploidy = problem.ploidy
+        count = graph.item_count
+        least = self.options.min_support
         fragments, alleles = fragments_of(graph.with_scaffold_reads())
         kinds, masks, seeds = ranked_masks(fragments, ploidy, self.options.mask_size, least)
         values, blocks = np.full((2, count, ploidy), -1)
-        margins, full = np.zeros(count, np.int64), kinds == ploidy
+        margins = np.zeros(count, np.int64)
+        full = kinds == ploidy
         if full.any():
-            members, labels = _join_blocks(fragments, grow_blocks(*fragments, masks[full], seeds[full]), ploidy, least)
+            members, labels = _join_blocks(fragments, grow_blocks(fragments, masks[full], seeds[full]), ploidy, least)
             site, group, spelt, margin = _spell_sets(fragments, members, ploidy)
-            values[site], blocks[site], margins[site] = spelt, labels[group], margin
-        owner = phase_collapsed(*fragments, kinds[~full], masks[~full], seeds[~full], values, margins)
+            values[site] = spelt
+            blocks[site] = labels[group]
+            margins[site] = margin
+        owner = phase_collapsed(fragments, kinds[~full], masks[~full], seeds[~full], values, margins)
         blocks[owner >= 0] = blocks.max() + 1 + owner[owner >= 0, None]
         phased = blocks[:, :1] >= 0
         values = np.where(phased, np.take_along_axis(alleles, values, 1), -1)

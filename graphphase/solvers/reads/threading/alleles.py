@@ -37,7 +37,9 @@ def allele_depths(reads: Table, thread: Array, genotypes: Array) -> Array:
 
 def consensus(depths: Array, first: Array) -> Array:
     """Each cluster's threads take alleles in turn: the deepest, after dividing by one more than the times taken."""
-    taken, alleles, sites = np.zeros(depths.shape, np.int8), np.empty(first.shape, np.int16), np.arange(len(first))
+    taken = np.zeros(depths.shape, np.int8)
+    alleles = np.empty(first.shape, np.int16)
+    sites = np.arange(len(first))
     for thread, own in enumerate(first.T):
         alleles[:, thread] = (depths[sites, own] / (taken[sites, own] + 1)).argmax(1)
         taken[sites, own, alleles[:, thread]] += 1
@@ -45,7 +47,7 @@ def consensus(depths: Array, first: Array) -> Array:
 
 
 @inlined
-def _advance(items: Array) -> bool:
+def _next_order(items: Array) -> bool:
     """Step to the next distinct order, if there is one."""
     at = other = len(items) - 1
     while at > 0 and items[at - 1] >= items[at]:
@@ -62,6 +64,7 @@ def _advance(items: Array) -> bool:
 
 @inlined
 def _likelihood(alleles: Array, depths: Array, first: Array) -> float:
+    """The log-likelihood of a site's `depths`, if each call comes from any thread of its cluster with equal chance."""
     total = 0.0
     for leader in range(len(first)):
         for allele in range(depths.shape[1]):
@@ -69,7 +72,8 @@ def _likelihood(alleles: Array, depths: Array, first: Array) -> float:
                 chance = members = 0.0
                 for thread in range(len(first)):
                     if first[thread] == leader:
-                        chance, members = chance + (1 - ERROR if alleles[thread] == allele else ERROR), members + 1
+                        chance = chance + (1 - ERROR if alleles[thread] == allele else ERROR)
+                        members += 1
                 total += depths[leader, allele] * math.log(chance / members)
     return total
 
@@ -78,15 +82,19 @@ def _likelihood(alleles: Array, depths: Array, first: Array) -> float:
 def conform(alleles: Array, depths: Array, first: Array, genotypes: Array, sites: Array) -> None:
     """At `sites`, threads with no allele or one in excess get what the genotype has left, in the likeliest order."""
     ploidy = alleles.shape[1]
-    free, pool, trial = np.full(ploidy, 0), np.full(ploidy, 0), np.full(ploidy, 0)
+    free = np.full(ploidy, 0)
+    pool = np.full(ploidy, 0)
+    trial = np.full(ploidy, 0)
     for site in sites:
         count = pooled = 0
         for thread in range(ploidy):
             trial[thread] = alleles[site, thread]
+        # Free all threads of an allele that is in excess (-1 always is), and pool what the genotype has for them.
         for allele in range(-1, depths.shape[2]):
             have = want = 0
             for thread in range(ploidy):
-                have, want = have + (trial[thread] == allele), want + (genotypes[site, thread] == allele)
+                have = have + (trial[thread] == allele)
+                want = want + (genotypes[site, thread] == allele)
             for thread in range(ploidy):
                 if have > want and trial[thread] == allele:
                     free[count] = thread
@@ -94,7 +102,9 @@ def conform(alleles: Array, depths: Array, first: Array, genotypes: Array, sites
             for _ in range(want if have > want else want - have):
                 pool[pooled] = allele
                 pooled += 1
-        best, more = -np.inf, count > 0
+        # Try each distinct order of the pool, which starts ascending.
+        best = -np.inf
+        more = count > 0
         while more:
             for at in range(count):
                 trial[free[at]] = pool[at]
@@ -103,4 +113,4 @@ def conform(alleles: Array, depths: Array, first: Array, genotypes: Array, sites
                 best = likelihood
                 for thread in range(ploidy):
                     alleles[site, thread] = trial[thread]
-            more = _advance(pool[:count])
+            more = _next_order(pool[:count])

@@ -27,9 +27,11 @@ def draft_haplotypes(
     if not len(reads):
         return genotypes.copy(), apart * everyone, np.zeros(count, bool)
     cluster = cluster_reads(reads, genotypes, min_overlap)
+    # The cost of a site with any switch is the mean number of calls of a read, as in the thesis.
     affine = math.ceil(reads["site"].sizes.mean())
     threads = thread_clusters(*eligible_clusters(reads["site"], cluster, count, ploidy), ploidy, affine)
-    thread, first = thread_of_calls(reads, cluster, threads), first_threads(threads)
+    thread = thread_of_calls(reads, cluster, threads)
+    first = first_threads(threads)
     depths = allele_depths(reads, thread, genotypes)
     alleles = consensus(depths, first)
     unseen = alleles < 0
@@ -37,18 +39,22 @@ def draft_haplotypes(
     guessed = is_guessed(alleles, unseen) & ~(apart & np.append(apart[1:], True))
     doubts = breakpoints(threads) | apart * everyone
 
+    # A region is a run of sites at which the same threads share the same cluster. Its `mixed` sites, where those
+    # threads have different alleles, are marked at its first thread.
     mates = shared_with(threads)
     members = mates[:, :, None] >> np.arange(ploidy) & 1 > 0
     mixed = (members & (alleles[:, :, None] != alleles[:, None, :])).any(2) & (first == np.arange(ploidy))
     mixed &= ~unseen
     opens = np.diff(threads << ploidy | mates, axis=0, prepend=-(2 << ploidy)) != 0
-    region, sizes = opens.T.cumsum().reshape(ploidy, count).T, members.sum(2)
+    region = opens.T.cumsum().reshape(ploidy, count).T
+    sizes = members.sum(2)
+    # Phase the mixed sites of all regions with as many threads as one problem of that ploidy.
     for size in np.unique(sizes[mixed]):
         leader, site = np.nonzero((mixed & (sizes == size)).T)
         if size == ploidy:  # the same problem again: leave each site to the reordering
             doubts[site] = everyone
             continue
-        item = np.full((count, ploidy + 1), -1, np.int32)
+        item = np.full((count, ploidy + 1), -1, np.int32)  # the last column serves calls on no thread
         item[site, leader] = np.arange(len(site))
         within = _reads_within(reads, item[reads["site"].values, thread], region[site, leader])
         inner = np.nonzero(members[site, leader])[1].reshape(-1, size)

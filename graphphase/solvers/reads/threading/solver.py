@@ -50,6 +50,7 @@ class ThreadingSolver(ReadSolver):
         trusted = not problem.distrust_genotypes
         alleles, doubts, guessed = draft_haplotypes(part.nodes, genotypes, self.options.min_overlap, trusted)
 
+        # An earlier phasing has a say in the joins only, and is spared the floor on the reads' errors.
         guided = part.with_scaffold_reads()
         reads = guided.with_nodes(floor=ERROR * (np.arange(len(guided)) < len(part))).sorted().nodes
         error = np.maximum(error_rates(reads["quality"].values), np.repeat(reads["floor"], reads["site"].sizes))

@@ -10,19 +10,26 @@ from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array
 from graphphase.solvers.reads.upem.partition import ROUNDS, surprise
 
-ERRORS, CALLS, READS = range(3)  # a part's tally; errors are calls against its consensus
+ERRORS, CALLS, READS = TALLY_FIELDS = range(3)  # a part's tally; errors are calls against its consensus
+LARGE_EXPONENT = 500  # from here on `erfc` nears underflow and `exp` overflow, so their product is approximated
+LEAST_GAIN = 1e-9  # of a move; less is rounding
 
 
 @inlined
 def log_chi_square_tail(statistic: float, freedom: int) -> float:
+    """The log of the chance of this statistic or more, by the finite series that whole degrees of freedom allow."""
     half = statistic / 2
     if half <= 0:
         return 0.0
     total = 0.0  # the tail is this, times exp(-half)
     if freedom % 2:
-        total = math.erfc(math.sqrt(half)) * math.exp(half) if half < 500 else 1 / math.sqrt(math.pi * (half + 1))
+        if half < LARGE_EXPONENT:
+            total = math.erfc(math.sqrt(half)) * math.exp(half)
+        else:
+            total = 1 / math.sqrt(math.pi * (half + 1))
+    # Each term is half ** (shape - 1) / gamma(shape), and gamma(3 / 2) is sqrt(pi) / 2.
     shape = 1 + freedom % 2 / 2
-    term = math.sqrt(4 * half / math.pi) if freedom % 2 else 1.0
+    term = 2 * math.sqrt(half / math.pi) if freedom % 2 else 1.0
     for _ in range(freedom // 2):
         total += term
         term, shape = term * half / shape, shape + 1
@@ -31,6 +38,7 @@ def log_chi_square_tail(statistic: float, freedom: int) -> float:
 
 @inlined
 def _score(tally: Array, error: float, scale: float) -> float:
+    """UPEM: how few errors the parts have, plus Pearson's test of their sizes against even ones."""
     fit = reads = squares = 0.0
     for part in range(len(tally)):
         fit -= surprise(tally[part, ERRORS], tally[part, CALLS], error) / scale
@@ -40,17 +48,19 @@ def _score(tally: Array, error: float, scale: float) -> float:
 
 @kernel(allocates=False)
 def _count(read: Array, part: int, enters: bool, depths: Array, tally: Array) -> None:
-    """Add a read to a part, or take it out."""
+    """Add a read to a part, or take it out. `depths` is parts x sites x alleles."""
     step = 1 if enters else -1
     tally[part, READS] += step
     for site in range(len(read)):
         if read[site] >= 0:
-            depth, rival = depths[part, site, read[site]], 0
+            depth = depths[part, site, read[site]]
+            rival = 0
             for allele in range(depths.shape[2]):
                 if allele != read[site]:
                     rival = max(rival, depths[part, site, allele])
             depths[part, site, read[site]] += step
             tally[part, CALLS] += step
+            # A site's errors are its calls less those of its deepest allele.
             tally[part, ERRORS] += step - max(depth + step, rival) + max(depth, rival)
 
 
@@ -74,7 +84,8 @@ def _evaluate(
 def evaluate(reads: Array, parts: Array, ploidy: int, error: float, scale: float) -> tuple[float, Array, Array]:
     """The score, each part's tally, and reads x parts: the score with that one read moved there."""
     depths = np.zeros((ploidy, reads.shape[1], int(reads.max()) + 1), np.int32)
-    tally, moved = np.zeros((ploidy, 3), np.int64), np.empty((len(reads), ploidy))
+    tally = np.zeros((ploidy, len(TALLY_FIELDS)), np.int64)
+    moved = np.empty((len(reads), ploidy))
     return _evaluate(reads, parts, depths, tally, moved, error, scale), tally, moved
 
 
@@ -83,7 +94,7 @@ def refine(reads: Array, parts: Array, ploidy: int, error: float, scale: float) 
     score, tally, moved = evaluate(reads, parts, ploidy, error, scale)
     for _ in range(ROUNDS):
         gain = moved.max(1) - score
-        movers = np.argsort(-gain, kind="stable")[: min(math.ceil(len(reads) / ROUNDS), (gain > 1e-9).sum())]
+        movers = np.argsort(-gain, kind="stable")[: min(math.ceil(len(reads) / ROUNDS), (gain > LEAST_GAIN).sum())]
         if not len(movers):
             break
         trial = parts.copy()
@@ -91,5 +102,6 @@ def refine(reads: Array, parts: Array, ploidy: int, error: float, scale: float) 
         outcome = evaluate(reads, trial, ploidy, error, scale)
         if outcome[0] <= score:
             break
-        parts, (score, tally, moved) = trial, outcome
+        parts = trial
+        score, tally, moved = outcome
     return parts, score, tally

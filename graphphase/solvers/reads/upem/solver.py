@@ -12,18 +12,23 @@ from graphphase.graph.columns import Array, Ragged, Table, spans
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants.read_graph import ReadGraph
-from graphphase.graph.variants.variant_graph import is_heterozygous
+from graphphase.graph.variants.variant_graph import COIN_TOSS, is_heterozygous
 from graphphase.models.assignment import cheapest_assignment
 from graphphase.solvers.reads.base import ReadSolver, spread, unphased
 from graphphase.solvers.reads.linked_sites import is_guessed, linked_sites
 from graphphase.solvers.reads.upem.partition import compare, fill_parts, seed_parts
 from graphphase.solvers.reads.upem.refine import CALLS, ERRORS, refine
 
-FIRST_ERROR = 0.03  # the error rate with which it is estimated
-MIN_ERROR = 0.001  # a sample of accurate reads may show no error at all
+# The paper's parameters.
+INTERVAL_QUANTILE = 1 / 3  # of the reads' lengths in sites: the length of an interval
+FIRST_ERROR = 0.03  # the error rate with which the error rate is estimated
 SAMPLED = 10  # intervals for that estimate
+ERROR_QUANTILE = 0.1  # of their parts' error rates: the estimate
 SCALE_SITES = 25  # a read of median length counts as this many calls, against the evenness of the parts
 OUTLIER = 3.0  # interquartile ranges below the lower quartile of scores
+
+QUARTILES = (0.25, 0.75)  # lower and upper
+MIN_ERROR = 0.001  # a sample of accurate reads may show no error at all
 REACH = 1000  # sites around an interval that count; a scaffold may run to the ends of the contig
 
 
@@ -32,7 +37,7 @@ class UpemOptions:
     error_rate: float = 0.0  # of a call; 0 estimates it
 
     def __post_init__(self) -> None:
-        if not 0 <= self.error_rate < 0.5:
+        if not 0 <= self.error_rate < COIN_TOSS:
             raise UsageError(f"error_rate={self.error_rate} is out of range", "give less than 0.5, or 0 to estimate it")
 
 
@@ -40,16 +45,21 @@ class Intervals:
     """Short runs of sites, each with the reads that have a call there. `starts` is that of each site's component."""
 
     def __init__(self, reads: Table, starts: Array, ploidy: int) -> None:
-        site, self.allele, self.ploidy = reads["site"], reads["allele"].values, ploidy
+        site = reads["site"]
+        self.allele = reads["allele"].values
+        self.ploidy = ploidy
         lengths = site.lasts - site.firsts
         self.scale = float(np.median(lengths)) / SCALE_SITES
-        opens = (np.arange(len(starts)) - starts) % int(np.quantile(lengths, 1 / 3)) == 0
+        opens = (np.arange(len(starts)) - starts) % int(np.quantile(lengths, INTERVAL_QUANTILE)) == 0
         self.borders = np.append(np.flatnonzero(opens), len(starts))
         self.follows = starts[opens] < self.borders[:-1]  # the interval before is in the same component
-        interval, read = (np.cumsum(opens) - 1)[site.values], site.rows
+        # A read is a member of each interval in which it has a call.
+        interval = (np.cumsum(opens) - 1)[site.values]
+        read = site.rows
         new = (np.diff(interval, prepend=-1) != 0) | (np.diff(read, prepend=-1) != 0)
         self.members = Ragged.grouped(interval[new], read[new], opens.sum())
-        self.site, self.keys = site.values, read * len(starts) + site.values
+        self.site = site.values
+        self.keys = read * len(starts) + site.values  # ascending, to find a read's calls in a range of sites
 
     def matrix(self, at: int, members: Array) -> Array:
         """These reads around an interval, as rows of alleles with -1 for none."""
@@ -63,6 +73,7 @@ class Intervals:
         return matrix
 
     def split(self, at: int, error: float) -> tuple[Array, float, Array]:
+        """The part of each read of an interval, their score, and their tally."""
         matrix = self.matrix(at, self.members[at])
         shared, weights = compare(matrix, error)
         parts = seed_parts(weights, self.ploidy)
@@ -82,13 +93,14 @@ class Intervals:
         sampled = np.random.default_rng(abs(seed)).permutation(len(self.members))[:SAMPLED]
         tally = np.vstack([self.split(at, FIRST_ERROR)[2] for at in sampled])
         tally = tally[tally[:, CALLS] > 0]
-        return max(MIN_ERROR, float(np.quantile(tally[:, ERRORS] / tally[:, CALLS], 0.1)))
+        return max(MIN_ERROR, float(np.quantile(tally[:, ERRORS] / tally[:, CALLS], ERROR_QUANTILE)))
 
     def partitions(self, error: float) -> list[Array]:
         """The parts of every interval; one whose score is far below the others' is grown from its neighbour."""
         splits = [self.split(at, error) for at in range(len(self.members))]
-        parts, scores = [split[0] for split in splits], np.array([split[1] for split in splits])
-        low, high = np.quantile(scores, [0.25, 0.75])
+        parts = [split[0] for split in splits]
+        scores = np.array([split[1] for split in splits])
+        low, high = np.quantile(scores, QUARTILES)
         poor = scores < low - OUTLIER * (high - low)
         for at in np.flatnonzero(poor & ~np.roll(poor, 1) & self.follows).tolist():
             parts[at] = self.extend(at, parts[at - 1], error)
@@ -109,7 +121,8 @@ def polish(depths: Array, genotypes: Array) -> Array:
     count, ploidy, width = depths.shape
     sureness = depths / (depths.sum(2, keepdims=True) - depths + 1)
     left = (genotypes[:, :, None] == np.arange(width)).sum(1)
-    alleles, sites = np.full((count, ploidy), -1), np.arange(count)
+    alleles = np.full((count, ploidy), -1)
+    sites = np.arange(count)
     for _ in range(ploidy):
         free = (alleles < 0)[:, :, None] & (left > 0)[:, None, :]
         haplotype, allele = np.divmod(np.where(free, sureness, -1).reshape(count, -1).argmax(1), width)
@@ -139,7 +152,8 @@ class UpemSolver(ReadSolver):
     corrects_genotypes: ClassVar[bool] = True
 
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
-        ploidy, (sites, starts) = problem.ploidy, linked_sites(graph)
+        ploidy = problem.ploidy
+        sites, starts = linked_sites(graph)
         if not len(sites):
             return unphased(graph.item_count, ploidy)
         part = graph.at_sites(sites).with_scaffold_reads().sorted()
