@@ -25,7 +25,7 @@ from graphphase.formats.vcf.fragments import read_fragments
 from graphphase.formats.vcf.reader import open_vcf
 from graphphase.graph.columns import Ragged, Strings, Table, offsets_of
 from graphphase.graph.pedigree import MAX_GENERATIONS
-from graphphase.graph.variants.read_thinning import ENOUGH, MAX_DEPTH, thinned
+from graphphase.graph.variants.read_thinning import ENOUGH, MAX_DEPTH, thin_reads
 
 HEADER = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ts\n"
 
@@ -146,12 +146,12 @@ def pile(*groups):
 
 def test_depth_is_limited_for_each_sample_on_its_own():
     graph = pile((0, [0, 1], MAX_DEPTH), (1, [0, 1], MAX_DEPTH))
-    assert thinned(graph) is graph
-    assert np.bincount(thinned(pile((0, [0, 1], 5000), (1, [0, 1], 30))).nodes["sample"]).tolist() == [MAX_DEPTH, 30]
+    assert thin_reads(graph) is graph
+    assert np.bincount(thin_reads(pile((0, [0, 1], 5000), (1, [0, 1], 30))).nodes["sample"]).tolist() == [MAX_DEPTH, 30]
 
 
 def test_the_few_reads_that_lead_out_of_a_pile_are_kept():
-    kept = thinned(pile((0, [0, 1], 20_000), (0, [2], 20_000), (0, [1, 2], 20))).nodes["site"].tolist()
+    kept = thin_reads(pile((0, [0, 1], 20_000), (0, [2], 20_000), (0, [1, 2], 20))).nodes["site"].tolist()
     assert kept.count([1, 2]) == 20 and len(kept) <= 2 * MAX_DEPTH + ENOUGH
 
 

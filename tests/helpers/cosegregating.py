@@ -4,7 +4,7 @@ import numpy as np
 
 from graphphase.graph.columns import Table
 from graphphase.graph.variants.marker_graph import MarkerGraph
-from graphphase.graph.variants.variant_graph import padded
+from graphphase.graph.variants.variant_graph import pad_genotypes
 
 DOSAGES = ((1, 0), (1, 0), (1, 0), (0, 1), (0, 1), (0, 1), (1, 1), (2, 0), (0, 0), (2, 1))
 
@@ -31,7 +31,7 @@ def family(ploidies=(4, 4), sites=300, progeny=120, *, contigs=1, morgans=0.0, c
     called = np.stack([haplotypes.sum(1) for haplotypes in truth], axis=1)
     called = (called + (rng.random(called.shape) < miscalled) * rng.choice([-1, 1], called.shape)).clip(0, ploidies)
     genotype = [
-        padded((np.arange(p) < called[:, [at]]).astype(np.int16), max(ploidies)) for at, p in enumerate(ploidies)
+        pad_genotypes((np.arange(p) < called[:, [at]]).astype(np.int16), max(ploidies)) for at, p in enumerate(ploidies)
     ]
     nodes = {
         "site": np.arange(sites),

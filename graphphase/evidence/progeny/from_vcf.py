@@ -21,7 +21,7 @@ from graphphase.formats.vcf.phase_fields import read_calls
 from graphphase.formats.vcf.reader import Records, open_vcf
 from graphphase.graph.columns import Array, Table, concatenate, spans
 from graphphase.graph.variants.marker_graph import MAX_READS, MarkerGraph
-from graphphase.graph.variants.variant_graph import MISSING, is_called, padded, ploidies, split_alleles
+from graphphase.graph.variants.variant_graph import MISSING, is_called, pad_genotypes, ploidies, split_alleles
 
 IN_MEMORY = 256 << 20  # bytes of the progeny's evidence; more is mapped from a temporary file
 UNSTATED_QUALITY = 20  # of an earlier phase without PQ
@@ -120,7 +120,7 @@ def _parent_batch(records: Records, columns: Array, cross: Cross, contig: int) -
     likelihoods = np.zeros((len(alts), len(columns), widest + 1), np.uint8)
     genotype = np.zeros((len(records), len(columns), widest), np.int16)
     for at, ploidy in enumerate(cross.ploidies):
-        genotype[:, at] = padded(np.full((1, ploidy), MISSING, np.int16), widest)
+        genotype[:, at] = pad_genotypes(np.full((1, ploidy), MISSING, np.int16), widest)
         if (column := columns[at : at + 1])[0] >= 0:
             reads[:, at : at + 1] = _depths(records, column, alts)
             added = _from_calls(*_called_copies(records, column, alts), ploidy, PARENT_CALL_WITH_READS)[:, 0]
@@ -128,7 +128,7 @@ def _parent_batch(records: Records, columns: Array, cross: Cross, contig: int) -
             likelihoods[:, at, : ploidy + 1] = np.where(reads[:, at, 1:] > 0, added, np.minimum(alone, PARENT_CALL[-1]))
             called = read_genotypes(records, column)[0][:, 0]
             fits = is_called(called) & (ploidies(called) == ploidy)
-            genotype[fits, at] = padded(called[fits], widest)
+            genotype[fits, at] = pad_genotypes(called[fits], widest)
     variants = {"contig": np.full(len(records), contig, np.int32), "position": records.position, "genotype": genotype}
     nodes = {"site": records.first + alts["row"], "allele": alts["allele"].astype(np.int16), "key": alts["key"]}
     return Table(variants), Table(nodes | {"parent_reads": reads, "parent_likelihoods": likelihoods})
@@ -219,6 +219,6 @@ def with_earlier_phasing(graph: MarkerGraph, paths: Mapping[str, PathLike]) -> M
             alleles = calls.alleles[:, 0]
             fits = (calls.phase_set[:, 0] >= 0) & is_called(alleles) & (ploidies(alleles) == graph.ploidies[at])
             rows = records.first + np.flatnonzero(fits)
-            phased[rows, at], sets[rows, at] = padded(alleles[fits], phased.shape[2]), calls.phase_set[fits, 0]
+            phased[rows, at], sets[rows, at] = pad_genotypes(alleles[fits], phased.shape[2]), calls.phase_set[fits, 0]
             quality[rows, at] = np.where(stated < 0, UNSTATED_QUALITY, stated.clip(0, 99))[fits]
     return graph.with_tables(variants=graph.variants.with_columns(phased=phased, phase_set=sets, phase_quality=quality))

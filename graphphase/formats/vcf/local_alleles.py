@@ -9,7 +9,7 @@ import numpy as np
 from graphphase.formats.vcf.calls import read_integers
 from graphphase.formats.vcf.reader import Records
 from graphphase.graph.columns import Array
-from graphphase.graph.variants.variant_graph import allele_counts, padded
+from graphphase.graph.variants.variant_graph import allele_counts, pad_genotypes
 
 
 class AlleleLists(NamedTuple):
@@ -40,7 +40,7 @@ def read_allele_lists(records: Records, key: str, samples: Array, row: Array, al
         problem = f"LAA of sample {records.header.samples[samples[column]]!r} names an allele that ALT lacks"
         raise records.error(at, problem, "number the ALT alleles from 1")
     width = max(values.shape[2], local.shape[2])
-    values = np.where(is_local[..., None], padded(local, width), padded(values, width))
+    values = np.where(is_local[..., None], pad_genotypes(local, width), pad_genotypes(values, width))
     found = named[row] == allele[:, None, None]
     return AlleleLists(
         values[row],

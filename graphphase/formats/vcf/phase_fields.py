@@ -19,7 +19,7 @@ from graphphase.formats.vcf.calls import (
 )
 from graphphase.formats.vcf.reader import Header, Records
 from graphphase.graph.columns import Array
-from graphphase.graph.variants.variant_graph import ABSENT, MISSING, padded, ploidies
+from graphphase.graph.variants.variant_graph import ABSENT, MISSING, pad_genotypes, ploidies
 
 DOUBTFUL = 10  # PQ
 
@@ -62,11 +62,11 @@ def _with_hp(calls: Calls, records: Records, samples: Array) -> Calls:
     if tagged.shape[2] < 4:
         return calls
     alleles, width = calls.alleles, calls.alleles.shape[2]
-    held, sets = alleles != ABSENT, padded(tagged[..., ::2], width)
+    held, sets = alleles != ABSENT, pad_genotypes(tagged[..., ::2], width)
     whole = (ploidies(tagged) == 2 * ploidies(alleles)) & (sets[..., 0] >= 0)
     whole &= ((sets == sets[..., :1]) | ~held).all(2)
     last = np.iinfo(np.int32).max  # sorts the padding to the end
-    numbers = np.where(held, padded(tagged[..., 1::2], width) - 1, last)
+    numbers = np.where(held, pad_genotypes(tagged[..., 1::2], width) - 1, last)
     ascending = np.sort(numbers)
     of_haplotypes = whole & ((ascending == np.arange(width)) | ~held).all(2)
     of_alleles = whole & ((ascending == np.sort(np.where(held, alleles.astype(np.int32), last))) | ~held).all(2)
@@ -132,7 +132,7 @@ def _with_psl(calls: Calls, records: Records, samples: Array) -> Calls:
         return calls
     alleles, width = calls.alleles.copy(), calls.alleles.shape[2]
     usable = listed & (calls.phase_set >= 0) & (ploidies(names) == ploidies(alleles))
-    names = padded(names, width)
+    names = pad_genotypes(names, width)
     unnamed = np.where(names == MISSING, alleles, ABSENT)
     usable &= ((unnamed == unnamed.max(2, keepdims=True)) | (unnamed == ABSENT)).all(2)
 

@@ -25,7 +25,7 @@ def _link(offsets: Array, members: Array, root: Array) -> None:
         root[item] = root[root[item]]
 
 
-def linked(groups: Ragged, count: int) -> Array:
+def lowest_linked(groups: Ragged, count: int) -> Array:
     """For each of `count` items, the lowest item that a chain of groups links it to. Reads are groups of sites."""
     root = np.arange(count)
     _link(groups.offsets, groups.values.astype(np.int64), root)

@@ -181,9 +181,8 @@ def score_pairs(graph: MarkerColumns, parent: int, markers: Table, window: int, 
     types = markers["type"]
     likelihoods = _progeny_likelihoods(graph, markers["node"])
     # Count the marker's allele, which may be REF.
-    likelihoods = np.where(
-        markers["allele"][:, None, None], likelihoods[..., :DOSAGES], likelihoods[..., ::-1][..., :DOSAGES]
-    )
+    of_alt, of_ref = likelihoods[..., :DOSAGES], likelihoods[..., ::-1][..., :DOSAGES]
+    likelihoods = np.where(markers["allele"][:, None, None], of_alt, of_ref)
     terms = np.empty((len(markers), len(TERMS), likelihoods.shape[1]))
     odds = np.zeros(len(COPIES))
     for marker_type in np.unique(types).tolist():
@@ -208,28 +207,24 @@ def score_pairs(graph: MarkerColumns, parent: int, markers: Table, window: int, 
     return Table({"source": first + source, "target": first + target, "score": score})
 
 
-def with_scored_pairs(
-    graph: Markers, parent: str, *, window: int = WINDOW, variant_types: int = 1, retype: bool = True
-) -> Markers:
-    """With edges between this parent's markers, whose `score` is the log-odds that they share a haplotype.
+def with_scored_pairs(graph: Markers, parent: str) -> Markers:
+    """With edges between this parent's simplex-nulliplex markers; `score` is the log-odds of one haplotype.
 
-    Nodes get `marker_type` (0 for none) and `marker_allele`. All edges are held in memory: `window` / 6 a marker.
+    Nodes get `marker_type` (0 for none) and `marker_allele`. All edges are held in memory: `WINDOW` / 6 a marker.
     """
     if len(graph.parents) != 2 or parent not in graph.parents or any(ploidy % 2 for ploidy in graph.ploidies):
         raise ValueError(f"{parent!r} must be one of two parents of even ploidy")
-    if window < 1 or not SIMPLEX_NULLIPLEX <= variant_types <= DUPLEX_NULLIPLEX:
-        raise ValueError("window must be 1 or more, and variant_types 1, 2 or 3")
     at = graph.parents.index(parent)
-    step = BATCH_WINDOWS * window
+    step = BATCH_WINDOWS * WINDOW
     types = np.zeros(len(graph), np.int8)
     alleles = np.full(len(graph), -1, np.int16)
     parts = [Table({"source": np.zeros(0, np.int64), "target": np.zeros(0, np.int64), "score": np.zeros(0)})]
     for nodes in placed_contigs(graph):
-        markers = find_markers(graph, nodes, parent_dosages(graph, nodes, retype), at, variant_types)
+        markers = find_markers(graph, nodes, parent_dosages(graph, nodes, retype=True), at, SIMPLEX_NULLIPLEX)
         node = markers["node"]
         types[node], alleles[node] = markers["type"], markers["allele"]
         for start in range(0, len(markers), step):
-            edges = score_pairs(graph, at, markers, window, start, start + step)
+            edges = score_pairs(graph, at, markers, WINDOW, start, start + step)
             parts.append(edges.with_columns(source=node[edges["source"]], target=node[edges["target"]]))
     nodes_typed = graph.nodes.with_columns(marker_type=types, marker_allele=alleles)
     return type(graph)(nodes_typed, concatenate(parts), graph.tables, graph.attributes)

@@ -39,9 +39,9 @@ def site_odds(genotype: Array, first: int, first_error: float, second: int, seco
         if allele >= 0:
             a = 1 - first_error if allele == first else first_error
             b = 1 - second_error if allele == second else second_error
-            same = same + a * b
-            sum_first = sum_first + a
-            sum_second = sum_second + b
+            same += a * b
+            sum_first += a
+            sum_second += b
             ploidy += 1
     # One haplotype can be drawn in P ways, and two different ones in P (P - 1).
     return same * (ploidy - 1) / (sum_first * sum_second - same) if ploidy > 1 else 1.0
@@ -78,7 +78,7 @@ def _score(reads: Reads, genotypes: Array, least: int, call_at: Array, edges: Ar
                     )
                     shared += 1
                     if shared % FACTORS == 0:
-                        score = score + math.log(odds)
+                        score += math.log(odds)
                         odds = 1.0
             if shared >= least:
                 edges[count, SOURCE], edges[count, TARGET] = read, other

@@ -34,7 +34,7 @@ def _choose(order: Array, offsets: Array, cells: Array, depth: Array, onward: Ar
             onward[cells[call]] += call < last
 
 
-def thinned(graph: ReadGraph) -> ReadGraph:
+def thin_reads(graph: ReadGraph) -> ReadGraph:
     """The graph itself if no site is too deep. Reads are drawn blindly, so that no haplotype is favoured."""
     sites = graph.nodes["site"]
     if len(graph) <= MAX_DEPTH or np.bincount(sites.values).max() <= MAX_DEPTH:
@@ -44,3 +44,6 @@ def thinned(graph: ReadGraph) -> ReadGraph:
     kept = np.zeros(len(graph), bool)
     _choose(np.random.default_rng(0).permutation(len(graph)), sites.offsets, cells, depth, onward, kept)
     return graph if kept.all() else graph.with_reads(graph.nodes.take(kept))
+
+
+thinned = thin_reads

@@ -54,7 +54,7 @@ def is_heterozygous(genotypes: Array) -> Array:
     return is_called(genotypes) & ((genotypes != genotypes[..., :1]) & (genotypes != ABSENT)).any(-1)
 
 
-def padded(genotypes: Array, width: int) -> Array:
+def pad_genotypes(genotypes: Array, width: int) -> Array:
     """With the last axis cut or padded to `width`."""
     out = np.full((*genotypes.shape[:-1], width), ABSENT, genotypes.dtype)
     out[..., : genotypes.shape[-1]] = genotypes[..., :width]
@@ -94,9 +94,12 @@ def to_phred(chance: Array) -> Array:
 
 
 def from_phred(quality: Array) -> Array:
-    return 10 ** (-quality / PHRED_DECADE)
+    return 10 ** (quality / -PHRED_DECADE)
 
 
 def error_rates(quality: Array) -> Array:
     """The chance that a call is wrong."""
     return np.minimum(from_phred(np.arange(QUALITIES)), COIN_TOSS).astype(np.float32)[quality]
+
+
+padded = pad_genotypes

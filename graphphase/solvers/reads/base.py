@@ -16,7 +16,7 @@ from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
 
 
-def unphased(count: int, ploidy: int) -> Phasing:
+def empty_phasing(count: int, ploidy: int) -> Phasing:
     return Phasing(np.full((count, ploidy), -1), np.full((count, ploidy), -1), np.full(count, np.nan))
 
 
@@ -72,10 +72,10 @@ class ReadSolver(Solver):
         sites = np.flatnonzero((is_called if correcting else is_heterozygous)(graph.genotypes[:, 0]))
         part = graph.at_sites(sites).sorted()
         if not len(part):
-            return unphased(graph.item_count, problem.ploidy)
+            return empty_phasing(graph.item_count, problem.ploidy)
         phasing = spread(self.phase_sample(part, problem), sites, graph.item_count)
         if problem.distrust_genotypes and not correcting:
-            from graphphase.solvers.reads.auto.single import correct_genotypes
+            from graphphase.solvers.reads.auto.single_sample import correct_genotypes
 
             return correct_genotypes(graph, phasing)
         return phasing

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.graph.columns import Array
-from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.blocks import lowest_linked
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.graph.variants.variant_graph import is_heterozygous
 
@@ -16,7 +16,7 @@ def linked_sites(graph: ReadGraph) -> tuple[Array, Array]:
     Components may interleave on the contig; here each comes in one piece. An earlier phasing links sites too.
     """
     varying = np.flatnonzero(is_heterozygous(graph.genotypes[:, 0]))
-    component = linked(graph.at_sites(varying).with_scaffold_reads().nodes["site"], len(varying))
+    component = lowest_linked(graph.at_sites(varying).with_scaffold_reads().nodes["site"], len(varying))
     order = np.argsort(component, kind="stable")
     order = order[np.bincount(component)[component[order]] > 1]
     return varying[order], np.searchsorted(component[order], component[order])

@@ -17,7 +17,7 @@ from graphphase.formats.files.output import PathLike
 from graphphase.formats.files.scratch import scratch_file
 from graphphase.formats.vcf.reader import VcfReader
 from graphphase.graph.columns import Array, Table
-from graphphase.graph.variants.variant_graph import MISSING, padded
+from graphphase.graph.variants.variant_graph import MISSING, pad_genotypes
 from graphphase.tools.ancestry.panel_sites import PanelContig, panel_contigs
 from graphphase.tools.ancestry.targets import Targets
 from graphphase.tools.ancestry.twins import TWIN_SITES, Twins, dosages
@@ -162,7 +162,7 @@ class PanelReader:
                 member, place = np.nonzero(held)
                 individual, sizes, known = self._used[member], np.bincount(self._population[member]), []
                 for codes, unphased in contig.batches():
-                    alleles = padded(codes, held.shape[1])[:, individual, place]
+                    alleles = pad_genotypes(codes, held.shape[1])[:, individual, place]
                     alleles[unphased[:, individual]] = MISSING
                     _fill(alleles, sizes)
                     known.append((alleles >= 0).all(1))

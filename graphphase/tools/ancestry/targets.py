@@ -17,7 +17,14 @@ from graphphase.formats.vcf.phase_fields import read_calls
 from graphphase.formats.vcf.reader import ALT, ID, Records, open_vcf
 from graphphase.formats.vcf.stray_ploidy import StrayCalls, overruling_ploidies
 from graphphase.graph.columns import Array, Table, concatenate
-from graphphase.graph.variants.variant_graph import ABSENT, MISSING, is_heterozygous, padded, ploidies, split_alleles
+from graphphase.graph.variants.variant_graph import (
+    ABSENT,
+    MISSING,
+    is_heterozygous,
+    pad_genotypes,
+    ploidies,
+    split_alleles,
+)
 from graphphase.tools.ancestry.li_stephens import RESTART, UNKNOWN
 
 MOST_ALLELES = 100
@@ -85,7 +92,9 @@ class Targets:
 
     def _joined(self, tables: list[Table]) -> Table:
         width = self.ploidies.max()
-        return concatenate([t.with_columns(**{n: padded(t[n], width) for n in ("genotype", "codes")}) for t in tables])
+        return concatenate(
+            [t.with_columns(**{n: pad_genotypes(t[n], width) for n in ("genotype", "codes")}) for t in tables]
+        )
 
     def _drop_strays(self) -> None:
         """A call whose ploidy those around it contradict becomes missing, and gives its sample no further haplotype."""

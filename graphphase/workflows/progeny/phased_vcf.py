@@ -17,7 +17,7 @@ from graphphase.graph.columns import Array, Table
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.blocks import phase_sets
 from graphphase.graph.variants.marker_graph import MarkerGraph
-from graphphase.graph.variants.variant_graph import padded
+from graphphase.graph.variants.variant_graph import pad_genotypes
 from graphphase.workflows.progeny.gametes import Gametes
 from graphphase.workflows.reads.outputs import phased_text
 
@@ -89,7 +89,7 @@ def _side_by_side(parents: Sequence[Table], progeny: Table | None, sites: Array)
     width = max(part["genotype"].shape[2] for part in parts)
     columns = {
         name: np.concatenate(
-            [padded(part[name], width) if part[name].ndim == 3 else part[name] for part in parts], axis=1
+            [pad_genotypes(part[name], width) if part[name].ndim == 3 else part[name] for part in parts], axis=1
         )
         for name in names
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphphase.graph.columns import Array, Ragged
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants.blocks import linked, phase_sets
+from graphphase.graph.variants.blocks import lowest_linked, phase_sets
 from graphphase.models.assignment import cheapest_assignment
 
 NEAR = 20  # sites from the seam at which a site's vote is halved
@@ -63,7 +63,9 @@ class Stitcher:
         pairs, counts = np.unique(np.stack([before.phase_set[old], sets[new]]), axis=1, return_counts=True)
         sites = np.flatnonzero(sets >= 0)
         keys = np.unique(blocks[sites], return_inverse=True)[1].ravel()
-        group = linked(Ragged.grouped(keys, np.repeat(sites, values.shape[1]), keys.max(initial=-1) + 1), len(sets))
+        group = lowest_linked(
+            Ragged.grouped(keys, np.repeat(sites, values.shape[1]), keys.max(initial=-1) + 1), len(sets)
+        )
         joins, used_groups, used_labels = {}, set[int](), set[tuple[int, int]]()
         for label, first in pairs[:, np.argsort(-counts, kind="stable")].T.tolist():
             shared = (before.phase_set[old] == label) & (sets[new] == first)

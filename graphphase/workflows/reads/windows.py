@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase.formats.vcf.reader import CHROM, END, Records
 from graphphase.graph.columns import Table, concatenate
-from graphphase.graph.variants.variant_graph import padded
+from graphphase.graph.variants.variant_graph import pad_genotypes
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Window:
 
 def joined_variants(tables: list[Table]) -> Table:
     width = max(table["genotype"].shape[2] for table in tables)
-    return concatenate([table.with_columns(genotype=padded(table["genotype"], width)) for table in tables])
+    return concatenate([table.with_columns(genotype=pad_genotypes(table["genotype"], width)) for table in tables])
 
 
 def _check_order(records: Records, usable: Table, before: int, revisited: bool) -> None:

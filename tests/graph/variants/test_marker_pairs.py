@@ -5,7 +5,15 @@ import numpy as np
 import pytest
 
 from graphphase.graph.variants import marker_pairs
-from graphphase.graph.variants.marker_pairs import COPIES, pair_priors, parent_dosages, window_steps, with_scored_pairs
+from graphphase.graph.variants.marker_pairs import (
+    COPIES,
+    find_markers,
+    pair_priors,
+    parent_dosages,
+    score_pairs,
+    window_steps,
+    with_scored_pairs,
+)
 from tests.helpers.cosegregating import changed, family
 
 
@@ -41,10 +49,17 @@ def likelihoods(graph, node, child):
 @pytest.mark.parametrize(("ploidies", "parent"), [((4, 4), 0), ((4, 2), 0), ((4, 2), 1), ((2, 2), 0), ((6, 4), 0)])
 def test_scores_are_those_of_the_slow_twin(ploidies, parent, counted):
     graph, _ = family(ploidies, sites=50, progeny=70, contigs=2, counted=counted)
-    graph = with_scored_pairs(graph, graph.parents[parent], window=4, variant_types=3)
-    types, ploidy, expected = graph.nodes["marker_type"], ploidies[parent], {}
+    types, ploidy = np.zeros(len(graph), int), ploidies[parent]
+    alleles, found, expected = np.zeros(len(graph), int), {}, {}
     for nodes in graph.by_contig():
-        for (i, a), (j, b) in combinations(enumerate(nodes[types[nodes] > 0].tolist()), 2):
+        markers = find_markers(graph, nodes, parent_dosages(graph, nodes, True), parent, 3)
+        node = markers["node"]
+        types[node], alleles[node] = markers["type"], markers["allele"]
+        graph = graph.with_nodes(marker_allele=alleles.copy())
+        for start in range(0, len(markers), 16):
+            edges = score_pairs(graph, parent, markers, 4, start, start + 16)
+            found |= zip(zip(node[edges["source"]], node[edges["target"]], strict=True), edges["score"], strict=True)
+        for (i, a), (j, b) in combinations(enumerate(node.tolist()), 2):
             anchor, other = sorted((a, b), key=types.__getitem__)
             if j - i in (1, 4) and types[anchor] == 1:
                 same, apart = (enumerated(ploidy, ploidies[1 - parent], types[other], s) for s in (True, False))
@@ -53,9 +68,8 @@ def test_scores_are_those_of_the_slow_twin(ploidies, parent, counted):
                 for child in range(70):
                     both = np.outer(likelihoods(graph, anchor, child)[:2], likelihoods(graph, other, child)[:3])
                     expected[a, b] += math.log((both * same).sum() / (both * apart).sum())
-    source, target, score = (graph.edges[name].tolist() for name in ("source", "target", "score"))
-    assert len(score) == len(expected) > 15
-    assert dict(zip(zip(source, target, strict=True), score, strict=True)) == pytest.approx(expected)
+    assert len(expected) > 15
+    assert found == pytest.approx(expected)
 
 
 def test_thousands_of_progeny_do_not_underflow():
@@ -76,9 +90,12 @@ def test_the_window_thins_out():
 @pytest.mark.parametrize("ploidies", [(4, 4), (4, 2), (6, 6)])
 def test_markers_are_the_rarer_allele_of_simple_variants(ploidies):
     graph, truth = family(ploidies)
-    nodes = with_scored_pairs(graph, "mother", variant_types=3, retype=False).nodes
-    assert set(nodes["marker_allele"].tolist()) == {-1, 0, 1}
-    for site, (marker_type, allele) in enumerate(zip(nodes["marker_type"], nodes["marker_allele"], strict=True)):
+    nodes = np.arange(len(graph))
+    markers = find_markers(graph, nodes, parent_dosages(graph, nodes, False), 0, 3)
+    types, alleles = np.zeros(len(graph), int), np.full(len(graph), -1)
+    types[markers["node"]], alleles[markers["node"]] = markers["type"], markers["allele"]
+    assert set(alleles.tolist()) == {-1, 0, 1}
+    for site, (marker_type, allele) in enumerate(zip(types, alleles, strict=True)):
         copies = [tuple((haplotypes[site] == a).sum() for haplotypes in truth) for a in (0, 1)]
         assert copies[allele] == COPIES[marker_type] if marker_type else not set(copies) & set(COPIES[1:])
     assert with_scored_pairs(graph, "mother").nodes["marker_type"].max() == 1
@@ -108,9 +125,7 @@ def test_variants_with_more_alleles_and_unplaced_contigs_have_no_markers():
     assert set(after["site"][after["marker_type"] > 0]) == expected
 
 
-def test_bad_arguments_are_refused():
+def test_an_unknown_parent_is_refused():
     graph, _ = family(sites=5)
     with pytest.raises(ValueError, match="'aunt' must be one of"):
         with_scored_pairs(graph, "aunt")
-    with pytest.raises(ValueError, match="window"):
-        with_scored_pairs(graph, "mother", window=0)

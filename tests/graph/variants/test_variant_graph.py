@@ -27,4 +27,4 @@ def test_genotypes_of_mixed_ploidy():
     assert variants.ploidies(genotypes).tolist() == [2, 2, 3, 3, 1, 0]
     assert variants.is_called(genotypes).tolist() == [1, 1, 1, 0, 1, 0]
     assert variants.is_heterozygous(genotypes).tolist() == [1, 0, 1, 0, 0, 0]
-    assert [variants.padded(genotypes, width)[2].tolist() for width in (2, 4)] == [[0, 0], [0, 0, 2, ABSENT]]
+    assert [variants.pad_genotypes(genotypes, width)[2].tolist() for width in (2, 4)] == [[0, 0], [0, 0, 2, ABSENT]]

@@ -5,8 +5,8 @@ import pytest
 
 from graphphase.graph.columns import Ragged
 from graphphase.graph.variants.blocks import phase_sets
-from graphphase.solvers.reads.auto.chains import LEAK
-from graphphase.solvers.reads.auto.single import Fit, correct_genotypes
+from graphphase.solvers.reads.auto.read_chains import LEAK
+from graphphase.solvers.reads.auto.single_sample import Fit, correct_genotypes
 from graphphase.solvers.reads.auto.solver import AutoOptions, AutoSolver
 from graphphase.solvers.reads.auto.sweep import departure
 from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, scaffold, sequence, tiles

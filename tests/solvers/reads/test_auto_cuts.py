@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from graphphase.solvers.reads.auto.cuts import _place_cuts, _share_spoilt, cut_blocks
+from graphphase.solvers.reads.auto.block_cuts import _place_cuts, _share_spoilt, cut_blocks
 
 
 def cuts_of(differ, tosses, borders=()):

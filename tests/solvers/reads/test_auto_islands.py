@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graphphase.graph.variants.blocks import phase_sets
-from graphphase.solvers.reads.auto.islands import CHIMERA, Joins, _weigh_joins, is_gapped
+from graphphase.solvers.reads.auto.site_islands import CHIMERA, Joins, _weigh_joins, is_gapped
 from graphphase.solvers.reads.auto.solver import AutoSolver
 from tests.helpers.polyploids import phase, random_haplotypes, right_blocks, same_haplotypes, sequence, tiles
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graphphase.errors import EvidenceError, UsageError
-from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.blocks import lowest_linked
 from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.reads.mec import exact
 from graphphase.solvers.reads.mec.haplotypes import choice_costs, site_costs
@@ -78,7 +78,7 @@ def test_selection_fills_the_cap_and_keeps_sites_connected():
     coverage = spanned(kept).sum(0)
     assert coverage.max() == 6
     assert (spanned(graph.nodes) & (coverage == 6)).any(1).all()  # no other read would fit
-    assert not linked(kept["site"], 100).any()
+    assert not lowest_linked(kept["site"], 100).any()
 
 
 def test_selection_takes_a_short_bridge_before_a_second_long_read_and_serves_every_member():

@@ -7,7 +7,7 @@ import pytest
 from graphphase.errors import UsageError
 from graphphase.graph.variants.variant_graph import is_heterozygous
 from graphphase.solvers.reads.seeds.blocks import grow_blocks, unique_match
-from graphphase.solvers.reads.seeds.collapsed import seed_copies
+from graphphase.solvers.reads.seeds.collapsed_regions import seed_copies
 from graphphase.solvers.reads.seeds.fragments import consensus, fragments_of
 from graphphase.solvers.reads.seeds.masks import FAINTEST, ranked_masks
 from graphphase.solvers.reads.seeds.segments import join_segments, lay_out, shared_reads

@@ -12,10 +12,10 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.read_graph import CALL_COLUMNS, ReadGraph, redraw_chances
 from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
-from graphphase.solvers.reads.auto.chains import Chains, chains_of, front_for, look_ahead
-from graphphase.solvers.reads.auto.cuts import cut_blocks
+from graphphase.solvers.reads.auto.block_cuts import cut_blocks
 from graphphase.solvers.reads.auto.family_sweep import Estimate, PedigreeModel, family_sweep
-from graphphase.solvers.reads.auto.single import (
+from graphphase.solvers.reads.auto.read_chains import Chains, chains_of, front_for, look_ahead
+from graphphase.solvers.reads.auto.single_sample import (
     DOSAGE_COST,
     SWEEPS,
     TOSS_UP,
@@ -25,7 +25,7 @@ from graphphase.solvers.reads.auto.single import (
     phred,
 )
 from graphphase.solvers.reads.auto.sweep import survey
-from graphphase.solvers.reads.base import unphased
+from graphphase.solvers.reads.base import empty_phasing
 
 MUTATION = 1e-3  # the chance that a child's allele is not its parent's: mostly a wrong genotype, seldom a new mutation
 HEARD = 0.01  # the odds against an order of alleles at which it starts to count as evidence for its neighbours
@@ -81,7 +81,7 @@ def _phase_leftovers(
 def phase_family(graph: ReadGraph, problem: Problem, min_quality: float) -> Result:
     assert problem.pedigree is not None
     if not graph.item_count:
-        return Result(dict.fromkeys(graph.samples, unphased(0, 2)))
+        return Result(dict.fromkeys(graph.samples, empty_phasing(0, 2)))
     chains, family = _model(graph.with_scaffold_reads(), problem.pedigree, problem.distrust_genotypes)
     count, members, _ = graph.genotypes.shape
     haplotypes = np.full((count, members, 2), -1, np.int16)

@@ -12,7 +12,16 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array
-from graphphase.solvers.reads.auto.chains import Chains, Front, advance, emission, enter, exchange, switch_odds, weigh
+from graphphase.solvers.reads.auto.read_chains import (
+    Chains,
+    Front,
+    advance,
+    emission,
+    enter,
+    exchange,
+    switch_odds,
+    weigh,
+)
 from graphphase.solvers.reads.auto.sweep import GAIN, departure
 
 MAX_KINDS = 4  # alleles that are tried for someone whose genotype is unknown or distrusted

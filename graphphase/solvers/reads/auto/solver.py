@@ -32,7 +32,7 @@ class AutoSolver(ReadSolver):
         return max(self.options.min_quality, MIN_QUALITY * (problem.cut_sensitivity == SAFEST))
 
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
-        from graphphase.solvers.reads.auto.single import phase_sample
+        from graphphase.solvers.reads.auto.single_sample import phase_sample
 
         return phase_sample(graph, problem, self._min_quality(problem))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array
-from graphphase.solvers.reads.auto.chains import Chains, Front, advance, enter, exchange, switch_odds, weigh
+from graphphase.solvers.reads.auto.read_chains import Chains, Front, advance, enter, exchange, switch_odds, weigh
 
 GAIN = 1e-3  # the least that counts as an improvement, in nats
 # The share of a site's calls that ignore the haplotypes, as at a false variant or a collapsed repeat, and its prior.
@@ -157,7 +157,7 @@ def _settle(column: Column, count: int, alleles: Array, prior: Prior, site: int,
                 if alleles[b] != old:
                     gain = _gain(column, count, a, b, old, int(alleles[b]))
                     odds = math.exp(min(gain, 0))
-                    rivals = rivals + odds
+                    rivals += odds
                     findings.firmest[site] = min(findings.firmest[site], odds)
                     for h in (a, b):
                         findings.unsure[site, h] = max(findings.unsure[site, h], odds)
@@ -214,7 +214,7 @@ def _learn(
             fit = error + (1 - 2 * error) * support[i]
             product *= 1 - NOISE[level] + NOISE[level] * shares[column.allele[i]] / fit
             if i % FACTORS == FACTORS - 1:
-                score = score + math.log(product)
+                score += math.log(product)
                 product = 1.0
         score += math.log(product)
         if score > best and NOISE[level] < 1:

@@ -8,7 +8,7 @@ from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Ragged, Table, spans
 from graphphase.graph.problem import MAX_QUALITY
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.blocks import lowest_linked
 from graphphase.graph.variants.variant_graph import MISSING, is_heterozygous
 from graphphase.solvers.reads.mec.family import BIT, NEVER, PENALTY, cheapest, free_meioses, new_branch
 from graphphase.solvers.reads.mec.instance import MAX_ALLELES, Instance, choices_of, commonest_alleles
@@ -163,7 +163,7 @@ def phasings_of(instance: Instance, sides: Array, passed: Array) -> list[Phasing
     links = _read_links(instance.reads, alleles, usable)
     if instance.meioses:
         links = np.concatenate([links, _inheritance_links(instance, known, usable, passed, loose)])
-    roots = linked(Ragged(links.ravel(), 2 * np.arange(len(links) + 1)), usable.size + 1)
+    roots = lowest_linked(Ragged(links.ravel(), 2 * np.arange(len(links) + 1)), usable.size + 1)
     changed = sure & (np.sort(alleles) != np.sort(instance.genotypes)).any(2)
     phasings = []
     for person, root in enumerate(roots[:-1].reshape(-1, count)):

@@ -18,7 +18,7 @@ from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.read_graph import ReadGraph
-from graphphase.solvers.reads.base import ReadSolver, spread, unphased
+from graphphase.solvers.reads.base import ReadSolver, empty_phasing, spread
 from graphphase.solvers.reads.mec.exact import solve_exactly
 from graphphase.solvers.reads.mec.haplotypes import phasings_of
 from graphphase.solvers.reads.mec.instance import MAX_ALLELES, Instance, instance_of
@@ -87,7 +87,9 @@ class MecSolver(ReadSolver):
         instance = instance_of(graph, parents, cap, mutation, doubt, alleles)
         count = graph.item_count
         parts = (
-            phasings_of(instance, *self.search(instance)) if len(instance.sites) else [unphased(0, 2)] * len(parents)
+            phasings_of(instance, *self.search(instance))
+            if len(instance.sites)
+            else [empty_phasing(0, 2)] * len(parents)
         )
         phasings = []
         for part, is_child in zip(parts, parents.max(1) >= 0, strict=True):

@@ -21,7 +21,7 @@ from graphphase.graph.variants.blocks import phase_sets
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.solvers.reads.base import ReadSolver
 from graphphase.solvers.reads.seeds.blocks import grow_blocks
-from graphphase.solvers.reads.seeds.collapsed import phase_collapsed
+from graphphase.solvers.reads.seeds.collapsed_regions import phase_collapsed
 from graphphase.solvers.reads.seeds.fragments import (
     ALLELE,
     SITE,

@@ -72,7 +72,7 @@ def _likelihood(alleles: Array, depths: Array, first: Array) -> float:
                 chance = members = 0.0
                 for thread in range(len(first)):
                     if first[thread] == leader:
-                        chance = chance + (1 - ERROR if alleles[thread] == allele else ERROR)
+                        chance += 1 - ERROR if alleles[thread] == allele else ERROR
                         members += 1
                 total += depths[leader, allele] * math.log(chance / members)
     return total
@@ -93,7 +93,7 @@ def conform(alleles: Array, depths: Array, first: Array, genotypes: Array, sites
         for allele in range(-1, depths.shape[2]):
             have = want = 0
             for thread in range(ploidy):
-                have = have + (trial[thread] == allele)
+                have += trial[thread] == allele
                 want = want + (genotypes[site, thread] == allele)
             for thread in range(ploidy):
                 if have > want and trial[thread] == allele:

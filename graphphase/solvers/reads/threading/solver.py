@@ -12,10 +12,10 @@ from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.graph.variants.variant_graph import error_rates, is_heterozygous
-from graphphase.solvers.reads.base import ReadSolver, spread, unphased
+from graphphase.solvers.reads.base import ReadSolver, empty_phasing, spread
 from graphphase.solvers.reads.linked_sites import linked_sites
 from graphphase.solvers.reads.threading.alleles import ERROR
-from graphphase.solvers.reads.threading.draft import draft_haplotypes
+from graphphase.solvers.reads.threading.draft_haplotypes import draft_haplotypes
 from graphphase.solvers.reads.threading.reorder import cut_blocks, reorder
 
 MAX_PLOIDY = 8  # 24,310 states a site and 40,320 joins a breakpoint; the next ploidy has 4 and 9 times as many
@@ -44,7 +44,7 @@ class ThreadingSolver(ReadSolver):
     def phase_sample(self, graph: ReadGraph, problem: Problem) -> Phasing:
         sites, starts = linked_sites(graph)
         if not len(sites):
-            return unphased(graph.item_count, problem.ploidy)
+            return empty_phasing(graph.item_count, problem.ploidy)
         part = graph.at_sites(sites).sorted()
         genotypes = np.array(part.genotypes[:, 0], np.int16, order="C")
         trusted = not problem.distrust_genotypes

@@ -14,7 +14,7 @@ from graphphase.graph.result import Phasing
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.graph.variants.variant_graph import COIN_TOSS, is_heterozygous
 from graphphase.models.assignment import cheapest_assignment
-from graphphase.solvers.reads.base import ReadSolver, spread, unphased
+from graphphase.solvers.reads.base import ReadSolver, empty_phasing, spread
 from graphphase.solvers.reads.linked_sites import is_guessed, linked_sites
 from graphphase.solvers.reads.upem.partition import compare, fill_parts, seed_parts
 from graphphase.solvers.reads.upem.refine import CALLS, ERRORS, refine
@@ -155,7 +155,7 @@ class UpemSolver(ReadSolver):
         ploidy = problem.ploidy
         sites, starts = linked_sites(graph)
         if not len(sites):
-            return unphased(graph.item_count, ploidy)
+            return empty_phasing(graph.item_count, ploidy)
         part = graph.at_sites(sites).with_scaffold_reads().sorted()
         intervals = Intervals(part.nodes, starts, ploidy)
         error = float(self.options.error_rate or intervals.estimate_error(problem.seed))

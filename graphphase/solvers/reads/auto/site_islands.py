@@ -16,7 +16,7 @@ from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.variants.read_graph import CALL_COLUMNS, ReadGraph, keep_calls
 from graphphase.graph.variants.variant_graph import error_rates
 from graphphase.models.assignment import cheapest_assignment
-from graphphase.solvers.reads.auto.chains import FACTORS, MIN_ERROR
+from graphphase.solvers.reads.auto.read_chains import FACTORS, MIN_ERROR
 from graphphase.solvers.reads.auto.sweep import GAIN, MAX_STEPS
 
 STEPS = (1e-5, 1e-3, 0.01, 0.1, 0.3, np.inf)  # the risk that a join may have, raised when no safer one is left
@@ -90,7 +90,7 @@ def _weigh_joins(belief: Array, parts: Array, starts: Array, apart: Array, joins
                             lead = belief[other, order[a]] - belief[other, order[b]]
                             product *= 1 - lead * (belief[one, a] - belief[one, b]) / fits[read]
                             if read % FACTORS == 0:
-                                gain = gain + math.log(product)
+                                gain += math.log(product)
                                 product = 1.0
                         gain += math.log(product)
                         risks[join] = max(risks[join], share / (1 + math.exp(min(-gain, MAX_EXPONENT))))

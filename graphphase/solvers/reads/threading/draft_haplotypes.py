@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from graphphase.graph.columns import Array, Ragged, Table, offsets_of
-from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.blocks import lowest_linked
 from graphphase.solvers.reads.linked_sites import is_guessed
 from graphphase.solvers.reads.threading.alleles import allele_depths, conform, consensus, first_threads, thread_of_calls
 from graphphase.solvers.reads.threading.clusters import cluster_reads, eligible_clusters
@@ -23,7 +23,7 @@ def draft_haplotypes(
     """
     count, ploidy = genotypes.shape
     everyone = (1 << ploidy) - 1
-    apart = np.diff(linked(reads["site"], count), prepend=-1) != 0
+    apart = np.diff(lowest_linked(reads["site"], count), prepend=-1) != 0
     if not len(reads):
         return genotypes.copy(), apart * everyone, np.zeros(count, bool)
     cluster = cluster_reads(reads, genotypes, min_overlap)

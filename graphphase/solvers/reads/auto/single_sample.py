@@ -7,7 +7,7 @@ import numpy as np
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import MAX_QUALITY, Problem
 from graphphase.graph.result import Phasing
-from graphphase.graph.variants.blocks import linked
+from graphphase.graph.variants.blocks import lowest_linked
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.graph.variants.variant_graph import (
     COIN_TOSS,
@@ -17,10 +17,10 @@ from graphphase.graph.variants.variant_graph import (
     is_heterozygous,
     to_phred,
 )
-from graphphase.solvers.reads.auto.chains import MIN_ERROR, chains_of, front_for, look_ahead
-from graphphase.solvers.reads.auto.cuts import RISK, cut_blocks
-from graphphase.solvers.reads.auto.ghosts import ghost_sites, refill
-from graphphase.solvers.reads.auto.islands import grow_islands, is_gapped, split_reads
+from graphphase.solvers.reads.auto.block_cuts import RISK, cut_blocks
+from graphphase.solvers.reads.auto.ghost_haplotypes import ghost_sites, refill
+from graphphase.solvers.reads.auto.read_chains import MIN_ERROR, chains_of, front_for, look_ahead
+from graphphase.solvers.reads.auto.site_islands import grow_islands, is_gapped, split_reads
 from graphphase.solvers.reads.auto.sweep import Findings, Plan, Prior, survey, sweep
 
 # In nats. Callers often miss a polyploid's dosage by one, but seldom mistake whether a site is heterozygous.
@@ -118,9 +118,8 @@ class Fit:
                 if not learning and odds < GHOSTLY:
                     changes = refill(self.haplotypes, self.findings.load, self.prior, GHOST_WEIGHT * max(1.0, odds))
                 changes += self.sweep(learning=learning)
-                if changes <= len(self.haplotypes) // SETTLED and (
-                    done > 0 or not learning
-                ):  # learnt rates get a sweep
+                rates_used = done > 0 or not learning  # what a sweep learns only counts in the next
+                if rates_used and changes <= len(self.haplotypes) // SETTLED:
                     break
 
     def restore_genotypes(self) -> Array:
@@ -144,7 +143,7 @@ class Fit:
 
 def _fit_by_groups(graph: ReadGraph, start: Array | None = None) -> tuple[Fit, Array, Array]:
     """Also each site's group of linked sites, and the order of the fit's sites: one group after another."""
-    group = linked(graph.nodes["site"], graph.item_count)
+    group = lowest_linked(graph.nodes["site"], graph.item_count)
     order = np.argsort(group, kind="stable")
     fit = Fit(graph if (np.diff(group) >= 0).all() else graph.at_sites(order), None if start is None else start[order])
     fit.run(start is not None)
