@@ -89,7 +89,7 @@ class Ragged:
     def __getitem__(self, rows: Rows) -> Self: ...
     def __getitem__(self, rows: Any) -> Any:
         """One row; or several, as a column. A slice without a step shares its values."""
-        if isinstance(rows, int | np.integer):
+        if isinstance(rows, int) or not (isinstance(rows, slice) or np.ndim(rows)):
             return self._row(range(len(self))[rows])
         if isinstance(rows, slice) and rows.step in (None, 1):
             start, stop, _ = rows.indices(len(self))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from graphphase.errors import UsageError, check_type, listing
@@ -19,20 +17,24 @@ _COUNTED = ("dosage", "transmissions")  # the columns of nodes.tsv that are whol
 
 
 def _nodes(items: Table, phasing: Phasing) -> Table:
-    columns: dict[str, Any] = node_table(AssemblyGraph(items), phasing)
+    main_evidence = items["main_evidence"][0] if "main_evidence" in items and len(items) else ""
+    columns = node_table(AssemblyGraph(items), phasing, main_evidence)
     for name, cells in columns.items():
         if isinstance(cells, list):
             columns[name] = np.array(cells, float) if name in _COUNTED else Strings.of(cell or "" for cell in cells)
     return Table(columns)
 
 
+def _genotype(alleles: list[int], phased: bool) -> str:
+    """As in a VCF."""
+    calls = [str(allele) if allele >= 0 else "." for allele in alleles if allele != ABSENT]
+    return ("|" if phased else "/").join(calls) if max(alleles) >= 0 else ""
+
+
 def _variants(items: Table, phasing: Phasing) -> Table:
-    genotypes = (
-        "|".join(str(allele) if allele >= 0 else "." for allele in row if allele != ABSENT) if max(row) >= 0 else ""
-        for row in phasing.values.tolist()
-    )
     # Where the ploidy is lower, the first haplotype stands in for those that do not exist.
     first = phase_sets(np.where(phasing.values == ABSENT, phasing.blocks[:, :1], phasing.blocks))
+    genotypes = map(_genotype, phasing.values.tolist(), (first >= 0).tolist())
     phase_set = np.where(first >= 0, items["position"][first], np.nan)
     columns = {"genotype": Strings.of(genotypes), "phase_set": phase_set, "quality": phasing.quality}
     return Table(items.columns | columns | {name: phasing.items[name] for name in phasing.items if name == "cm"})

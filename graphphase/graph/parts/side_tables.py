@@ -50,11 +50,11 @@ def _cut(values: Array, starts: Array, sizes: Array) -> Ragged:
 
 
 def _kept_walks(walks: Table, number: Array) -> Table:
-    """A read that leaves the subgraph and comes back is two walks. One node alone is no walk."""
-    nodes = number[walks["nodes"].values].astype(walks["nodes"].values.dtype)
-    rows, starts, sizes = _runs(walks["nodes"], number[walks["nodes"].values] >= 0)
-    joins = sizes > 1
-    return walks.take(rows[joins]).with_columns(nodes=_cut(nodes, starts[joins], sizes[joins]))
+    """A read's nodes are in no order, and any two of them tell of one haplotype. One node alone tells nothing."""
+    steps = walks["nodes"]
+    nodes = number[steps.values]
+    kept = Ragged.grouped(steps.rows[nodes >= 0], nodes[nodes >= 0].astype(steps.values.dtype), len(walks))
+    return walks.with_columns(nodes=kept).take(kept.sizes > 1)
 
 
 def _kept_paths(paths: Table, number: Array) -> Table:

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from graphphase.formats.files.output import PathLike
-from graphphase.formats.tables.table import UNKNOWN, read_table
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.result import Phasing
 from graphphase.simulate.design import Design
@@ -17,6 +16,7 @@ from graphphase.simulate.score import Score, score_phasing
 from graphphase.tools.demo.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
 from graphphase.workflows.assembly.outputs import phasing_folder
 from graphphase.workflows.assembly.phase import phase_files
+from graphphase.workflows.assembly.written_result import read_node_table
 
 INPUT = "input"
 DEMO = Design(ploidy=4, chromosomes=3, length=160_000, stretch=5_000, overlap=60, relatedness=0.1, offspring=60)
@@ -40,11 +40,9 @@ def run_demo(out: PathLike, *, seed: int = 0, threads: int | None = None) -> Sco
 
 def written_phasing(path: Path, graph: AssemblyGraph) -> Phasing:
     """The score is of the file that the user gets, in which the graph has added to the solver's labels."""
-    table = read_table(path, {"node": (), "chromosome": (), "haplotypes": ()})
-    rows = np.argsort(graph.names.find(table.names("node")))
-    blocks = np.unique(table.texts("chromosome"), return_inverse=True)[1]
-    masks = [sum(1 << int(h) - 1 for h in text.split(",") if h != UNKNOWN) for text in table.texts("haplotypes")]
-    return Phasing.from_masks(DEMO.ploidy, blocks[rows], np.array(masks)[rows], np.full(len(rows), np.nan))
+    nodes, written = read_node_table(path, DEMO.ploidy)
+    rows = nodes["name"].find(graph.names)
+    return Phasing.from_masks(DEMO.ploidy, written.block[rows], written.masks[rows], np.full(len(rows), np.nan))
 
 
 def describe_demo(out: PathLike, score: Score, *, seed: int = 0) -> str:

@@ -74,7 +74,7 @@ def read_node_table(path: Path, ploidy: int) -> tuple[Table, Phasing]:
     nearest = quality.astype(np.float32)
     quality = np.where(nearest < quality, np.nextafter(nearest, np.float32(np.inf)), nearest)
     phasing = Phasing.from_masks(ploidy, block, masks, quality, flags & Flag.PARTIAL > 0, **items)
-    return Table(nodes | {"markers": markers}), phasing
+    return Table(nodes | {"markers": markers, "main_evidence": Strings.of(["markers"] * len(table))}), phasing
 
 
 def _numbers_or_texts(table: TextTable, column: int) -> Array | Strings:
@@ -92,7 +92,7 @@ def _read_findings(path: Path, key: str, node_of: Mapping[str, int], ploidy: int
     columns: dict[str, Any] = {}
     for at, name in enumerate(table.header):
         if name in _TEXTS:
-            columns["name" if name == "sample" else name] = _texts(table, at)
+            columns["name" if (path.stem, name) == ("samples", "sample") else name] = _texts(table, at)
         elif name.endswith("node"):
             columns[name] = _parsed(table, at, node_of.__getitem__, -1)
         elif name.endswith("chromosome"):
