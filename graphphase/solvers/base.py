@@ -44,6 +44,9 @@ class Solver(ABC):
     def __init__(self, options: Any = None) -> None:
         self.options = self.Options() if options is None else options
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.options})"
+
     def decline_early(self, problem: Problem) -> str | None:
         """Like `decline`, but asked before the evidence is gathered, which can take hours."""
         return None
