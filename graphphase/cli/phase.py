@@ -24,8 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_k(evidence)
 
     further = parser.add_argument_group("evidence: contacts and long reads of the parent")
-    text = "Hi-C or Pore-C as .pairs, BAM or PAF; add the earlier OUT if aligned to its haplotigs"
-    arguments.add_list(further, "--contacts", "FILE", text)
+    text = "Hi-C, Pore-C or CiFi: reads, what `contacts` wrote, or alignments (with the OUT that they are to)"
+    arguments.add_list(further, "--contacts", "FOLDER|FILES", text)
     arguments.add_list(further, "--alignments", "GAF", "ultra-long reads aligned to the graph")
 
     solving = parser.add_argument_group("solving")

@@ -26,12 +26,13 @@ from graphphase.simulate.counts import draw_counts
 from graphphase.simulate.design import Design
 from graphphase.simulate.family import Brood, breed, plant_segments
 from graphphase.simulate.genome import OTHER_PARENT, Mosaic, Sequences, draw_mosaics, draw_sequences
+from graphphase.simulate.hic import draw_hic_pairs, draw_hic_reads
 from graphphase.simulate.meiosis import map_share
 from graphphase.simulate.reads import draw_pairs
 from graphphase.simulate.unitigs import Layout, build_graph, lay_out
 
 # Each stage has its own random numbers, so that more offspring or another depth leave the graph as it is.
-_MOSAICS, _LAYOUT, _SEQUENCES, _GRAPH, _FAMILY, _COUNTS, _READS, _OTHER_READS = range(8)
+_MOSAICS, _LAYOUT, _SEQUENCES, _GRAPH, _FAMILY, _COUNTS, _READS, _OTHER_READS, _HIC = range(9)
 
 TRUE_QUALITY = 60.0
 
@@ -158,6 +159,14 @@ class Cross:
     def other_parent_reads(self) -> Iterator[tuple[Array, Array]]:
         segments, rng = plant_segments(self.design, OTHER_PARENT), _stream(self.design, _OTHER_READS)
         return draw_pairs(self.design, self.truth.require_sequences(), segments, self.design.other_depth, rng)
+
+    def hic_reads(self) -> Iterator[tuple[Array, Array]]:
+        """The parent's Hi-C library, in batches as `reads` gives them."""
+        return draw_hic_reads(self.design, self.truth.require_sequences(), _stream(self.design, _HIC))
+
+    def hic_pairs(self) -> Iterator[tuple[Array, Array]]:
+        """Its contacts, drawn without reads, in batches of nodes and positions: two arrays of contacts x 2."""
+        return draw_hic_pairs(self.design, self.truth.mosaics, self.truth.layout, _stream(self.design, _HIC))
 
 
 def simulate_cross(design: Design) -> Cross:

@@ -66,6 +66,11 @@ class Design:
     read_length: int = _setting("sequencing", 150, 30, 500, "bases in each read of a pair")
     error_rate: float = _setting("sequencing", 0.003, 0, 0.2, "substitutions per base read")
 
+    contacts: int = _setting("Hi-C", 0, 0, 10**9, "read pairs of the parent's Hi-C library; 0: no library")
+    unligated: float = _setting("Hi-C", 0.15, 0, 1, "share of its molecules that are one piece of the genome")
+    pcr_duplicates: float = _setting("Hi-C", 0.1, 0, 0.9, "share of its pairs that repeat a molecule")
+    trans: float = _setting("Hi-C", 0.3, 0, 1, "share of its ligations that join two molecules of DNA")
+
     window: int = _setting("drawn counts", 0, 0, 10**9, "bases per window of a node; 0: totals per node")
     shared_markers: bool = _setting("drawn counts", False, 0, 1, "keep markers that the other parent has, as a class")
     marker_free: float = _setting("drawn counts", 0.1, 0, 1, "share of nodes, mostly short ones, that lose all markers")

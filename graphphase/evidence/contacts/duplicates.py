@@ -33,7 +33,7 @@ def _sift(words: Array, held: int, signatures: Array, is_new: Array) -> int:
 
 
 class DuplicateFilter:
-    """A Bloom filter. Once full it starts afresh: a few duplicates then pass, where else new molecules would be lost."""
+    """A Bloom filter. Once full it starts afresh: some duplicates then pass, rather than new molecules be lost."""
 
     def __init__(self, words: int) -> None:
         self._words = np.zeros(words, np.uint64)

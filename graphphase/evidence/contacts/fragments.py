@@ -24,8 +24,8 @@ RIVAL_REACH = 200  # bases of a read around a chain, which may well be of the sa
 MUCH_STRONGER = 2  # times the support of an overlapping chain
 MOST_CHAINS = 256  # of a molecule; a Pore-C read has some tens of fragments, and their pairs grow as the square
 
-# What became of a molecule: no fragment was placed; one was; one was, from end to end; several were.
-UNPLACED, ONE_END, UNLIGATED, LIGATED = range(4)
+# What became of a molecule: at most a part of it was placed; it lies at one place from end to end; or at several.
+UNPLACED, UNLIGATED, LIGATED = range(3)
 NODE, POSITION = 0, 1  # the columns of a fragment, and the first of a chain
 # ORIGIN is where the read's first base would lie on the node, by the chain's first hit. FIRST and LAST are the starts
 # of its outer hits in the read, and VARIANT that of the first hit on its last variant. PARTNER is a chain, or -1.
@@ -199,7 +199,7 @@ def _find(
             ligated += 1
             written += size
         else:
-            found.fate[molecule] = UNPLACED if not size else UNLIGATED if is_whole else ONE_END
+            found.fate[molecule] = UNLIGATED if is_whole else UNPLACED
     return ligated, written
 
 

@@ -11,17 +11,10 @@ import numpy as np
 
 from graphphase._jit import kernel
 from graphphase._threads import ordered_map, thread_count
+from graphphase.evidence.contacts.absence import absent_stretches, absent_variants
 from graphphase.evidence.contacts.duplicates import DuplicateFilter
-from graphphase.evidence.contacts.fragments import (
-    NODE,
-    ONE_END,
-    POSITION,
-    UNLIGATED,
-    Fragments,
-    MarkerMap,
-    find_fragments,
-)
-from graphphase.evidence.contacts.library_yield import LibraryYield, count_absent
+from graphphase.evidence.contacts.fragments import NODE, POSITION, UNLIGATED, Fragments, MarkerMap, find_fragments
+from graphphase.evidence.contacts.library_yield import LibraryYield, library_attributes
 from graphphase.evidence.contacts.sums import PairSums
 from graphphase.evidence.kmers.count import index_probe
 from graphphase.evidence.kmers.hashing import compress_runs
@@ -83,9 +76,9 @@ def _pairs_within(sizes: Array, wanted: Array) -> Array:
 class _Tally:
     """Takes a library's batches in order, so that the same molecule of each set of duplicates is kept."""
 
-    def __init__(self, index: MarkerIndex, library: Library) -> None:
+    def __init__(self, index: MarkerIndex, library: Library, window: int | None) -> None:
         self._lengths = index.nodes["length"].astype(np.int64)
-        self.windows = contact_windows(self._lengths)
+        self.windows = contact_windows(self._lengths, window)
         self._first_window = offsets_of(np.bincount(self.windows["node"]))
         self._seen = DuplicateFilter.for_graph(int(self._lengths.sum()))
         self.sums = PairSums(len(self.windows))
@@ -112,7 +105,6 @@ class _Tally:
         joining = len(np.unique(molecule[node[one] != node[other]]))
         counts.long_reads = placed.long_reads
         counts.molecules += len(fragments.fate)
-        counts.one_end += int((fragments.fate == ONE_END).sum())
         counts.unligated += int((fragments.fate == UNLIGATED).sum())
         counts.duplicates += int((~is_new).sum())
         counts.inside_nodes += int(is_new.sum()) - joining
@@ -123,12 +115,13 @@ def library_contacts(
     index: MarkerIndex,
     library: Library,
     *,
+    window: int | None = None,
     threads: int | None = None,
     advance: Callable[[float], None] = lambda file_bytes: None,
     size: int = BATCH_BYTES,
 ) -> Contacts:
     """The attribute `libraries` has the library's `LibraryYield`. One that would mislead gives no contacts."""
-    probe, markers, tally = index_probe(index), MarkerMap.of(index), _Tally(index, library)
+    probe, markers, tally = index_probe(index), MarkerMap.of(index), _Tally(index, library, window)
 
     def place(batch: Molecules) -> _Placed:
         bases = _compressed(batch.bases) if probe.compressed else batch.bases
@@ -144,7 +137,8 @@ def library_contacts(
             advance(placed.file_bytes)
 
     counts = tally.counts
-    counts.variants_checked, counts.variants_absent = count_absent(markers, tally.hits)
+    counts.variants_checked, counts.variants_absent = absent_variants(markers, tally.hits)
+    counts.stretches_checked, counts.stretches_absent = absent_stretches(index, tally.hits)
     pairs = (PairSums(len(tally.windows)) if counts.fault() else tally.sums).pairs()
     nodes = Table({name: index.nodes[name] for name in ("name", "length")})
-    return Contacts(nodes, tally.windows, pairs, {"libraries": [asdict(counts)]})
+    return Contacts(nodes, tally.windows, pairs, library_attributes([asdict(counts)]))

@@ -2,69 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
+from graphphase._log import log
 
-from graphphase._jit import kernel
-from graphphase.evidence.contacts.fragments import MarkerMap
-from graphphase.graph.columns import Array
-
-WELL_SEEN = 4  # hits on a marker, at which a neighbour that the individual has is more often hit once than never
-NEIGHBOUR_BASES = 80  # so near that half of the reads on one marker hold the other
-STRAY_HITS = 20  # a marker with one hit for more than so many of its neighbour's has them from sequencing errors
-MOST_ABSENT = 0.08  # of the variants checked; an assembly's own errors make far fewer absent
-LEAST_CHECKED = 200  # variants, below which chance could reach that share
+MOST_ABSENT_VARIANTS = 0.08  # of those checked; an assembly's own errors make far fewer absent
+MOST_ABSENT_STRETCHES = 0.05  # a plant that shares most of its founders with the graph's still lacks twice as many
+LEAST_ABSENT_VARIANTS, LEAST_ABSENT_STRETCHES = 30, 5  # fewer may be chance, or one faulty node
 LEAST_LIGATED = 0.05  # of the placed molecules; errors make about 1% of shotgun pairs look ligated
 POOR_LIGATED = 0.2  # a library below it is mostly shotgun reads
 POOR_DUPLICATES = 0.5  # of the ligated molecules; sequencing more of such a library adds little
 LEAST_JUDGED = 100  # molecules, for any of these shares to be told
 
 
-@kernel
-def _neighbour_hits(markers: MarkerMap, hits: Array) -> Array:
-    """For the well-seen markers that have another variant near by: how many have it hit never, once, and more often."""
-    found = np.zeros(3, np.int64)
-    for row in range(len(markers.node)):
-        one = markers.first_marker[row]
-        for other in range(one + 1, markers.first_marker[row + 1]):
-            apart = np.int64(markers.place[other] >> 1) - np.int64(markers.place[one] >> 1)
-            if 0 <= apart < markers.k:  # it may be of the same variant
-                continue
-            if 0 <= apart <= max(NEIGHBOUR_BASES, 2 * markers.k):
-                for seen, neighbour in ((hits[one], hits[other]), (hits[other], hits[one])):
-                    if seen >= WELL_SEEN:
-                        found[0 if neighbour * STRAY_HITS < seen else min(neighbour, 2)] += 1
-            one = other
-    return found
-
-
-def count_absent(markers: MarkerMap, hits: Array) -> tuple[int, int]:
-    """How many variants were checked, and how many of them the reads' individual lacks, from the `hits` per marker.
-
-    Hi-C covers a genome unevenly, so a marker without hits says little. But depth hardly changes within the length of
-    a read. Beside a well-seen marker, chance leaves no more markers without a hit than with one; the rest are absent.
-    """
-    never, once, more = _neighbour_hits(markers, hits).tolist()
-    return never + once + more, max(0, never - once)
-
-
 @dataclass
 class LibraryYield:
-    """A molecule is a pair of mates, or a long read. Those that no number from `one_end` on holds were not placed."""
+    """A molecule is a pair of mates, or a long read. It is placed if it is `unligated` or `ligated`."""
 
     files: list[str]
     long_reads: bool = False
     molecules: int = 0
-    one_end: int = 0
     unligated: int = 0  # placed from end to end, at one place
     duplicates: int = 0  # ligated, and the same as an earlier molecule
     inside_nodes: int = 0
     between_nodes: int = 0
-    variants_checked: int = 0  # see `count_absent`
+    variants_checked: int = 0  # these four are from `absence`
     variants_absent: int = 0
+    stretches_checked: int = 0
+    stretches_absent: int = 0
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> LibraryYield:
@@ -92,13 +59,25 @@ class LibraryYield:
         parts += f"{self.inside_nodes:,} inside nodes, {self.between_nodes:,} between nodes"
         return f"{self.name}: {self.molecules:,} {self._unit}, {placed}: {parts}"
 
+    def figures(self) -> dict[str, Any]:
+        """For the summary and the report, in the words that they use of alignments."""
+        counts = {name: getattr(self, name) for name in ("unligated", "duplicates", "inside_nodes", "between_nodes")}
+        unplaced = self.molecules - self.placed
+        return {"file": self.name, "reads": self.molecules, "unplaced": unplaced, **counts}
+
+    def _lacked(self) -> str:
+        if self.stretches_absent >= max(LEAST_ABSENT_STRETCHES, MOST_ABSENT_STRETCHES * self.stretches_checked):
+            return f"{self.stretches_absent / self.stretches_checked:.0%} of its haplotypes' stretches"
+        if self.variants_absent >= max(LEAST_ABSENT_VARIANTS, MOST_ABSENT_VARIANTS * self.variants_checked):
+            return f"{self.variants_absent / self.variants_checked:.0%} of its variants"
+        return ""
+
     def fault(self) -> str:
         """Why the library's contacts would mislead, and the remedy; or nothing."""
-        if self.variants_checked >= LEAST_CHECKED and self.variants_absent > MOST_ABSENT * self.variants_checked:
-            share = self.variants_absent / self.variants_checked
+        if lacked := self._lacked():
             return (
-                f"the reads of {self.name} are of another individual than the graph: they lack {share:.0%} of its "
-                "variants where they are deep enough to show them; give reads of the individual that was assembled"
+                f"the reads of {self.name} are of another individual than the graph: they lack {lacked} "
+                "where they are deep enough to show them; give reads of the individual that was assembled"
             )
         if not self.placed:
             return (
@@ -120,3 +99,22 @@ class LibraryYield:
         if self.ligated >= LEAST_JUDGED and self.duplicates > POOR_DUPLICATES * self.ligated:
             found.append(f"{self.duplicates / self.ligated:.0%} of its ligated {self._unit} are duplicates")
         return [f"the library {self.name} is poor: {one}; a new one will give more than deeper reads" for one in found]
+
+
+def library_attributes(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Of the contacts of these libraries. A record has the fields of a `LibraryYield`, and any others."""
+    libraries = [LibraryYield.of(record) for record in records]
+    attributes: dict[str, Any] = {"libraries": list(records), "parts": [one.figures() for one in libraries]}
+    if all(one.fault() for one in libraries):
+        attributes["unusable"] = libraries[0].fault()
+    return attributes
+
+
+def report_libraries(attributes: Mapping[str, Any]) -> None:
+    """Print the yield of each library in the attributes of contacts, and warn of its faults."""
+    for record in attributes.get("libraries", []):
+        library = LibraryYield.of(record)
+        log.info("%s", library.describe())
+        faults = [f"no contacts are taken, as {library.fault()}"] if library.fault() else library.weaknesses()
+        for warning in (*record.get("warnings", []), *faults):
+            log.warning("%s", warning)

@@ -20,7 +20,7 @@ from graphphase.formats.files.source import open_input, text_blocks
 from graphphase.formats.sequences.named_reads import NO_READS, Reads, named_reads
 from graphphase.formats.sequences.reads import BATCH_BYTES, format_of
 from graphphase.formats.sequences.sample_names import READ_SUFFIX
-from graphphase.formats.sequences.samples import Paths, sample_files
+from graphphase.formats.sequences.samples import Paths, sample_files, walk_files
 from graphphase.graph.columns import Array, Strings
 
 Library: TypeAlias = tuple[Path, ...]  # two files of mates, or one of interleaved mates or of long reads
@@ -52,6 +52,11 @@ def holds_raw_reads(path: PathLike) -> bool:
             return format_of(lines[0]) in ("fastq", "fasta") and len(lines) > 1 and b"\t" not in lines[1]
     with open_with_htslib(path) as file:
         return not file.nreferences and (kind != "sam" or _starts_unaligned(path))
+
+
+def is_folder_of_reads(path: PathLike) -> bool:
+    """Whether a folder has FASTQ or other raw reads, at any depth."""
+    return any(READ_SUFFIX.search(file.name) and holds_raw_reads(file) for file in walk_files(Path(path)))
 
 
 def _starts_unaligned(path: PathLike) -> bool:

@@ -61,6 +61,11 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
             yield from _walk(entry, seen)
 
 
+def walk_files(folder: Path) -> Iterator[Path]:
+    """The files in and below a folder that are not hidden."""
+    return _walk(folder, set())
+
+
 def _report_skipped(files: Sequence[Path], kept: Sequence[Path], what: str) -> None:
     if skipped := sorted(set(files) - set(kept), key=_natural):
         names = ", ".join(path.name for path in skipped[:3]) + (", ..." if len(skipped) > 3 else "")
@@ -73,7 +78,7 @@ def _is_own_output(path: Path) -> bool:
 
 
 def _folder_reads(folder: Path) -> list[Path]:
-    files = list(_walk(folder, set()))
+    files = list(walk_files(folder))
     reads = without_index_reads([path for path in files if READ_SUFFIX.search(path.name) and not _is_own_output(path)])
     _report_skipped(files, reads, "files that are not a sample's reads")
     if not reads:

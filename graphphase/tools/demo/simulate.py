@@ -20,14 +20,16 @@ from graphphase.graph.columns import Array
 from graphphase.simulate import truth_files
 from graphphase.simulate.cross import Cross, simulate_cross
 from graphphase.simulate.design import Design
+from graphphase.simulate.hic import write_pair_batches
 from graphphase.simulate.reads import fastq_records
 from graphphase.workflows.output_folder import checked_folder
 
 GRAPH, OFFSPRING, COUNTS, COUNTS_TEXT, TRUTH = "graph.gfa", "offspring", "counts", "counts.tsv", "truth"
 OTHER_PARENT = ("other_parent_R1.fq.gz", "other_parent_R2.fq.gz")
+HIC_READS, HIC_PAIRS = ("hic_R1.fq.gz", "hic_R2.fq.gz"), "contacts.pairs.gz"
 SETTINGS = "simulation.json"
 FILES = (
-    *(SETTINGS, GRAPH, COUNTS_TEXT, *OTHER_PARENT),
+    *(SETTINGS, GRAPH, COUNTS_TEXT, *OTHER_PARENT, *HIC_READS, HIC_PAIRS),
     *(f"{OFFSPRING}/plant{NUMBER}_R{mate}.fq.gz" for mate in (1, 2)),
     *(f"{TRUTH}/{name}" for name in truth_files.FILES),
 )
@@ -35,7 +37,10 @@ MAX_READ_BASES = 1e11
 
 
 def simulate_files(out: PathLike, design: Design, *, counts_only: bool = False, threads: int | None = None) -> Cross:
-    """Write a graph, the offspring's reads or their counts, and the truth. Without sequence there are only counts."""
+    """Write a graph, the offspring's reads or their counts, any Hi-C, and the truth.
+
+    Without sequence there are only counts, and contacts in place of Hi-C reads.
+    """
     out = Path(out)
     reads = design.sequence and not counts_only
     if reads:
@@ -58,6 +63,8 @@ def simulate_files(out: PathLike, design: Design, *, counts_only: bool = False, 
         else:
             write_counts(cross.counts, out / COUNTS_TEXT)
             save(cross.counts, out / COUNTS, command="simulate")
+            if design.contacts:
+                write_pair_batches(out / HIC_PAIRS, cross.graph.names.tolist(), cross.hic_pairs())
     evidence = "reads" if reads else "counts"
     log.info(
         "wrote a graph of %d nodes and the %s of %d samples to %s", len(cross.graph), evidence, design.samples, out
@@ -71,6 +78,7 @@ def _other_depth(design: Design) -> float:
 
 def _check_reads(design: Design) -> None:
     bases = (design.depth * design.samples + _other_depth(design)) * design.ploidy * sum(design.lengths)
+    bases += 2 * design.contacts * design.read_length
     if bases > MAX_READ_BASES:
         problem = f"the reads would total {bases / 1e9:,.0f} Gb, over the limit of {MAX_READ_BASES / 1e9:.0f} Gb"
         raise UsageError(problem, "use --counts-only, or a smaller design")
@@ -84,6 +92,9 @@ def _write_reads(cross: Cross, out: Path, threads: int | None) -> None:
     for sample, name in enumerate(samples["name"]):
         jobs.append(([out / OFFSPRING / f"{name}_R{mate}.fq.gz" for mate in (1, 2)], cross.reads(sample)))
     bases = (samples["depth"].sum() + _other_depth(design)) * design.ploidy * sum(design.lengths)
+    if design.contacts:
+        jobs.insert(0, ([out / name for name in HIC_READS], cross.hic_reads()))
+        bases += 2 * design.contacts * design.read_length
     with progress("simulating reads", bases) as advance:
         list(ordered_map(lambda job: _write_pairs(job[0], job[1], design.error_rate, advance), jobs, threads))
 

@@ -3,28 +3,46 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from graphphase._log import log
 from graphphase.errors import EvidenceError, UsageError, check_type
 from graphphase.evidence.contacts.aligned import count_aligned
-from graphphase.evidence.contacts.sums import PairSums
+from graphphase.evidence.contacts.from_reads import library_contacts
+from graphphase.evidence.contacts.library_yield import report_libraries
+from graphphase.evidence.kmers.find import find_markers
+from graphphase.evidence.kmers.places import with_places
 from graphphase.formats.contacts import gaf
 from graphphase.formats.contacts.layout import Layout, read_layout
+from graphphase.formats.contacts.libraries import find_libraries, holds_raw_reads, is_folder_of_reads
 from graphphase.formats.store.folders import is_store, load
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Ragged, Table, offsets_of
 from graphphase.graph.contacts import Contacts, contact_windows
 from graphphase.graph.walks import Walks
+from graphphase.workflows.assembly.counting.contacts import added_up
 from graphphase.workflows.path_lists import Paths, as_list
+
+_CHECKSUMS = re.compile(r"md5|sha\d+|checksum", re.IGNORECASE)
+
+
+def _has_raw_reads(path: str) -> bool:
+    if not os.path.isdir(path):
+        return holds_raw_reads(path)
+    is_output = any(os.path.exists(os.path.join(path, name)) for name in ("phased.gfa", "haplotigs.fa"))
+    return not is_output and is_folder_of_reads(path)
 
 
 @dataclass(frozen=True)
 class ContactPaths:
     """The paths of `--contacts`, by what they hold."""
 
+    reads: list[str]  # files or folders, not aligned
     aligned: list[str]
     stores: list[str]
     folders: list[str]  # at most one: the earlier output to whose sequences the reads were aligned
@@ -32,20 +50,28 @@ class ContactPaths:
     @classmethod
     def of(cls, paths: list[str]) -> ContactPaths:
         stores = [path for path in paths if is_store(path)]
-        folders = [path for path in paths if os.path.isdir(path) and path not in stores]
-        aligned = [path for path in paths if not os.path.isdir(path)]
+        reads = [path for path in paths if path not in stores and _has_raw_reads(path)]
+        others = [path for path in paths if path not in stores and path not in reads]
+        if reads:  # a shell pattern such as hic/* also matches the lab's checksums
+            others = [path for path in others if not _CHECKSUMS.search(os.path.basename(path))]
+        folders = [path for path in others if os.path.isdir(path)]
+        aligned = [path for path in others if path not in folders]
         if len(folders) > 1 or (folders and not aligned):
             raise UsageError(
-                f"{folders[-1]} is a folder",
+                f"{folders[-1]} is a folder, and none of raw reads",
                 "give --contacts the files, and at most one output folder to whose sequences they were aligned",
             )
-        return cls(aligned, stores, folders)
+        return cls(reads, aligned, stores, folders)
 
 
-def check_contact_paths(contacts: list[str], out: str) -> None:
-    folders = ContactPaths.of(contacts).folders
-    if folders and os.path.isdir(out) and os.path.samefile(folders[0], out):
+def check_contact_paths(contacts: list[str], out: str) -> ContactPaths:
+    given = ContactPaths.of(contacts)
+    if given.folders and os.path.isdir(out) and os.path.samefile(given.folders[0], out):
         raise UsageError(f"the contacts need {out} as it is", "choose another folder for the output")
+    if given.reads and os.path.realpath(os.path.join(out, "contacts")) in map(os.path.realpath, given.stores):
+        hint = "give the reads that it was made from in its place; they are not read again"
+        raise UsageError(f"the contacts of the reads would replace {os.path.join(out, 'contacts')}", hint)
+    return given
 
 
 def _layout(graph: AssemblyGraph, folders: list[str]) -> Layout:
@@ -74,41 +100,52 @@ def _stored_contacts(path: str, graph: AssemblyGraph) -> Contacts:
     return contacts
 
 
-def _added_up(parts: list[Contacts]) -> Contacts:
+def _placed_reads(paths: list[str], graph: AssemblyGraph, window: int | None) -> list[Contacts]:
+    libraries = find_libraries(paths)
+    index = with_places(find_markers(graph), graph)
+    return [library_contacts(index, library, window=window) for library in libraries]
+
+
+def _attributes(parts: list[Contacts]) -> Mapping[str, Any]:
     if len(parts) == 1:
-        return parts[0]
-    sums = PairSums(len(parts[0].windows))
-    for part in parts:
-        sums.add(part.pairs["first"], part.pairs["second"], part.pairs["count"])
-    attributes = {"parts": [dict(part.attributes) for part in parts]}
-    return Contacts(parts[0].nodes, parts[0].windows, sums.pairs(), attributes)
+        return parts[0].attributes
+    attributes: dict[str, Any] = {"parts": [dict(part.attributes) for part in parts]}
+    if all("unusable" in part.attributes for part in parts):
+        attributes["unusable"] = parts[0].attributes["unusable"]
+    return attributes
 
 
 def read_contacts(paths: Paths, graph: AssemblyGraph, *, window: int | None = None) -> Contacts:
     """The Hi-C, Pore-C or CiFi contacts of all `paths` together, for `graph.with_contacts`.
 
-    A path is a file of alignments to the graph's nodes, or a store of contacts. If the reads were aligned to the
+    A path has raw reads, alignments to the graph's nodes, or a store of contacts. If the reads were aligned to the
     haplotigs or scaffolds of an earlier run, its output folder is among the paths. Windows have up to `window` bases;
     by default they are those of the stores, or else suit the size of the graph.
     """
     check_type(graph, AssemblyGraph, "read_gfa")
     given = ContactPaths.of(as_list(paths))
-    if not given.aligned and not given.stores:
-        raise UsageError("no contacts are given", "give files of alignments, or stored contacts")
+    if not (given.reads or given.aligned or given.stores):
+        raise UsageError("no contacts are given", "give reads, files of alignments, or stored contacts")
     if window is not None and window < 1:
         raise UsageError(f"a window of {window} bases is out of range", "give 1 or more")
 
     parts = [_stored_contacts(path, graph) for path in given.stores]
-    windows = parts[0].windows if parts and window is None else contact_windows(graph.lengths, window)
-    for path, part in zip(given.stores, parts, strict=True):
+    if given.reads:
+        parts += _placed_reads(given.reads, graph, window)
+    windows = (
+        parts[-1 if given.reads else 0].windows if parts and window is None else contact_windows(graph.lengths, window)
+    )
+    for path, part in zip(given.stores, parts, strict=False):
         if len(np.unique(part.windows["node"])) < len(graph):
             raise EvidenceError(f"{path} was made for a part of this graph only", "make it again for this graph")
         if not all(np.array_equal(part.windows[name], windows[name]) for name in ("node", "start", "end")):
             raise EvidenceError(f"{path} has other windows than the rest", "make all with the same size of window")
+    for part in parts:
+        report_libraries(part.attributes)
     if given.aligned:
         parts.append(count_aligned(given.aligned, _layout(graph, given.folders), windows))
 
-    contacts = _added_up(parts)
+    contacts = added_up(parts, _attributes(parts))
     joining = windows["node"][contacts.pairs["first"]] != windows["node"][contacts.pairs["second"]]
     log.info("%s contacts join two nodes", f"{contacts.pairs['count'][joining].sum(dtype=float):,.0f}")
     return contacts

@@ -14,6 +14,7 @@ import numpy as np
 
 from graphphase._log import collect_warnings, log
 from graphphase.errors import EvidenceError, UsageError
+from graphphase.formats.contacts.libraries import find_libraries
 from graphphase.formats.files.output import PathLike
 from graphphase.formats.sequences.samples import find_samples
 from graphphase.graph.columns import Strings, Table
@@ -21,6 +22,7 @@ from graphphase.graph.counts import Counts
 from graphphase.graph.problem import MIN_QUALITY
 from graphphase.graph.result import Result
 from graphphase.solvers.base import Solver
+from graphphase.workflows.assembly.counting.contacts import parent_contacts
 from graphphase.workflows.assembly.counting.count import offspring_counts
 from graphphase.workflows.assembly.counting.given_counts import given_counts
 from graphphase.workflows.assembly.evidence_files import check_contact_paths, read_contacts, read_walks
@@ -102,14 +104,14 @@ def phase_files(
 ) -> Result:
     """What `graphphase phase` does; each argument is the flag of the same name, and `options` is `--set`.
 
-    An `executor` counts the samples and works on single chromosomes, as `--scheduler` has Dask do.
+    An `executor` reads the samples and libraries, and works on single chromosomes, as `--scheduler` has Dask do.
     """
     offspring, other_parent, counts, reads = map(as_list, (offspring, other_parent, counts, reads))
     inputs = {"offspring": offspring, "other_parent": other_parent, "counts": counts, "reads": reads}
     inputs |= {"edits": as_list(edits), "reference": as_list(reference)}
     contacts, alignments, excluded = map(as_list, (contacts, alignments, exclude_samples))
     inputs |= {flag: paths for flag, paths in (("contacts", contacts), ("alignments", alignments)) if paths}
-    check_contact_paths(contacts, os.fspath(out))
+    contact_paths = check_contact_paths(contacts, os.fspath(out))
     given = {"counts": offspring or counts, "contacts": contacts, "walks": alignments}
     evidence = [kind for kind, paths in given.items() if paths]
     if not evidence and solver is None:
@@ -124,21 +126,25 @@ def phase_files(
     settings |= {"executor": executor, "evidence": evidence}
 
     with collect_warnings() as warnings, ExitStack() as stack:
-        if counts and k is not None:
+        if counts and k is not None and not contact_paths.reads:
             log.warning("-k is ignored: counts keep the k that they were made with; give --offspring to count again")
         # Samples first: a slip in their paths or names should not wait for the graph and its depths.
         counted = given_counts(counts) if counts else None
         samples = find_samples(offspring) if offspring else []
         names = [one.name for one in samples] if counted is None else counted.sample_names
         _check_excluded(excluded, names)
+        libraries = find_libraries(contact_paths.reads) if contact_paths.reads else []
         job = Job.start(stack, "phase", os.fspath(graph), out, inputs, ploidy=ploidy, reference=reference, **settings)
+        counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}
+        counting |= {"threads": threads, "executor": executor}
         if contacts:
-            job = job.with_contacts(read_contacts(contacts, job.original))
+            found = [*contact_paths.stores, *contact_paths.aligned, *contact_paths.folders]
+            if libraries:
+                found.append(os.fspath(parent_contacts(job.original, Path(out), libraries, **counting)))
+            job = job.with_contacts(read_contacts(found, job.original))
         if alignments:
             job = job.with_walks(read_walks(alignments, job.original))
         if offspring:
-            counting: dict[str, Any] = {"other_parent": other_parent, "k": k, "reference": reference}
-            counting |= {"threads": threads, "executor": executor}
             counted = offspring_counts(job.original, Path(out), samples, unwanted=excluded, **counting)
         if counted is None:
             result = job.solve()

@@ -1,14 +1,14 @@
 """`graphphase contacts`: find the contacts in libraries of reads, and never read a library twice.
 
-Each library is saved in `OUTPUT.partial/` as it finishes, under a fingerprint of the index and of its files. The finished
-store keeps those fingerprints too, so a later run reads only the libraries that were added.
+Each library is saved in `OUTPUT.partial/` as it finishes, under a fingerprint of the index and of its files. The
+finished store keeps those fingerprints too, so a later run reads only the libraries that were added.
 """
 
 from __future__ import annotations
 
 import re
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -20,19 +20,20 @@ from graphphase._log import collect_warnings, log, progress
 from graphphase._tasks import require_shared, run_tasks
 from graphphase.errors import FormatError, GraphphaseError
 from graphphase.evidence.contacts.from_reads import library_contacts
-from graphphase.evidence.contacts.library_yield import LibraryYield
+from graphphase.evidence.contacts.library_yield import library_attributes, report_libraries
 from graphphase.evidence.contacts.sums import PairSums
 from graphphase.formats.contacts.libraries import Library, find_libraries
 from graphphase.formats.files.output import PathLike, claimed, protect_inputs
 from graphphase.formats.store.folders import check_replaceable, is_store, load, save
+from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.contacts import Contacts
 from graphphase.graph.marker_index import MarkerIndex
+from graphphase.workflows.assembly.counting.markers import stored_markers
 from graphphase.workflows.assembly.counting.resume import (
     change_times,
     content_checksum,
     earlier_store,
     fingerprint,
-    repeat_warnings,
     seal_of,
     verified_seal,
 )
@@ -45,7 +46,7 @@ def _partial_folder(output: Path) -> Path:
     return Path(f"{output.resolve()}.partial")
 
 
-def check_output(output: Path, libraries: Sequence[Library]) -> None:
+def _check_output(output: Path, libraries: Sequence[Library]) -> None:
     protect_inputs([output], [path for library in libraries for path in library])
     check_replaceable(output)
     if (folder := _partial_folder(output)).exists() and not folder.is_dir():
@@ -116,31 +117,14 @@ def _remove_checkpoints(output: Path) -> None:
         _partial_folder(output).rmdir()
 
 
-def added_up(parts: Sequence[Contacts]) -> Contacts:
-    """Contacts on the same windows, together. Their `libraries` are listed in turn; other attributes go in `parts`."""
+def added_up(parts: Sequence[Contacts], attributes: Mapping[str, Any]) -> Contacts:
+    """Contacts on the same windows, together."""
     if len(parts) == 1:
-        return parts[0]
+        return replace(parts[0], attributes=attributes)
     sums = PairSums(len(parts[0].windows))
     for part in parts:
         sums.add(part.pairs["first"], part.pairs["second"], part.pairs["count"])
-    attributes = {"libraries": [record for part in parts for record in part.attributes.get("libraries", [])]}
-    if others := [dict(part.attributes) for part in parts if "libraries" not in part.attributes]:
-        attributes["parts"] = others
     return Contacts(parts[0].nodes, parts[0].windows, sums.pairs(), attributes)
-
-
-def with_verdict(contacts: Contacts) -> Contacts:
-    """Print each library's yield and faults. If that leaves no contacts, the attribute `unusable` says why."""
-    faults = []
-    for record in contacts.attributes.get("libraries", []):
-        counts = LibraryYield.of(record)
-        log.info("%s", counts.describe())
-        if fault := counts.fault():
-            faults.append(fault)
-        repeat_warnings([f"no contacts are taken, as {fault}"] if fault else counts.weaknesses())
-    if faults and not len(contacts.pairs):
-        return replace(contacts, attributes={**contacts.attributes, "unusable": faults[0]})
-    return contacts
 
 
 def stored_contacts(
@@ -153,7 +137,7 @@ def stored_contacts(
     executor: Executor | None = None,
 ) -> Contacts:
     """Write the contacts of `libraries` to `output`, reading those that no earlier run has finished."""
-    check_output(output, libraries)
+    _check_output(output, libraries)
     wanted = {fingerprint(library, index.attributes["checksum"]): library for library in libraries}
     if len(wanted) < len(libraries):
         log.warning("skipped %d libraries that are copies of others", len(libraries) - len(wanted))
@@ -165,7 +149,6 @@ def stored_contacts(
             check_replaceable(output, command)
         saved = {source: _still_valid(_partial_folder(output) / source, wanted) for source in new}
         parts += [part for part in saved.values() if part is not None]
-        repeat_warnings(text for part in parts for one in part.attributes["libraries"] for text in one["warnings"])
         left = [source for source, part in saved.items() if part is None]
         if len(left) < len(wanted):
             log.info("%d of %d libraries were read before, and are unchanged", len(wanted) - len(left), len(wanted))
@@ -179,13 +162,31 @@ def stored_contacts(
             parts.append(part)
 
         _read_libraries(index, [wanted[source] for source in left], keep, threads, executor)
-        contacts = added_up(parts)
-        records = sorted(contacts.attributes["libraries"], key=lambda record: list(wanted).index(record["made_from"]))
-        contacts = with_verdict(replace(contacts, attributes={"libraries": records}))
+        records = {record["made_from"]: record for part in parts for record in part.attributes["libraries"]}
+        contacts = added_up(parts, library_attributes([records[source] for source in wanted]))
         if new:
             save(contacts, output, command=command)
         _remove_checkpoints(output)
     return contacts
+
+
+def parent_contacts(
+    graph: AssemblyGraph,
+    out: Path,
+    libraries: Sequence[Library],
+    *,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    **marking: Any,
+) -> Path:
+    """Keep the index in `out/markers` and the contacts in `out/contacts`, whose path is returned.
+
+    `marking` goes to `stored_markers`, and is that of any offspring, so that one index serves both.
+    """
+    _check_output(store := out / "contacts", libraries)
+    index = stored_markers(graph, out / "markers", command="phase", places=True, threads=threads, **marking)
+    stored_contacts(index, libraries, store, command="phase", threads=threads, executor=executor)
+    return store
 
 
 def run_contacts(
@@ -202,4 +203,7 @@ def run_contacts(
     if not len(index.places):
         hint = "make the index with `graphphase markers`; run on an index that it wrote before, that adds them"
         raise FormatError(index_path, "this index lacks the markers' places, which contacts need", hint)
-    return stored_contacts(index, find_libraries(as_list(reads)), Path(output), threads=threads, executor=executor)
+    libraries = find_libraries(as_list(reads))
+    contacts = stored_contacts(index, libraries, Path(output), threads=threads, executor=executor)
+    report_libraries(contacts.attributes)
+    return contacts
