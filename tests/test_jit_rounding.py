@@ -1,0 +1,26 @@
+"""A kernel's rounding must not depend on which other kernels the process has compiled or loaded."""
+
+import re
+
+import pytest
+
+from graphphase._jit import kernel
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRAPHPHASE_CACHE", str(tmp_path))
+
+
+def test_a_kernel_calls_its_own_copy_of_another():
+    @kernel(fastmath=True)
+    def halvings(x):
+        return 0.0 if x < 1 else 1 + halvings(x / 2) + halvings(x / 4)  # recursive, so that it is not inlined
+
+    @kernel
+    def caller(x):
+        return halvings(x)
+
+    assert caller(4.0) == 4
+    copies = re.findall(r"^define (\w+) .*@_ZN\S*halvings", caller.inspect_llvm(caller.signatures[0]), re.MULTILINE)
+    assert set(copies) == {"internal"}
