@@ -13,6 +13,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations_with_replacement, permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,21 @@ from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 
 DOUBLE_REDUCTION = 0.05  # prior share of gametes that hold one haplotype twice
-SURE_STATE = 0.9
+MOST_PLOIDY_REDUCED = 4  # above it, selfing is modelled without double reduction, which would multiply the states
+CM_PER_MORGAN = 100
+SURE_STATE = 0.9  # posterior from which an offspring is taken to be in a state
+LEAST_LOG_EMISSION = -30  # nats below a locus's best state; its product with ANY_CHANGE still fits a float32
+LINKAGE_BATCH = 64  # offspring whose likelihoods are multiplied before one logarithm is taken
+HOPELESS = -40.0  # nats; once a sum is this low the remaining offspring are not looked at
+LEAST_PRODUCT = 1e-300  # keeps the log of an underflowed product finite
 ANY_CHANGE = 1e-9  # per step; keeps an offspring that fits no path, such as an aneuploid, from underflowing
 
 State = tuple[int, ...]
+
+
+def mask_bits(ploidy: int) -> Array:
+    """Masks x haplotypes: 1 where the mask holds the haplotype."""
+    return np.arange(1 << ploidy)[:, None] >> np.arange(ploidy) & 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +57,7 @@ class Meiosis:
     @cached_property
     def copies(self) -> Array:
         """Masks x states: the copies inherited of something that the haplotypes in the mask hold."""
-        return (np.arange(1 << self.ploidy)[:, None] >> np.arange(self.ploidy) & 1) @ self.states.T
+        return mask_bits(self.ploidy) @ self.states.T
 
     @cached_property
     def copies_prior(self) -> Array:
@@ -60,13 +72,25 @@ class Meiosis:
         ranking = np.argsort(codes)
         return ranking[np.searchsorted(codes[ranking], self.states @ weights[order])]
 
-    def transition(self, cm: float) -> Array:
-        """States x states, over any distance."""
-        from scipy.linalg import expm
-
+    @cached_property
+    def _modes(self) -> tuple[Array, Array, Array]:
+        """The rate matrix (to x from), diagonalised: from modes to states, their decay per cM, and states to modes."""
         rates = np.zeros((len(self.prior),) * 2)
-        rates[self.source, self.target] = self.rate
-        return np.maximum(expm((rates - np.diag(rates.sum(1))) * cm), 0)
+        rates[self.target, self.source] = self.rate
+        # The chain is reversible, so scaling by the root of the prior makes the matrix symmetric.
+        root = np.sqrt(self.prior)
+        decay, vectors = np.linalg.eigh((rates - np.diag(rates.sum(0))) * root / root[:, None])
+        return vectors * root[:, None], np.minimum(decay, 0), vectors.T / root
+
+    def transition(self, cm: Array | float) -> Array:
+        """... x states x states: the chance of going from the row's state to the column's, over each distance."""
+        to_states, decay, to_modes = self._modes
+        moves = (to_states * np.exp(np.multiply.outer(cm, decay))[..., None, :]) @ to_modes
+        return np.maximum(moves, ANY_CHANGE).swapaxes(-1, -2)
+
+    def carry(self, belief: Array, cm: Array | float) -> Array:
+        """Distributions (... x states x offspring) this much further along."""
+        return self.transition(cm).swapaxes(-1, -2).astype(belief.dtype) @ belief
 
 
 def _gametes(ploidy: int, double_reduction: float) -> tuple[Counter[State], Counter[tuple[State, State]]]:
@@ -86,22 +110,43 @@ def _gametes(ploidy: int, double_reduction: float) -> tuple[Counter[State], Coun
     return prior, flux
 
 
+def _pairs_of_gametes(
+    gametes: Counter[State], single_flux: Counter[tuple[State, State]]
+) -> tuple[Counter[State], Counter[tuple[State, State]]]:
+    """The same for the sum of two independent gametes, of which one crosses over at a time."""
+    prior: Counter[State] = Counter()
+    flux: Counter[tuple[State, State]] = Counter()
+    for other, chance in gametes.items():
+        joined = {state: tuple(a + b for a, b in zip(state, other, strict=True)) for state in gametes}
+        prior.update({joined[state]: chance * share for state, share in gametes.items()})
+        flux.update({(joined[a], joined[b]): chance * amount for (a, b), amount in single_flux.items()})
+    return prior, flux
+
+
 @cache
 def meiosis(ploidy: int, selfed: bool = False) -> Meiosis:
     """The chain for an even ploidy. Two gametes of a hexaploid or octoploid leave out double reduction, for speed."""
-    prior, flux = _gametes(ploidy, 0 if selfed and ploidy > 4 else DOUBLE_REDUCTION)
+    prior, flux = _gametes(ploidy, 0 if selfed and ploidy > MOST_PLOIDY_REDUCED else DOUBLE_REDUCTION)
     if selfed:
-        gametes, single, prior, flux = prior, flux, Counter[State](), Counter[tuple[State, State]]()
-        for other, chance in gametes.items():
-            joined = {state: tuple(a + b for a, b in zip(state, other, strict=True)) for state in gametes}
-            prior.update({joined[state]: chance * share for state, share in gametes.items()})
-            flux.update({(joined[a], joined[b]): chance * amount for (a, b), amount in single.items()})
+        prior, flux = _pairs_of_gametes(prior, flux)
     index = {state: i for i, state in enumerate(prior)}
-    states, shares = np.array(list(prior)), np.array(list(prior.values()), float)
+    states = np.array(list(prior))
+    shares = np.array(list(prior.values()), float)
     shares /= shares.sum()
     source, target = np.array([(index[a], index[b]) for a, b in flux]).T.copy()
+    # The flux is scaled to one crossover per chromatid and Morgan.
     amounts = np.array(list(flux.values()), float)
-    return Meiosis(states, shares, source, target, amounts / amounts.sum() / shares[source] * states[0].sum() / 100)
+    rate = amounts / amounts.sum() / shares[source] * states[0].sum() / CM_PER_MORGAN
+    return Meiosis(states, shares, source, target, rate)
+
+
+class _Rates(NamedTuple):
+    """The arrays of a `Meiosis` that the forward pass needs."""
+
+    prior: Array  # per state
+    source: Array  # per kind of crossover
+    target: Array
+    rate: Array
 
 
 @kernel(fastmath=True)
@@ -117,10 +162,9 @@ def _step_chances(source: Array, rate: Array, cm: float, stay: Array, move: Arra
 
 
 @kernel(fastmath=True)
-def _sweep(
-    emission: Array, gaps: Array, prior: Array, source: Array, target: Array, rate: Array, out: Array, log_scale: Array
-) -> None:
+def _sweep(emission: Array, gaps: Array, rates: _Rates, out: Array, log_scale: Array) -> None:
     """`out[l]` becomes the distribution at locus `l` given the loci before it; `log_scale` sums their likelihoods."""
+    prior, source, target, rate = rates
     loci, states, offspring = emission.shape
     stay, move = np.empty(states, np.float32), np.empty(len(source), np.float32)
     here, total = np.empty((states, offspring), np.float32), np.empty(offspring, np.float32)
@@ -148,7 +192,7 @@ def _sweep(
                 onto[o] += start[o] * chance
 
 
-def _normalised(weights: Array) -> Array:
+def _normalise(weights: Array) -> Array:
     weights /= weights.sum(1, keepdims=True)
     return weights
 
@@ -169,18 +213,18 @@ class Inheritance:
         weights = self.from_left * self.from_right
         weights *= self.emission
         weights /= self.model.prior.astype(np.float32)[:, None]
-        return _normalised(weights)
+        return _normalise(weights)
 
     def across_gaps(self) -> tuple[Array, Array]:
         """Per gap, the distribution at its right locus given only what lies to the left, and only to the right."""
-        return self.from_left[1:], _normalised(self.from_right[1:] * self.emission[1:])
+        return self.from_left[1:], _normalise(self.from_right[1:] * self.emission[1:])
 
     def crossovers(self) -> Array:
         """Gaps x offspring: the chance that the state changes."""
         model = self.model
         leaving = np.bincount(model.source, model.rate, len(model.prior))
         stay = np.exp(-self.gaps[:, None] * leaving).astype(np.float32)[:, :, None]
-        left = _normalised(self.from_left[:-1] * self.emission[:-1])
+        left = _normalise(self.from_left[:-1] * self.emission[:-1])
         predicted, right = self.across_gaps()
         right /= model.prior.astype(np.float32)[:, None]
         return np.maximum(0, 1 - (left * stay * right).sum(1) / (predicted * right).sum(1))
@@ -189,14 +233,14 @@ class Inheritance:
 def infer_inheritance(model: Meiosis, log_emission: Array, gaps: Array) -> Inheritance:
     """Forward and backward over `log_emission` (loci x states x offspring); `gaps` are the cM between loci."""
     peak = log_emission.max(1, keepdims=True)
-    emission = np.exp(np.maximum(log_emission - peak, np.float32(-30)), dtype=np.float32)
+    emission = np.exp(np.maximum(log_emission - peak, np.float32(LEAST_LOG_EMISSION)), dtype=np.float32)
     gaps = np.asarray(gaps, np.float64)
     from_left, from_right = np.empty_like(emission), np.empty_like(emission)
     total = peak.sum((0, 1), dtype=np.float64)
-    chain = model.prior, model.source, model.target, model.rate
-    _sweep(emission, gaps, *chain, from_left, total)
+    rates = _Rates(model.prior, model.source, model.target, model.rate)
+    _sweep(emission, gaps, rates, from_left, total)
     # The chain is reversible, so the backward pass is a forward pass from the other end.
-    _sweep(emission[::-1].copy(), gaps[::-1].copy(), *chain, from_right, np.zeros_like(total))
+    _sweep(emission[::-1].copy(), gaps[::-1].copy(), rates, from_right, np.zeros_like(total))
     return Inheritance(model, gaps, emission, from_left, from_right[::-1], total)
 
 
@@ -232,16 +276,16 @@ def copy_chances(posterior: Array, copies: Array, most: int) -> Array:
     return out
 
 
-HOPELESS = -40.0  # nats; once a sum is this low the remaining offspring are not looked at
-
-
 @kernel(fastmath=True)
 def linkage(chances: Array, likelihood: Array, scratch: Array) -> float:
-    """The log-likelihood of an item at one locus and mask. Both arrays are copies x offspring."""
+    """The log-likelihood of an item at one locus and mask. Both arrays are copies x offspring.
+
+    `scratch` has room for `LINKAGE_BATCH` float32. A hopeless sum is extrapolated from the offspring seen so far.
+    """
     copies, offspring = likelihood.shape
     total = 0.0
-    for start in range(0, offspring, 64):
-        size = min(64, offspring - start)
+    for start in range(0, offspring, LINKAGE_BATCH):
+        size = min(LINKAGE_BATCH, offspring - start)
         scratch[:size] = 0
         for c in range(copies):
             chance, like = chances[c, start : start + size], likelihood[c, start : start + size]
@@ -250,7 +294,7 @@ def linkage(chances: Array, likelihood: Array, scratch: Array) -> float:
         product = 1.0
         for o in range(size):
             product *= scratch[o]
-        total += np.log(product + 1e-300)
+        total += np.log(product + LEAST_PRODUCT)
         if total < HOPELESS:
             return total * offspring / (start + size)
     return total

@@ -7,6 +7,8 @@ import numpy as np
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 
+LEAST_DEGREE = 1e-12  # spares a point without any affinity a division by zero
+
 
 @kernel
 def _best_move(d: Array) -> tuple[float, tuple[int, int, int, int]]:
@@ -14,7 +16,8 @@ def _best_move(d: Array) -> tuple[float, tuple[int, int, int, int]]:
 
     The first and last point of `d` are the path's free ends, at no distance from any other.
     """
-    most, move = 0.0, (0, 0, 0, 0)
+    most = 0.0
+    move = (0, 0, 0, 0)  # i, j, k, and whether the stretch is turned
     last = len(d) - 1
     for i in range(1, last):
         for j in range(i, last):
@@ -31,7 +34,7 @@ def _best_move(d: Array) -> tuple[float, tuple[int, int, int, int]]:
     return most, move
 
 
-def shortened(distances: Array, min_gain: float) -> Array:
+def shorter_order(distances: Array, min_gain: float) -> Array:
     """The order reached from `0, 1, 2, ...` by moving and turning stretches while each move gains over `min_gain`."""
     order = np.arange(len(distances))
     while True:
@@ -44,6 +47,6 @@ def shortened(distances: Array, min_gain: float) -> Array:
 
 def spectral_order(affinity: Array) -> Array:
     """Points in the order of the Fiedler vector, which heeds all pairs and not only neighbours."""
-    scale = 1 / np.sqrt(affinity.sum(1) + 1e-12)
+    scale = 1 / np.sqrt(affinity.sum(1) + LEAST_DEGREE)
     position = np.linalg.eigh(affinity * scale * scale[:, None])[1][:, -2] * scale
     return np.argsort(position if position[0] < position[-1] else -position, kind="stable")

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphphase.models.seriation import shortened, spectral_order
+from graphphase.models.seriation import shorter_order, spectral_order
 
 
 def length(distances, order):
@@ -13,7 +13,7 @@ def length(distances, order):
 def test_no_single_move_shortens_the_result(seed, count):
     points = np.random.default_rng(seed).random((count, 2))
     distances = np.linalg.norm(points[:, None] - points, axis=2)
-    order = shortened(distances, 1e-9).tolist()
+    order = shorter_order(distances, 1e-9).tolist()
     assert sorted(order) == list(range(count))
     for i in range(count):
         for j in range(i + 1, count + 1):

@@ -1,18 +1,17 @@
-import itertools
-
 import numpy as np
 import pytest
-from scipy.linalg import expm
 from scipy.stats import betabinom, binom
 
 from graphphase import phase_markers
-from graphphase.models.meiosis import infer_inheritance, meiosis
+from graphphase.models.meiosis import mask_bits, meiosis
+from graphphase.models.swaps import swaps
 from graphphase.solvers.markers.inheritance import likelihood
-from graphphase.solvers.markers.inheritance.calls import bits, choose, locus_blocks, with_neighbours, with_reads
-from graphphase.solvers.markers.inheritance.chromosome import Family, Learner
-from graphphase.solvers.markers.inheritance.likelihood import Noise, markers_of, screen
+from graphphase.solvers.markers.inheritance.calls import choose, locus_blocks, with_neighbours, with_reads
+from graphphase.solvers.markers.inheritance.chromosome import Learner
+from graphphase.solvers.markers.inheritance.likelihood import Noise, markers_of
 from graphphase.solvers.markers.inheritance.placement import blank, place
-from graphphase.solvers.markers.inheritance.switches import carried, exchange, swaps, switch_odds
+from graphphase.solvers.markers.inheritance.population import Population
+from graphphase.solvers.markers.inheritance.screening import screen
 from tests.helpers.cosegregating import family
 
 
@@ -30,7 +29,7 @@ def read_likelihood(own, total, dosage, ploidy, bias, spread):
 @pytest.mark.parametrize("ploidies", [(2, 2), (4, 2), (4, 4)])
 def test_placement_is_the_sum_over_all_masks_and_gametes(ploidies):
     graph, _ = family(ploidies, sites=6, progeny=5)
-    whole, rng = Family(graph, np.arange(5), Noise(0.05)), np.random.default_rng(0)
+    whole, rng = Population(graph, np.arange(5), Noise(0.05)), np.random.default_rng(0)
     markers, placed = markers_of(graph, np.arange(6), whole.progeny), blank(whole.sides, 6)
     beliefs = whole.both([rng.dirichlet(5 * np.ones(len(model.prior)), 5).T for model in whole.models])
     screened = screen(whole.reading, whole.sides, markers)
@@ -61,7 +60,7 @@ def test_placement_is_the_sum_over_all_masks_and_gametes(ploidies):
 def test_a_tag_counts_once():
     graph, truth = family(sites=10, progeny=20)
     node = np.flatnonzero(np.ptp(truth[0], axis=1))[0]
-    whole, found = Family(graph, np.arange(20), Noise()), []
+    whole, found = Population(graph, np.arange(20), Noise()), []
     for copies, tags in ((1, [0]), (4, [0] * 4), (4, range(4))):
         markers = markers_of(graph, np.full(copies, node), whole.progeny)._replace(tag=np.array(tags))
         beliefs, placed = whole.no_belief(), blank(whole.sides, copies, 20)
@@ -71,32 +70,14 @@ def test_a_tag_counts_once():
     assert np.abs(found[2] - found[0]).max() > 0.01
 
 
-def test_beliefs_are_carried_as_the_chain_says():
-    model = meiosis(4)
-    rates = np.zeros((10, 10))
-    rates[model.source, model.target] = model.rate
-    np.testing.assert_allclose(
-        carried(model, np.eye(10), 17.0).T, expm((rates - np.diag(rates.sum(1))) * 17), atol=1e-8
-    )
-
-
-def test_switch_odds_are_those_of_the_whole_chain():
-    model, gaps = meiosis(4), np.full(5, 0.5)
-    emissions = np.random.default_rng(0).normal(size=(6, 10, 7)).astype(np.float32)
-    found = infer_inheritance(model, emissions, gaps)
-    for gap, (pair, (_, _, order)) in itertools.product(range(5), enumerate(swaps(model))):
-        other = np.concatenate([emissions[: gap + 1], emissions[gap + 1 :, order]])
-        gain = (infer_inheritance(model, other, gaps).log_likelihood - found.log_likelihood).sum()
-        assert switch_odds(found)[gap, pair] == pytest.approx(gain, abs=0.02)
-
-
 def test_a_switch_is_undone():
     graph, _ = family(sites=200, progeny=60, morgans=0.5, counted=False)
-    learner = Learner(Family(graph, np.arange(60), Noise()), graph.by_contig()[0])
+    learner = Learner(Population(graph, np.arange(60), Noise()), graph.by_contig()[0])
     learner.grow(np.random.default_rng(0))
     learner.infer()
     masks = learner.placed.masks.copy()
-    exchange(learner.placed.masks[learner.firsts[40] :, 0], 0, 2)
+    beyond = learner.placed.masks[learner.firsts[40] :, 0]
+    beyond[:] = swaps(meiosis(4))[1].of_masks(beyond)
     assert (learner.placed.masks != masks).any()
     learner.infer()
     assert np.array_equal(learner.placed.masks, masks)
@@ -116,7 +97,7 @@ def test_neighbours_tip_a_tie_but_do_not_overrule():
 
 def test_reads_settle_a_marker_only_in_a_block_that_the_progeny_orient():
     chances = chances_of(*[{mask: 1.0} for mask in (1, 2, 4, 8)] * 3, {1: 0.5, 2: 0.5}, {1: 0.5, 2: 0.5})
-    holders = bits(4)[[*[8, 1, 2, 4] * 3, 1, 1]]
+    holders = mask_bits(4)[[*[8, 1, 2, 4] * 3, 1, 1]]
     found = with_reads(chances, holders, np.array([5] * 13 + [9]), np.full(14, 40))
     assert found[12, 2] > 0.99 and found[13, 2] == pytest.approx(0.5, abs=0.01)
 
@@ -130,7 +111,7 @@ def test_two_alleles_never_share_a_haplotype():
 def test_only_a_doubt_between_telling_sites_cuts():
     switches = np.full((4, 6), -50.0)
     switches[1:3, 0], switches[3, 5] = 0, 0
-    blocks = locus_blocks(bits(4)[[1, 4, 2, 3]], np.array([0, 1, 3, 4]), switches)
+    blocks = locus_blocks(mask_bits(4)[[1, 4, 2, 3]], np.array([0, 1, 3, 4]), switches)
     assert blocks.T.tolist() == [[0, 0, 0, 1, 1], [0, 0, 0, 1, 1], [0] * 5, [0] * 5]
 
 

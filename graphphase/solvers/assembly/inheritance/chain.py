@@ -12,27 +12,32 @@ from graphphase.graph.columns import Array
 from graphphase.models.meiosis import Inheritance, Meiosis, add_emissions, copy_chances, infer_inheritance
 from graphphase.solvers.assembly.inheritance.copies import Copies, OtherDosages
 from graphphase.solvers.assembly.inheritance.neighbours import Neighbours
-from graphphase.solvers.assembly.inheritance.scan import contradictions, scan_units
+from graphphase.solvers.assembly.inheritance.scan import ABSENT_CM, Candidates, Scan, Target, contradictions, scan_units
 from graphphase.solvers.assembly.inheritance.units import Units
 
-STEP_CM = 2.0
+STEP_CM = 2.0  # between loci; short enough that two crossovers in one step can be neglected
 MARGIN_CM = 24.0  # of map beyond the outermost units, where new ones can be tried
-FOLDS = 5
+FOLDS = 5  # a unit is judged by the four fifths of its chain that its node is not in
 NOISY_WEIGHT = 0.5  # the other parent's copies disturb neighbouring units alike, so each says less than it seems to
-NOISY_LEAK = 0.2
+NOISY_LEAK = 0.2  # copies of background from which a unit gets that weight
 COARSE = 4  # loci between those that are tried for correlation
 CORRELATED = 8.0  # chi-square, above its degrees of freedom; a unit that could join a chain has far more
+ENOUGH_EXPLAINED = 0.4  # share of the variance that always passes; with few offspring the test would ask more
+LEAST_NORM = np.float32(1e-6)  # leaves a constant row at zero
 
 
-def _standardised(values: Array) -> Array:
+def _unit_vectors(values: Array) -> Array:
+    """Rows with mean 0 and length 1, whose dot products are correlations."""
     centred = values - values.mean(-1, keepdims=True)
-    return centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + np.float32(1e-6))
+    return centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + LEAST_NORM)
 
 
 @dataclass(frozen=True)
 class Chain:
-    unit: Array
-    mask: Array
+    """Per member, in no particular order."""
+
+    unit: Array  # its row of `Family.units`
+    mask: Array  # a bit for each haplotype that holds it
     cm: Array
 
     def __len__(self) -> int:
@@ -74,15 +79,6 @@ class Track:
         return np.einsum("lso,sh->lho", self.inheritance.posterior, self.inheritance.model.states.astype(np.float32))
 
 
-@dataclass(frozen=True)
-class Scan:
-    """Units x masks: log-odds against no linkage and the position in cM; and each unit's closest tie to the chain."""
-
-    odds: Array
-    cm: Array
-    relation: Array
-
-
 @dataclass(frozen=True, eq=False)
 class Family:
     """All evidence of the offspring, and the operations on chains that need it."""
@@ -102,65 +98,69 @@ class Family:
     def offspring(self) -> int:
         return self.copies.likelihood.shape[2]
 
-    @property
-    def _near(self) -> tuple[Array, Array, Array, Array]:
-        return self.neighbours.starts, self.neighbours.unit, self.neighbours.kind, self.neighbours.reach
-
     def masks_of(self, dosage: Array) -> Array:
         """Per dosage, which masks have that many haplotypes."""
         return np.bitwise_count(np.arange(1 << self.model.ploidy)) == dosage[:, None]
 
-    def track(self, chain: Chain, grid: Array | None = None) -> Track:
-        grid = chain.grid() if grid is None else grid
+    def log_emission(self, chain: Chain, grid: Array) -> Array:
+        """Loci x states x offspring: the evidence of the chain's units, summed at each locus."""
         emission = np.zeros((len(grid), len(self.model.prior), self.offspring), np.float32)
         add_emissions(self._log_likelihood, chain.unit, chain.loci(grid), chain.mask, self.model.copies, emission)
-        return Track(grid, infer_inheritance(self.model, emission, np.diff(grid)))
+        return emission
+
+    def track(self, chain: Chain, grid: Array | None = None) -> Track:
+        grid = chain.grid() if grid is None else grid
+        return Track(grid, infer_inheritance(self.model, self.log_emission(chain, grid), np.diff(grid)))
 
     def log_likelihood(self, chain: Chain) -> float:
         return float(self.track(chain, chain.grid(0)).inheritance.log_likelihood.sum())
 
-    def _scan(self, units: Array, likelihood: Array, rows: Array, allowed: Array, chain: Chain, track: Track) -> Scan:
-        cm = np.full(len(self.units), 1e30)
+    def _scan(self, candidates: Candidates, chain: Chain, track: Track) -> Scan:
+        cm = np.full(len(self.units), ABSENT_CM)
         cm[chain.unit] = chain.cm
-        found = Scan(np.full(allowed.shape, -np.inf), np.zeros(allowed.shape), np.zeros(len(units), np.int64))
-        evidence = likelihood, rows, track.chances, track.grid, self._near, cm
-        scan_units(units, allowed, *evidence, found.odds, found.cm, found.relation)
+        shape = candidates.allowed.shape
+        found = Scan(np.full(shape, -np.inf), np.zeros(shape), np.zeros(shape[0], np.int64))
+        scan_units(candidates, Target(track.chances, track.grid, cm), self.neighbours, found)
         return found
 
     def scan(self, units: Array, chain: Chain, track: Track, masks: Array | bool = True) -> Scan:
         """Try units under those of `masks` that have their dosage."""
-        return self._scan(
-            units, self.copies.likelihood, units, self.masks_of(self.copies.dosage[units]) & masks, chain, track
-        )
+        allowed = self.masks_of(self.copies.dosage[units]) & masks
+        return self._scan(Candidates(units, allowed, self.copies.likelihood, units), chain, track)
 
     def scan_any_dosage(self, units: Array, chain: Chain, track: Track) -> Scan:
         """Try ascending `units` under every dosage that they were fitted with."""
-        found, others = self.scan(units, chain, track), self.others
+        found = self.scan(units, chain, track)
+        others = self.others
         fits = np.flatnonzero(np.isin(others.unit, units))
         allowed = self.masks_of(others.dosage[fits])
-        more = self._scan(others.unit[fits], others.likelihood, fits, allowed, chain, track)
+        more = self._scan(Candidates(others.unit[fits], allowed, others.likelihood, fits), chain, track)
         fit, mask = np.nonzero(allowed)
         row = np.searchsorted(units, others.unit[fits[fit]])
-        found.odds[row, mask], found.cm[row, mask] = more.odds[fit, mask] + others.odds[fits[fit]], more.cm[fit, mask]
+        found.odds[row, mask] = more.odds[fit, mask] + others.odds[fits[fit]]
+        found.cm[row, mask] = more.cm[fit, mask]
         return found
 
     @cached_property
     def _patterns(self) -> Array:
         posterior = self.copies.posterior()
-        return _standardised(np.arange(posterior.shape[1], dtype=np.float32) @ posterior)
+        return _unit_vectors(np.arange(posterior.shape[1], dtype=np.float32) @ posterior)
 
     def correlated(self, track: Track) -> Array:
         """Per unit, whether it may be linked to the track. One product spares most units of a large genome the scan."""
-        ploidy, held = self.model.ploidy, _standardised(track.haplotypes[::COARSE])
+        ploidy = self.model.ploidy
+        held = _unit_vectors(track.haplotypes[::COARSE])
         correlation = (held.reshape(-1, self.offspring) @ self._patterns.T).reshape(len(held), ploidy, -1)
+        # The haplotypes add up to a constant, so their squared correlations overcount by ploidy / (ploidy - 1).
         explained = np.einsum("lhu,lhu->lu", correlation, correlation).max(0) * (ploidy - 1) / ploidy
-        return explained >= min(0.4, (CORRELATED + ploidy) / self.offspring)
+        return explained >= min(ENOUGH_EXPLAINED, (CORRELATED + ploidy) / self.offspring)
 
     def contradictions(self, units: Array, chain: Chain) -> Array:
         """Units x masks: the price of contradicting the neighbours in the chain."""
-        held, prices = np.zeros(len(self.units), np.int64), np.zeros((len(units), 1 << self.model.ploidy))
+        held = np.zeros(len(self.units), np.int64)
         held[chain.unit] = chain.mask
-        contradictions(units, self._near, held, prices)
+        prices = np.zeros((len(units), 1 << self.model.ploidy))
+        contradictions(units, self.neighbours, held, prices)
         return prices
 
     def folds(self, chain: Chain, count: int = FOLDS) -> Iterator[Array]:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,16 +15,16 @@ from graphphase.solvers.assembly.inheritance.units import Units
 SAME_NODE, LINKED, FORKED, NEARBY, UNRELATED = range(5)
 HOPS = 5  # nodes without a strong unit that may lie between two neighbours
 MOST = 12  # neighbours per unit
-NEAR_CM = 2.0
+MOST_REACHED = 4 * MOST  # a path is not followed on from an end that has reached more: it is in a tangle
+NEAR_CM = 2.0  # the least reach, since positions are no finer than a chain's loci
 
 
-@dataclass(frozen=True)
-class Neighbours:
-    """Per unit, the strong units around it."""
+class Neighbours(NamedTuple):
+    """Per unit, the strong units around it. The last three arrays have an entry for each neighbour."""
 
-    starts: Array
+    starts: Array  # units + 1: where each unit's entries begin
     unit: Array
-    kind: Array
+    kind: Array  # SAME_NODE, LINKED, FORKED or NEARBY
     reach: Array  # cM that typically separate the two
 
     def of(self, units: Array) -> Array:
@@ -52,15 +51,17 @@ def _end_relations(graph: AssemblyGraph, anchored: Array) -> list[tuple[int, Any
     from scipy.sparse import csr_array
 
     links = links_among(graph, graph.flags & UNPLACEABLE == 0)
-    tail, head, ends = links.rows, flip(links.values), len(links)
+    tail, head = links.rows, flip(links.values)
+    ends = len(links)
     plain = (links.sizes[tail] <= HUB) & (links.sizes[head] <= HUB)
     linked = csr_array((np.ones(plain.sum(), bool), (tail[plain], head[plain])), shape=(ends, ends))
-    forked = linked @ linked
+    forked = linked @ linked  # two ends that are linked to the same end
     free = np.flatnonzero(~anchored.repeat(2))
     onward = csr_array((np.ones(free.size, bool), (free, flip(free))), shape=(ends, ends)) @ (linked + forked)
-    relations, reached = [(LINKED, linked), (FORKED, forked)], linked + forked
+    relations = [(LINKED, linked), (FORKED, forked)]
+    reached = linked + forked
     for _ in range(HOPS):
-        reached = csr_array(reached.multiply(np.diff(reached.indptr)[:, None] <= 4 * MOST)) @ onward
+        reached = csr_array(reached.multiply(np.diff(reached.indptr)[:, None] <= MOST_REACHED)) @ onward
         relations.append((NEARBY, reached))
     return relations
 
@@ -90,6 +91,7 @@ def find_neighbours(graph: AssemblyGraph, units: Units, strong: Array, cm_per_ba
         a, b = order[valid], anchors[at[valid]]
         a, b = (unit[units.node[a] == units.node[b]] for unit in (a, b))
         found.append((a, b, np.full(len(a), SAME_NODE), np.abs(middle[a] - middle[b])))
+    # Between nodes, the outermost unit at one end is tied to the outermost strong unit at the other.
     for relation, matrix in _end_relations(graph, theirs[::2] >= 0):
         here, there = matrix.nonzero()
         valid = (own[here] >= 0) & (theirs[there] >= 0) & (here >> 1 != there >> 1)
@@ -97,6 +99,7 @@ def find_neighbours(graph: AssemblyGraph, units: Units, strong: Array, cm_per_ba
         a, b = own[here], theirs[there]
         found.append((a, b, np.full(len(a), relation), to_end(a, here) + to_end(b, there)))
 
+    # Pairs were found nearest kind first. Keep the first mention of each, and a unit's first MOST pairs.
     a, b, kind, bases = map(np.concatenate, zip(*found, strict=True))
     kept = np.sort(np.unique(a.astype(np.int64) * len(units) + b, return_index=True)[1])
     kept = kept[np.argsort(a[kept], kind="stable")]

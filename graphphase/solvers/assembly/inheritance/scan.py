@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from graphphase._jit import kernel
 from graphphase.graph.columns import Array
-from graphphase.models.meiosis import linkage
-from graphphase.solvers.assembly.inheritance.neighbours import FORKED, LINKED, SAME_NODE, UNRELATED
+from graphphase.models.meiosis import LINKAGE_BATCH, linkage
+from graphphase.solvers.assembly.inheritance.neighbours import FORKED, LINKED, SAME_NODE, UNRELATED, Neighbours
 
 ANYWHERE = 0.03  # prior chance that a unit is not near its neighbours
 STRIDE = 4  # loci between the first tries; the others are tried only beside a promising one
 PROMISING = 10.0  # nats below the best
 SURE = 25.0  # nats below the best mask, at which another's position does not matter
+NEGLIGIBLE = 20  # nats below a mask's best locus, from which a locus adds nothing to the sum
+FREEDOM = 3  # of the Student's t that a neighbour's distance follows; the formulas that use it square for (3 + 1) / 2
+# `fastmath` rules out infinities, so large numbers stand in for them.
+ABSENT_CM = 1e30
+NO_SCORE = -1e30
 
 # What it costs, in nats, for a unit's haplotypes to contradict a neighbour's.
 OTHER_THAN_NODE = 5.0
@@ -20,17 +27,40 @@ NONE_SHARED = 2.0
 SHARED_WITH_BRANCH = 3.0
 
 
+class Candidates(NamedTuple):
+    """The units that are to be tried."""
+
+    unit: Array  # candidates
+    allowed: Array  # candidates x masks: which to try
+    likelihood: Array  # fits x copies x offspring
+    fit: Array  # candidates: each one's row of `likelihood`
+
+
+class Target(NamedTuple):
+    """The chromosome on which they are tried."""
+
+    chances: Array  # masks x loci x copies x offspring: of inheriting that many copies
+    grid: Array  # loci: their cM
+    cm: Array  # all units: where each lies on this chromosome, or ABSENT_CM
+
+
+class Scan(NamedTuple):
+    odds: Array  # candidates x masks: log-odds against no linkage, averaged over the loci
+    cm: Array  # candidates x masks: the likeliest position
+    relation: Array  # candidates: the closest kind of neighbour that each has in the chain
+
+
 @kernel(fastmath=True)
-def _locus_prior(unit: int, near: tuple[Array, Array, Array, Array], cm: Array, grid: Array, prior: Array) -> int:
+def _locus_prior(unit: int, near: Neighbours, cm: Array, grid: Array, prior: Array) -> int:
     """Fill `prior` from the neighbours that are on this chromosome, and return the closest kind among them."""
     starts, other, kind, reach = near
     closest = UNRELATED
     prior[:] = 0
     for i in range(starts[unit], starts[unit + 1]):
-        if cm[other[i]] < 1e9:
+        if cm[other[i]] < ABSENT_CM:
             closest = min(closest, kind[i])
             for locus in range(len(grid)):
-                spread = 1 + ((grid[locus] - cm[other[i]]) / reach[i]) ** 2 / 3
+                spread = 1 + ((grid[locus] - cm[other[i]]) / reach[i]) ** 2 / FREEDOM
                 prior[locus] += 1 / (spread * spread * reach[i] * reach[i])
     total = 0.0
     for locus in range(len(grid)):
@@ -41,33 +71,23 @@ def _locus_prior(unit: int, near: tuple[Array, Array, Array, Array], cm: Array, 
 
 
 @kernel(fastmath=True)
-def scan_units(
-    units: Array,
-    allowed: Array,
-    likelihood: Array,
-    fits: Array,
-    chances: Array,
-    grid: Array,
-    near: tuple[Array, Array, Array, Array],
-    cm: Array,
-    odds: Array,
-    position: Array,
-    relation: Array,
-) -> None:
-    """For each unit and allowed mask: the log-odds against no linkage, averaged over loci, and the likeliest cM.
-
-    `fits` are the units' rows of `likelihood`. `chances` is masks x loci x copies x offspring.
-    `cm` is huge for units that are not on this chromosome.
-    """
+def scan_units(candidates: Candidates, target: Target, near: Neighbours, out: Scan) -> None:
+    """Fill `out` for each candidate and allowed mask."""
+    units, allowed, likelihood, fits = candidates
+    chances, grid, cm = target
+    odds, position, relation = out
     masks, loci = chances.shape[:2]
-    scratch, prior = np.empty(64, np.float32), np.empty(loci)
-    scores, peaks = np.empty((masks, loci)), np.empty(masks)
+    scratch = np.empty(LINKAGE_BATCH, np.float32)
+    prior = np.empty(loci)
+    scores = np.empty((masks, loci))
+    peaks = np.empty(masks)
     for row in range(len(units)):
         like = likelihood[fits[row]]
         relation[row] = _locus_prior(units[row], near, cm, grid, prior)
-        best = -1e30
+        # A coarse pass over all masks shows where a fine one is worth its time.
+        best = NO_SCORE
         for mask in range(masks):
-            peaks[mask] = -1e30
+            peaks[mask] = NO_SCORE
             for locus in range(0, loci if allowed[row, mask] else 0, STRIDE):
                 scores[mask, locus] = linkage(chances[mask, locus], like, scratch)
                 peaks[mask] = max(peaks[mask], scores[mask, locus])
@@ -75,7 +95,9 @@ def scan_units(
         for mask in range(masks):
             if not allowed[row, mask]:
                 continue
-            score, top = scores[mask], 0
+            score = scores[mask]
+            top = 0
+            # The loci between are scored beside a promising one, and interpolated elsewhere.
             # Far from the last marker every unit scores about 0, which is no promise.
             wanted = max(peaks[mask] - PROMISING, best - SURE)
             for locus in range(loci):
@@ -88,21 +110,26 @@ def scan_units(
                         score[locus] = 0.5 * (score[left] + score[right])
                 if score[locus] > score[top]:
                     top = locus
-            peak, total = score[top], 0.0
+            # From here on `score` is the posterior over the loci, up to a factor.
+            peak = score[top]
+            total = 0.0
             for locus in range(loci):
-                score[locus] = np.exp(score[locus] - peak) * prior[locus] if score[locus] > peak - 20 else 0.0
+                score[locus] = np.exp(score[locus] - peak) * prior[locus] if score[locus] > peak - NEGLIGIBLE else 0.0
                 total += score[locus]
             for locus in range(loci):
                 if score[locus] > score[top]:
                     top = locus
-            weight, moment = 0.0, 0.0
+            # The position is the mean around the mode: finer than the grid, and not drawn off by a second peak.
+            weight = moment = 0.0
             for locus in range(max(0, top - STRIDE), min(loci, top + STRIDE + 1)):
-                weight, moment = weight + score[locus], moment + score[locus] * grid[locus]
-            odds[row, mask], position[row, mask] = peak + np.log(total), moment / weight
+                weight += score[locus]
+                moment += score[locus] * grid[locus]
+            odds[row, mask] = peak + np.log(total)
+            position[row, mask] = moment / weight
 
 
 @kernel
-def contradictions(units: Array, near: tuple[Array, Array, Array, Array], held: Array, out: Array) -> None:
+def contradictions(units: Array, near: Neighbours, held: Array, out: Array) -> None:
     """Add to `out` (units x masks) the price of each mask, given the masks that neighbours have in `held`."""
     starts, other, kind, _ = near
     for row in range(len(units)):
