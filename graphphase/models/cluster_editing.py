@@ -7,13 +7,26 @@ dearest of all such choices is ruled out, again and again. Joined nodes become o
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from graphphase._jit import inlined, kernel
 from graphphase.graph.columns import Array, offsets_of
 
-SCORE, PARTING, JOINING = range(3)  # an edge's row: its score (0 once it is gone), and its two induced costs
-START, SIZE, ROOM = range(3)  # a node's row: where its edges are listed in the pool
+COLUMNS = 3
+SCORE, PARTING, JOINING = range(COLUMNS)  # an edge's row: its score (0 once it is gone), and its two induced costs
+START, SIZE, ROOM = range(COLUMNS)  # a node's row: where its edges are listed in the pool
+
+
+class _Graph(NamedTuple):
+    """The graph as it shrinks. The far end of an edge from `node` is `ends[edge, 0] ^ ends[edge, 1] ^ node`."""
+
+    lists: Array  # nodes x (START, SIZE, ROOM)
+    pool: Array  # every node's list of edges; a list that outgrows its room moves to the end
+    ends: Array  # edges x 2 nodes
+    costs: Array  # edges x (SCORE, PARTING, JOINING)
+    tree: Array  # 2 x edges, flat: a binary tree with its root at 1 and the edges as leaves
 
 
 @inlined
@@ -59,8 +72,9 @@ def _most_urgent(tree: Array, costs: Array) -> int:
 
 
 @kernel(allocates=False)
-def _mark(node: int, lists: Array, pool: Array, ends: Array, costs: Array, edge_to: Array, clear: bool) -> None:
+def _mark(node: int, graph: _Graph, edge_to: Array, clear: bool) -> None:
     """Note the edge from `node` to each neighbour, or clear those notes. Edges that are gone leave its list."""
+    lists, pool, ends, costs, _ = graph
     start = kept = lists[node, START]
     for at in range(start, start + lists[node, SIZE]):
         edge = pool[at]
@@ -72,7 +86,9 @@ def _mark(node: int, lists: Array, pool: Array, ends: Array, costs: Array, edge_
 
 
 @kernel(allocates=False)
-def _part(edge: int, v: int, lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, to_u: Array) -> None:
+def _part(edge: int, v: int, graph: _Graph, to_u: Array) -> None:
+    """Forbid the edge between `u` and `v`, and renew the triangles on it. `to_u` has each node's edge to `u`, or -1."""
+    lists, pool, ends, costs, tree = graph
     old = costs[edge, SCORE]
     costs[edge, SCORE] = -np.inf
     for at in range(lists[v, START], lists[v, START] + lists[v, SIZE]):
@@ -89,10 +105,12 @@ def _part(edge: int, v: int, lists: Array, pool: Array, ends: Array, costs: Arra
 
 
 @kernel(allocates=False)
-def _join(
-    u: int, v: int, lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, to_u: Array, of_v: Array
-) -> None:
-    """Make `v` part of `u`, whose list has room. Only triangles at a neighbour of `v` change."""
+def _join(u: int, v: int, graph: _Graph, to_u: Array, of_v: Array) -> None:
+    """Make `v` part of `u`, whose list has room. Only triangles at a neighbour of `v` change.
+
+    An edge is named by its ends, as `vw`. `of_v` is room for each node's score with `v`, and is all 0 between calls.
+    """
+    lists, pool, ends, costs, tree = graph
     costs[to_u[v], SCORE] = 0
     to_u[v] = -1
     own = range(lists[v, START], lists[v, START] + lists[v, SIZE])
@@ -100,6 +118,7 @@ def _join(
         vw = pool[at]
         if costs[vw, SCORE] != 0:
             of_v[ends[vw, 0] ^ ends[vw, 1] ^ v] = costs[vw, SCORE]
+    # The triangles u-w-x and v-w-x become one, with summed scores. Take back what they induced, and add what it does.
     for at in own:
         vw = pool[at]
         if costs[vw, SCORE] == 0:
@@ -132,12 +151,14 @@ def _join(
                 _induce(costs, wx, uw_score + vw_score, ux_score + vx_score, 1.0)
                 _promote(tree, costs, wx)
         lists[w, SIZE] = kept - start
+    # Only now can the scores change: each edge of `v` is added to that of `u`, or becomes one of `u`.
     for at in own:
         vw = pool[at]
         if costs[vw, SCORE] == 0:
             continue
         w = ends[vw, 0] ^ ends[vw, 1] ^ v
-        joint, of_v[w] = to_u[w], 0
+        of_v[w] = 0
+        joint = to_u[w]
         if joint >= 0:
             costs[joint, SCORE] += costs[vw, SCORE]
             costs[vw, SCORE] = 0
@@ -151,7 +172,9 @@ def _join(
 
 
 @kernel
-def _edit(lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, parent: Array) -> None:
+def _edit(graph: _Graph, parent: Array) -> None:
+    """Decide every edge. `parent` gets, for each node that is joined to another, that other."""
+    lists, pool, ends, costs, tree = graph
     to_u, of_v = np.full(len(lists), -1, np.int32), np.zeros(len(lists))
     for u in range(len(lists)):  # each triangle once: at its highest node, as the lists fill
         for at in range(lists[u, START], lists[u, START] + lists[u, ROOM]):
@@ -168,13 +191,14 @@ def _edit(lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, par
                     _induce(costs, vw, costs[uv, SCORE], costs[uw, SCORE], 1.0)
             to_u[v] = uv
             lists[u, SIZE] += 1
-        _mark(u, lists, pool, ends, costs, to_u, True)
+        _mark(u, graph, to_u, True)
     for node in range(len(lists)):
         lists[node, SIZE] = lists[node, ROOM]
     for edge in range(len(costs)):
         _promote(tree, costs, edge)
-    used, u = 2 * len(costs), 0
-    _mark(u, lists, pool, ends, costs, to_u, False)
+    used = 2 * len(costs)  # of the pool
+    u = 0  # the node whose edges `to_u` holds
+    _mark(u, graph, to_u, False)
     while True:
         edge = _most_urgent(tree, costs)
         if edge < 0:
@@ -183,21 +207,22 @@ def _edit(lists: Array, pool: Array, ends: Array, costs: Array, tree: Array, par
         if lists[larger, SIZE] < lists[v, SIZE]:
             larger, v = v, larger
         if larger != u:  # a growing cluster takes many turns in a row, and keeps its marks
-            _mark(u, lists, pool, ends, costs, to_u, True)
+            _mark(u, graph, to_u, True)
             u = larger
-            _mark(u, lists, pool, ends, costs, to_u, False)
+            _mark(u, graph, to_u, False)
         if costs[edge, JOINING] >= costs[edge, PARTING] + costs[edge, SCORE]:
-            _part(edge, v, lists, pool, ends, costs, tree, to_u)
+            _part(edge, v, graph, to_u)
             continue
         needed = lists[u, SIZE] + lists[v, SIZE]
         if needed > lists[u, ROOM]:
             if used + 2 * needed > len(pool):
                 pool = np.concatenate((pool, np.empty(len(pool) // 2 + 2 * needed, np.int32)))
+                graph = _Graph(lists, pool, ends, costs, tree)
             for at in range(lists[u, SIZE]):
                 pool[used + at] = pool[lists[u, START] + at]
             lists[u, START], lists[u, ROOM] = used, 2 * needed
             used += 2 * needed
-        _join(u, v, lists, pool, ends, costs, tree, to_u, of_v)
+        _join(u, v, graph, to_u, of_v)
         parent[v] = u
 
 
@@ -217,12 +242,13 @@ def edit_clusters(count: int, source: Array, target: Array, score: Array) -> Arr
     kept = (score != 0) & (ends[:, 0] != ends[:, 1])
     ends, parent = ends[kept], np.arange(count)
     if len(ends):
-        costs, lists = np.zeros((len(ends), 3)), np.zeros((count, 3), np.int64)
+        costs = np.zeros((len(ends), COLUMNS))
         costs[:, SCORE] = score[kept]
+        lists = np.zeros((count, COLUMNS), np.int64)
         lists[:, ROOM] = np.bincount(ends.ravel(), minlength=count)
         lists[:, START] = offsets_of(lists[:, ROOM])[:-1]
         pool = (np.argsort(ends.ravel(), kind="stable") // 2).astype(np.int32)  # each list ascends by neighbour
-        _edit(lists, pool, ends, costs, np.full(2 * len(ends), -1.0), parent)
+        _edit(_Graph(lists, pool, ends, costs, np.full(2 * len(ends), -1.0)), parent)
     while (parent[parent] != parent).any():
         parent = parent[parent]
     _, first, cluster = np.unique(parent, return_index=True, return_inverse=True)

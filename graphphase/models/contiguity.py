@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from graphphase.graph.columns import Array
 
+LOWER_CASE = 0x20  # the bit that makes an ASCII letter small
+
 
 def contig_lengths(letters: Array) -> Array:
     """The lengths of the stretches between runs of N."""
-    return np.diff(np.flatnonzero(np.diff((letters | 0x20) != ord("n"), prepend=False, append=False)))[::2]
+    return np.diff(np.flatnonzero(np.diff((letters | LOWER_CASE) != ord("n"), prepend=False, append=False)))[::2]
 
 
 def ng50(lengths: ArrayLike, genome_size: int) -> int:

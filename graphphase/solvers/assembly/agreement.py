@@ -12,8 +12,13 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.flags import UNPLACEABLE
 from graphphase.graph.topology.link_labels import fork_mates, links_among
 
-MIN_PAIRS = 20
-MOST_PAIRS = 5000
+MIN_PAIRS = 20  # with fewer, the standard error is itself too uncertain
+MOST_PAIRS = 5000  # bounds the time; a mean needs no more
+THIN_SHARE = 0.3  # of the nodes, those with the fewest hits are left out
+SHALLOW = 0.2  # of the median depth; such samples would add only noise
+SURELY_BELOW = 3  # standard errors by which the agreement must fall short of the least
+ABOVE_CHANCE = 5  # standard errors above none at which it passes anyway, as thin counts agree weakly
+LEAST_NORM = 1e-12  # gives a constant node no correlation
 MIN_AGREEMENT = 0.15  # mean correlation, with its sign turned for forks; 0.3 is usual
 
 
@@ -26,7 +31,7 @@ def disagreement(graph: AssemblyGraph, ploidy: int) -> str | None:
     marked = (total > 0) & (graph.dosage < ploidy) & (graph.flags & UNPLACEABLE == 0)
     if not marked.any():
         return None
-    marked &= total >= np.quantile(total[marked], 0.3)
+    marked &= total >= np.quantile(total[marked], THIN_SHARE)
     links = links_among(graph, graph.flags & UNPLACEABLE == 0)
     forks = fork_mates(links, np.ones(len(graph), bool))
     first, second = np.append(links.rows >> 1, forks.rows), np.append(links.values >> 1, forks.values)
@@ -36,12 +41,12 @@ def disagreement(graph: AssemblyGraph, ploidy: int) -> str | None:
         return None
     pairs = pairs[:: 1 + len(pairs) // MOST_PAIRS]
     depth = (1 / total[marked]) @ hits[marked]
-    used = depth > 0.2 * np.median(depth)
+    used = depth > SHALLOW * np.median(depth)
     a, b = (hits[node[pairs]][:, used] / depth[used] for node in (first, second))
     a, b = a - a.mean(1, keepdims=True), b - b.mean(1, keepdims=True)
-    agreement = sign[pairs] * (a * b).sum(1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + 1e-12)
+    agreement = sign[pairs] * (a * b).sum(1) / (np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1) + LEAST_NORM)
     error = agreement.std() / np.sqrt(len(pairs))
-    if agreement.mean() + 3 * error >= MIN_AGREEMENT or agreement.mean() > 5 * error:  # thin counts agree weakly
+    if agreement.mean() + SURELY_BELOW * error >= MIN_AGREEMENT or agreement.mean() > ABOVE_CHANCE * error:
         return None
     return (
         f"neighbours in the graph are not inherited together (correlation {agreement.mean():.2f}); check that the "

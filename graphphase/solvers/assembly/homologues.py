@@ -32,6 +32,7 @@ def _across_plain_junctions(tail: Array, head: Array, masks: Array, held: Array)
     mirror[junction[:vertices]] = junction[vertices + flip(np.arange(vertices))]
     mirror[junction[vertices:]] = junction[flip(np.arange(vertices))]
 
+    # A junction that one haplotype enters twice, on either strand, is crowded. Nodes at any other join its anchor.
     linked = np.unique(tail)
     ends = linked[held[linked >> 1]]
     crowded = np.zeros(2 * vertices, bool)
@@ -66,6 +67,7 @@ def chromosomes_by_links(graph: AssemblyGraph, masks: Array, guesses: Array, bar
         ]
         return np.concatenate([first for first, _ in rounds]), np.concatenate([second for _, second in rounds])
 
+    # Each haplotype is followed alone, then homologues are tied together, and last the unsure nodes join in.
     group = np.arange(count)
     for haplotype in range(ploidy):
         first, second = pairs(1 << haplotype)
@@ -73,7 +75,7 @@ def chromosomes_by_links(graph: AssemblyGraph, masks: Array, guesses: Array, bar
     first, second = pairs((1 << ploidy) - 1)
     bases = np.zeros((count, ploidy))
     np.add.at(bases, group, graph.lengths[:, None] * (masks[:, None] >> np.arange(ploidy) & 1))
-    group = np.where(masks > 0, _merged_if_balanced(bases, group[first], group[second])[group], -1)
+    group = np.where(masks > 0, _merge_if_balanced(bases, group[first], group[second])[group], -1)
     for _ in range(GUESS_STEPS):
         offers = (group[tail >> 1] < 0) & (guesses[tail >> 1] > 0) & (group[head >> 1] >= 0)
         taker, offered = np.unique([tail[offers] >> 1, group[head[offers] >> 1]], axis=1)
@@ -82,7 +84,7 @@ def chromosomes_by_links(graph: AssemblyGraph, masks: Array, guesses: Array, bar
     return group
 
 
-def _merged_if_balanced(bases: Array, first: Array, second: Array) -> Array:
+def _merge_if_balanced(bases: Array, first: Array, second: Array) -> Array:
     """Merge pairs of groups, the largest first, unless one haplotype would far outgrow another.
 
     Only a link from one haplotype into another ties such a pair. That is a broken haplotype meeting its homologue

@@ -13,6 +13,7 @@ from graphphase.solvers.assembly.correlation.patterns import significant
 from graphphase.solvers.assembly.correlation.seeds import Seeds
 
 FUSION_RISK = 0.001  # that chance correlates any two chromosomes
+LINK_RISK = 10 * FUSION_RISK  # that chance confirms any false link
 FRAGMENT_SIZE = 0.5  # share of the median chromosome below which a cluster may be a fragment of another
 FRAGMENT_RISK = 0.5  # that chance ties such a cluster to another, if the offspring are too few for MIN_TIE
 MIN_TIE = 0.5  # correlation that a fragment has with the rest of its chromosome
@@ -35,9 +36,10 @@ def cluster_chromosomes(graph: AssemblyGraph, seeds: Seeds, correlation: Array, 
 
     first, second = _meeting_seeds(graph, seeds)
     fit, noise = correlation[first, second], 2 / np.sqrt(seeds.samples)
+    # A link is cut if its seeds are clearly neither homologues, which correlate negatively, nor on one haplotype.
     cut = (fit > noise - NEIGHBOURS / (ploidy - 1)) & (fit < NEIGHBOURS / 2 - noise)
     # A link names its pair of seeds beforehand, so a lower correlation confirms it than one found by searching.
-    confirmed = np.abs(fit) >= significant(seeds.samples, 2 * FALSE_LINKS * fit.size, 10 * FUSION_RISK)
+    confirmed = np.abs(fit) >= significant(seeds.samples, 2 * FALSE_LINKS * fit.size, LINK_RISK)
     cluster = components(cluster.max(initial=-1) + 1, cluster[first[confirmed]], cluster[second[confirmed]])[cluster]
     return _join_linked(cluster, first[~cut], second[~cut]), int(cut.sum())
 

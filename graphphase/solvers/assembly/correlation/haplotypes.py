@@ -8,6 +8,9 @@ from graphphase.graph.columns import Array
 from graphphase.solvers.assembly.correlation.patterns import evidence, significant, unit
 
 STARTS = 30  # seeds from which a set of homologues is sought
+PASSES = 3  # over such a set: the first fills it, and the others choose each member again, given the rest
+SET_RISK = 0.01  # that chance makes any set of seeds exclude each other
+LEAST_VARIANCE, LEAST_SET_VARIANCE = 1e-6, 1e-3  # spare a sum of seeds that cancel a division by zero
 MIN_EXCLUSION = 0.45  # minus the correlation of each homologue with the sum of the others
 MIN_MARGIN = 6.0  # nats by which a seed must prefer its haplotype, since other seeds will follow it
 OTHER_DOSAGE = 3.0  # nats against a seed's nodes having more copies than they were called with
@@ -19,7 +22,7 @@ def find_homologues(correlation: Array, start: int, size: int) -> tuple[Array, f
     members = [start]
     if len(correlation) < size:
         return np.array(members), 0.0
-    for turn in range(1, 3 * size):
+    for turn in range(1, PASSES * size):
         others = members if turn < size else [seed for i, seed in enumerate(members) if i != turn % size]
         if turn < size or turn % size:
             total = correlation[others].sum(0)
@@ -27,7 +30,7 @@ def find_homologues(correlation: Array, start: int, size: int) -> tuple[Array, f
             members[turn % size : turn % size + 1] = [int(total.argmin())]
     block = correlation[np.ix_(members, members)]
     with_rest = block.sum(1) - block.diagonal()
-    rest = np.sqrt(np.maximum(block.sum() - 2 * with_rest - block.diagonal(), 1e-6))
+    rest = np.sqrt(np.maximum(block.sum() - 2 * with_rest - block.diagonal(), LEAST_VARIANCE))
     # Two seeds of one haplotype and two of another also add up to a constant.
     distinct = block[np.triu_indices(size, 1)].max() < MIN_EXCLUSION / 2
     return np.array(members), float((-with_rest / rest).min()) if distinct else 0.0
@@ -42,7 +45,7 @@ def cluster_haplotypes(patterns: Array, ploidy: int) -> Array:
     for size in range(ploidy, max(ploidy - 2, 1), -1):
         found = [find_homologues(correlation, start, size) for start in range(min(STARTS, len(patterns)))]
         members, strength = max(found, key=lambda pair: pair[1])
-        if strength >= max(MIN_EXCLUSION, significant(samples, float(len(patterns)) ** (size / 2), 0.01)):
+        if strength >= max(MIN_EXCLUSION, significant(samples, float(len(patterns)) ** (size / 2), SET_RISK)):
             haplotype[members] = np.arange(size)
             break
     else:
@@ -82,7 +85,7 @@ class Places:
         self._local = local
         self._sets = haplotype_sets(ploidy)
         gram = local @ local.transpose(0, 2, 1)
-        self._norms = np.sqrt(np.maximum(((self._sets @ gram) * self._sets).sum(2), 1e-3))
+        self._norms = np.sqrt(np.maximum(((self._sets @ gram) * self._sets).sum(2), LEAST_SET_VARIANCE))
 
     def scores(self, patterns: Array) -> Array:
         """Patterns x sets of haplotypes: the evidence in nats for each set, at the place that suits it best."""

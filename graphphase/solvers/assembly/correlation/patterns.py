@@ -11,11 +11,12 @@ from graphphase.graph.columns import Array
 CEILING = 3.0  # times a node's mean count; one inherited copy gives 2, so only outliers and double reduction are cut
 MAX_CORRELATION = 0.995  # keeps a perfect fit from counting as infinite evidence
 TRUST = 0.5  # share of the Gaussian log-likelihood that is believed, since counts are not Gaussian
+LEAST_NORM, LEAST_MEAN = 1e-6, 1e-12  # spare a node without hits a division by zero
 
 
 def unit(rows: Array) -> Array:
     """Rows scaled to length 1; a row of zeros stays."""
-    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-6)
+    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), LEAST_NORM)
 
 
 def sample_depths(markers: Array, hits: Array) -> Array:
@@ -40,7 +41,7 @@ def count_patterns(hits: Array, depths: Array) -> tuple[Array, Array]:
     weights = np.minimum(depths / np.median(depths), 1).astype(np.float32)  # shallow samples are noisy
     weights /= weights.sum()
     copies = hits.astype(np.float32) / depths.astype(np.float32)
-    copies /= np.maximum(copies @ weights, 1e-12)[:, None]
+    copies /= np.maximum(copies @ weights, LEAST_MEAN)[:, None]
     reliability = 1 / np.maximum((copies - 1) ** 2 @ weights, 1)
     np.minimum(copies, CEILING, out=copies)
     copies -= (copies @ weights)[:, None]

@@ -12,6 +12,10 @@ from graphphase.solvers.assembly.correlation.patterns import significant, unit
 MAX_SEEDS = 4000  # bounds the only square matrix; a tetraploid potato has some hundreds
 BATCH = 256  # nodes compared with the seeds at once
 MIN_RELIABILITY = 0.5  # noisier nodes are placed, but do not shape the clusters
+USUAL_SEEDS = 500  # that a node is taken to be compared with, since their number is not known beforehand
+JOINING_RISK = 0.01  # that a node joins any of those by chance
+PARTNER_RISK = 0.1  # that chance gives a lone seed a partner; lenient, because a second test follows
+CHIMERA_ERRORS = 3.5  # standard errors by which two partners must be less related than a seed between them implies
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,8 @@ def find_seeds(patterns: Array, reliability: Array, candidates: Array, lengths: 
     candidates = candidates[reliability[candidates] >= MIN_RELIABILITY]
     samples = patterns.shape[1]
     # Noise lowers a node's correlation with its own seed, so less is asked of a noisy node; never less than chance.
-    needed = np.maximum(threshold * np.sqrt(reliability), significant(samples, min(candidates.size, 500), 0.01))
+    by_chance = significant(samples, min(candidates.size, USUAL_SEEDS), JOINING_RISK)
+    needed = np.maximum(threshold * np.sqrt(reliability), by_chance)
     founders = np.zeros((MAX_SEEDS, samples), np.float32)
     of_node = np.full(len(patterns), -1)
     count = 0
@@ -62,7 +67,7 @@ def _chimeras(patterns: Array, lone: Array) -> Array:
     """
     found = np.zeros(len(patterns), bool)
     samples = patterns.shape[1]
-    related = significant(samples, len(patterns), 0.1)
+    related = significant(samples, len(patterns), PARTNER_RISK)
     for seed in np.flatnonzero(lone):
         fit = patterns @ patterns[seed]
         fit[seed] = 0
@@ -72,5 +77,5 @@ def _chimeras(patterns: Array, lone: Array) -> Array:
             between = patterns[partners] @ patterns[closest]
             expected = fit[partners] * fit[closest]
             noise = np.sqrt(np.abs((1 - fit[partners] ** 2) * (1 - fit[closest] ** 2)) / samples)
-            found[seed] = ((between < expected / 2) & (between < expected - 3.5 * noise)).any()
+            found[seed] = ((between < expected / 2) & (between < expected - CHIMERA_ERRORS * noise)).any()
     return found

@@ -14,15 +14,33 @@ from graphphase.models.clumped_counts import BACKGROUND, CLUMP, DRIFT2, RATE, ST
 from graphphase.models.meiosis import Meiosis
 from graphphase.solvers.assembly.inheritance.units import Units
 
-CALIBRATION_UNITS = 1500
 PLAUSIBLE = 8.0  # nats; a dosage that depth opposes by more is not fitted
 LEAK = 0.15  # copies of background that markers absent from the other parent rarely exceed
-LEAK_PRICE = 3.0  # nats
+LEAK_PRICE = 3.0  # nats, for supposing more background than that where the markers were meant to have none
 MOST_THEIRS = 3  # with more, the other parent's share hardly segregates and passes for background
 LOW_RATE = 0.85  # of the usual one; haplotypes are not supposed if the mean is too low for them even so
 UNSEEN = 0.1  # of the usual rate; such hits are errors, on something that no sample has inherited
 DISTORTED = 4.0  # nats that a unit gains from frequencies of its own
-BATCH = 1024
+DISTORTION_STEPS = 4  # of expectation-maximisation for those frequencies
+BATCH = 1024  # units that one thread fits at a time
+
+# The other parent's copies need not show as background. A fit may also take them for one of these:
+DOUBTFUL_STRAYS = 0.08  # share of the samples that fit no number of copies
+DOUBTFUL_RATE = 1.4  # times the usual rate
+DOUBTFUL_CLUMP = 4  # times the usual clump
+
+# Calibration
+CALIBRATION_UNITS = 1500  # at most; it needs only medians and sums
+FEW_UNITS = 20  # with fewer that segregate and are this parent's alone, all units are used
+THIN_SHARE = 0.4  # of those, the ones with the fewest hits are left out
+FIRST_RATE_QUANTILE = 0.15  # markers that the other parent shares unnoticed only ever add hits, so start low
+FIRST_CLUMP = 8.0  # hits from one read
+CALIBRATION_ROUNDS = 3  # of fitting the units and the depths in turn
+CLEANEST_SHARE = 0.2  # of the units, which count as clean even if they all leak
+LEAK_POWER = 4  # a unit with a copy's worth of background weighs a sixteenth in the depths
+SATURATION = 0.02  # clumps per hit; beyond 50 reads a unit gains little weight, so that no few decide the depths
+LEAST_DEPTH = 1e-6  # these two spare a division by zero
+LEAST_RATE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -84,11 +102,14 @@ def _fit(
 
     The hits then follow the sum of two gametes. Returns the fits, in terms of this parent's copies, and their scores.
     """
-    own, other = model.copies_prior[dosage], model.copies_prior[theirs] if theirs else np.ones(1)
+    own = model.copies_prior[dosage]
+    other = model.copies_prior[theirs] if theirs else np.ones(1)
+    # This parent's copies x the copies of both: the chance of the sum.
     spread = sum(share * np.eye(own.shape[1], own.shape[1] + len(other) - 1, z) for z, share in enumerate(other))
 
     def fit(start: int) -> tuple[Array, Array, Array]:
-        rows, prior = unit[start : start + BATCH], own[start : start + BATCH] @ spread
+        rows = unit[start : start + BATCH]
+        prior = own[start : start + BATCH] @ spread
         found = fit_copies(
             units.hits[rows], calibration.depth, prior, units.markers[rows] * calibration.rate, calibration.clump
         )
@@ -100,6 +121,7 @@ def _fit(
             batches.append(batch)
             advance(BATCH)
     parameters, likelihood, score = map(np.concatenate, zip(*batches, strict=True))
+    # Seen from this parent, the other's copies are a background that drifts.
     mean = other @ np.arange(len(other))
     parameters[:, BACKGROUND] += parameters[:, RATE] * mean
     parameters[:, DRIFT2] += parameters[:, RATE] ** 2 * (other @ (np.arange(len(other)) - mean) ** 2)
@@ -113,20 +135,21 @@ def _fit_best_background(
     fits, score = _fit(units, unit, dosage, 0, calibration, model, threads)
     if model.chromatids == model.ploidy:
         return fits, score
-    shared, usual_rate = units.shared[unit], units.markers[unit] * calibration.rate
+    shared = units.shared[unit]
+    usual_rate = units.markers[unit] * calibration.rate
     score[shared & (fits.leak < LEAK)] = -np.inf
-    doubtful = shared | (fits.leak > LEAK) | (fits.parameters[:, STRAY] > 0.08) | (fits.rate > 1.4 * usual_rate)
-    doubtful |= fits.parameters[:, CLUMP] > 4 * calibration.clump
+    doubtful = shared | (fits.leak > LEAK)
+    doubtful |= fits.parameters[:, STRAY] > DOUBTFUL_STRAYS
+    doubtful |= fits.rate > DOUBTFUL_RATE * usual_rate
+    doubtful |= fits.parameters[:, CLUMP] > DOUBTFUL_CLUMP * calibration.clump
     haplotypes = 2 * units.hits.sum(1)[unit] / calibration.depth.sum() / usual_rate  # of both parents, by the mean
     for theirs in range(1, min(MOST_THEIRS, model.ploidy) + 1):
         needed = (dosage + theirs - 0.5) * LOW_RATE
         rows = np.flatnonzero(doubtful & ((haplotypes > needed) | (shared & (theirs == 1))))
         rival, rival_score = _fit(units, unit[rows], dosage[rows], theirs, calibration, model, threads)
         better = rival_score - LEAK_PRICE * (~shared[rows] & (fits.leak[rows] <= LEAK)) > score[rows]
-        fits.parameters[rows[better]], fits.likelihood[rows[better]] = (
-            rival.parameters[better],
-            rival.likelihood[better],
-        )
+        fits.parameters[rows[better]] = rival.parameters[better]
+        fits.likelihood[rows[better]] = rival.likelihood[better]
         score[rows[better]] = rival_score[better]
     return fits, score
 
@@ -141,28 +164,29 @@ def rough_depth(units: Units) -> Array:
 def calibration_rows(units: Units, dosage: Array, ploidy: int) -> Array:
     """An even spread of the units that say most about the samples."""
     rows = np.flatnonzero((dosage < ploidy) & ~units.shared)
-    rows = rows if len(rows) >= 20 else np.arange(len(units))
+    rows = rows if len(rows) >= FEW_UNITS else np.arange(len(units))
     total = units.hits.sum(1)[rows]
-    rows = rows[total >= np.quantile(total, 0.4)]
+    rows = rows[total >= np.quantile(total, THIN_SHARE)]
     return rows[:: 1 + len(rows) // CALIBRATION_UNITS]
 
 
 def calibrate(units: Units, dosage: Array, model: Meiosis, threads: int | None) -> Calibration:
     """Each sample's depth, and the rate and clump size that are usual among these units."""
     depth = rough_depth(units)
-    depth = np.maximum(depth / np.median(depth), 1e-6)
+    depth = np.maximum(depth / np.median(depth), LEAST_DEPTH)
     prior = model.copies_prior[dosage]
     expected = prior @ np.arange(prior.shape[1])
     per_marker = units.hits.sum(1) / depth.sum() / units.markers / expected
-    # Markers that the other parent shares unnoticed only ever add hits, so start low.
-    calibration = Calibration(depth, max(1e-9, float(np.quantile(per_marker, 0.15))), 8.0)
-    for _ in range(3):
+    first_rate = max(LEAST_RATE, float(np.quantile(per_marker, FIRST_RATE_QUANTILE)))
+    calibration = Calibration(depth, first_rate, FIRST_CLUMP)
+    for _ in range(CALIBRATION_ROUNDS):
         copies, _ = _fit_best_background(units, np.arange(len(units)), dosage, calibration, model, threads)
-        clean = copies.leak <= max(LEAK, np.quantile(copies.leak, 0.2))
+        clean = copies.leak <= max(LEAK, np.quantile(copies.leak, CLEANEST_SHARE))
         rate, clump = copies.rate, copies.parameters[:, CLUMP]
+        # A sample's depth is its hits over those that the copies which it seems to hold would give at depth 1.
         held = np.einsum("ucs,c->us", copies.posterior(), np.arange(prior.shape[1])) + copies.leak[:, None]
-        weight = 1 / (1 + copies.leak) ** 4 / (clump + 0.02 * rate)
-        depth = np.maximum((weight @ units.hits) / ((weight * rate) @ held), 1e-6)
+        weight = 1 / (1 + copies.leak) ** LEAK_POWER / (clump + SATURATION * rate)
+        depth = np.maximum((weight @ units.hits) / ((weight * rate) @ held), LEAST_DEPTH)
         scale = np.median(depth)
         usual_rate = float(np.median((rate / units.markers)[clean]) * scale)
         calibration = Calibration(depth / scale, usual_rate, float(np.median(clump[clean])))
@@ -175,7 +199,7 @@ def _allow_distortion(fits: Copies, unseen: Array) -> None:
     for start in range(0, len(unseen), BATCH):
         likelihood, prior = fits.likelihood[start : start + BATCH], fits.prior[start : start + BATCH]
         own = prior.astype(np.float32)
-        for _ in range(4):
+        for _ in range(DISTORTION_STEPS):
             marginal = own[:, None] @ likelihood
             own = (own * (likelihood / marginal).sum(2) + prior.astype(np.float32)) / (likelihood.shape[2] + 1)
         marginal = own[:, None] @ likelihood

@@ -12,10 +12,11 @@ from graphphase.models.meiosis import sure_changes
 from graphphase.solvers.assembly.inheritance.chain import STEP_CM, Chain, Family, Track
 
 FALSE_ALARMS = 0.01  # chance of any distortion being reported in a family that has none
-INDEPENDENT_CM = 10.0
+INDEPENDENT_CM = 10.0  # loci this far apart count as separate tests of distortion
 
 
-def _inner(chain: Chain, track: Track) -> slice:
+def _inner_loci(chain: Chain, track: Track) -> slice:
+    """The loci from the first unit to the last, without the grid's margins."""
     loci = chain.loci(track.grid)
     return slice(int(loci.min()), int(loci.max()) + 1)
 
@@ -26,7 +27,7 @@ def _as_mask(held: Array) -> Array:
 
 def _crossovers(family: Family, chain: Chain, track: Track, names: Strings) -> Table:
     """A row wherever one sure state gives way to another; the interval is the stretch in which neither is sure."""
-    inner = _inner(chain, track)
+    inner = _inner_loci(chain, track)
     posterior, grid = track.inheritance.posterior[inner], track.grid[inner]
     sample, left, right, change = sure_changes(family.model.states, posterior)
     start = np.maximum(grid[left] - STEP_CM / 2, chain.cm.min())
@@ -73,7 +74,7 @@ def _distortion(family: Family, chain: Chain, track: Track, tests: float) -> Tab
     """Each haplotype's most distorted locus, if it is significant among all tests."""
     from scipy.special import erfc
 
-    model, inner = family.model, _inner(chain, track)
+    model, inner = family.model, _inner_loci(chain, track)
     expected = model.chromatids / model.ploidy
     spread = np.sqrt(model.prior @ (model.states[:, 0] - expected) ** 2 / family.offspring)
     mean = track.haplotypes[inner].mean(2, dtype=np.float64)
@@ -88,7 +89,7 @@ def _distortion(family: Family, chain: Chain, track: Track, tests: float) -> Tab
 
 def _mosaic(chain: Chain, track: Track) -> Table:
     """Per locus, each offspring's expected copies of each haplotype; a row per haplotype, so that it can be renamed."""
-    inner, ploidy = _inner(chain, track), track.inheritance.model.ploidy
+    inner, ploidy = _inner_loci(chain, track), track.inheritance.model.ploidy
     copies = track.haplotypes[inner]
     columns = {"cm": track.grid[inner].repeat(ploidy), "mask": np.tile(1 << np.arange(ploidy), len(copies))}
     return Table(columns | {"copies": copies.reshape(-1, copies.shape[2])})
@@ -96,7 +97,7 @@ def _mosaic(chain: Chain, track: Track) -> Table:
 
 def _rates(family: Family, chain: Chain, track: Track) -> Table:
     model = family.model
-    shares = track.inheritance.posterior[_inner(chain, track)].mean(0, dtype=np.float64)
+    shares = track.inheritance.posterior[_inner_loci(chain, track)].mean(0, dtype=np.float64)
     # The rates are of one gamete, and need every haplotype in sight.
     visible = (
         model.ploidy > 2

@@ -13,6 +13,7 @@ from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.counts import Counts
 from graphphase.graph.topology.link_labels import phred
 from graphphase.models.clumped_counts import STRAY
+from graphphase.models.meiosis import mask_bits
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.placement import JUNK, Trials
 
@@ -22,8 +23,14 @@ MIXTURE_ODDS = 10.0  # the same for a sum, after the price of having searched fo
 MIXTURE_OFFSPRING = 20  # with fewer, some sum of two places fits any node
 MIN_SHARE = 0.12  # of the hits, from the lesser part
 GOOD_FIT = 0.75  # share of its information that a unit earns, above which it is taken to be of one place
-SAME_LOCUS_CM = 25.0
-BATCH = 256
+MANY_STRAYS = 0.1  # share of the samples that fit no whole number of copies, from which a unit is a suspect
+SAME_LOCUS_CM = 25.0  # two places on one chromosome that are nearer may be one, badly located
+BATCH = 256  # units whose correlations with all places are held at once
+PURSUIT_STEPS = 3  # the best partner of one term, then of that partner, and so on
+FITTED = 3  # degrees of freedom that a sum takes: the mean and two weights
+LEAST_NEW = 0.05  # share of a second term's variance that counts as new, so that a near twin of the first cannot win
+LEAST_RESIDUAL = 1e-4  # share of the variance; keeps a perfect fit from counting as infinite evidence
+LEAST_PLACE_NORM, LEAST_SIGNAL_NORM = 1e-3, 1e-9  # leave a constant pattern at zero
 
 
 class Place(NamedTuple):
@@ -49,15 +56,18 @@ def _best_split(family: Family, trials: Trials, strong: Array) -> tuple[Misjoin,
     units = family.units
     members, row = np.unique(trials.unit, return_inverse=True)
     homes, column = np.unique(trials.chromosome, return_inverse=True)
+    # Units along the node x labels, where a label is a chromosome and a mask.
     odds = np.zeros((len(members), len(homes), trials.odds.shape[1])) + JUNK * strong[members, None, None]
     cm = np.zeros_like(odds)
     odds[row, column], cm[row, column] = trials.odds, trials.cm
     order = np.argsort((units.start + units.end)[members], kind="stable")
     odds, cm, members = odds[order].reshape(len(order), -1), cm[order].reshape(len(order), -1), members[order]
+    # The cut at which a label for each side gains most over one for the whole node.
     left = odds.cumsum(0)[:-1]
     right = odds.sum(0) - left
     cut = int((left.max(1) + right.max(1)).argmax())
     gain = left[cut].max() + right[cut].max() - odds.sum(0).max()
+    # Each side needs a unit that is sure of its label. The one nearest to the cut bounds the joint.
     places, edges = [], []
     for total, side in ((left[cut], np.arange(cut, -1, -1)), (right[cut], np.arange(cut + 1, len(members)))):
         label = int(total.argmax())
@@ -73,7 +83,8 @@ def _best_split(family: Family, trials: Trials, strong: Array) -> tuple[Misjoin,
     return Misjoin(int(units.node[members[0]]), places[0], places[1], float(gain)), *bounds
 
 
-def _disagreeing(family: Family, trials: Trials, strong: Array) -> Iterator[tuple[Misjoin, int, int]]:
+def _split_nodes(family: Family, trials: Trials, strong: Array) -> Iterator[tuple[Misjoin, int, int]]:
+    """`_best_split` of each node whose units are sure of different labels."""
     node = family.units.node[trials.unit]
     sure = trials.odds.max(1) >= SURE_UNIT
     label = trials.chromosome * trials.odds.shape[1] + trials.odds.argmax(1)
@@ -85,11 +96,30 @@ def _disagreeing(family: Family, trials: Trials, strong: Array) -> Iterator[tupl
             yield found
 
 
-def _expected(track: Track, loci: Array) -> Array:
+def _expected_copies(track: Track, loci: Array) -> Array:
     """Loci x masks x offspring: inherited copies, centred."""
     ploidy = track.inheritance.model.ploidy
-    held = (np.arange(1 << ploidy)[:, None] >> np.arange(ploidy) & 1).astype(np.float32) @ track.haplotypes[loci]
+    held = mask_bits(ploidy).astype(np.float32) @ track.haplotypes[loci]
     return held - held.mean(2, keepdims=True)
+
+
+def _best_pairs(signal: Array, basis: Array) -> tuple[Array, Array, Array]:
+    """Per row of `signal`, the two rows of `basis` whose sum fits it, and the log-odds of that against the best one.
+
+    The rows of both are unit vectors over the offspring.
+    """
+    fit = signal @ basis.T
+    rows = np.arange(len(signal))
+    second = fit.argmax(1)
+    left_by_one = np.maximum(1 - fit[rows, second] ** 2, LEAST_RESIDUAL)
+    for _ in range(PURSUIT_STEPS):
+        first = second
+        overlap = basis[first] @ basis.T
+        extra = (fit - overlap * fit[rows, first, None]) / np.sqrt(np.maximum(1 - overlap**2, LEAST_NEW))
+        second = extra.argmax(1)
+    left_by_two = np.maximum(1 - fit[rows, first] ** 2 - extra[rows, second] ** 2, LEAST_RESIDUAL)
+    # A Gaussian likelihood ratio, less the price of having tried every second term.
+    return first, second, (basis.shape[1] - FITTED) / 2 * np.log(left_by_one / left_by_two) - np.log(len(basis))
 
 
 def _mixtures(
@@ -101,25 +131,16 @@ def _mixtures(
     for number, (chain, track) in enumerate(zip(chains, tracks, strict=True)):
         loci = np.unique(chain.loci(track.grid))[::2]
         places += [Place(number, int(mask), float(track.grid[locus])) for locus in loci for mask in masks]
-        atoms.append(_expected(track, loci)[:, masks].reshape(-1, family.offspring))
+        atoms.append(_expected_copies(track, loci)[:, masks].reshape(-1, family.offspring))
     basis = np.concatenate(atoms)
-    norm = np.linalg.norm(basis, axis=1) + 1e-3
+    norm = np.linalg.norm(basis, axis=1) + LEAST_PLACE_NORM
     basis /= norm[:, None]
     for start in range(0, len(suspects), BATCH):
         units = suspects[start : start + BATCH]
         signal = (family.units.hits[units] / depth).astype(np.float32)
         signal -= signal.mean(1, keepdims=True)
-        signal /= np.linalg.norm(signal, axis=1, keepdims=True) + 1e-9
-        fit, rows = signal @ basis.T, np.arange(len(units))
-        second = fit.argmax(1)
-        single = 1 - fit[rows, second] ** 2
-        for _ in range(3):  # the best partner of one term, then of that partner
-            first = second
-            overlap = basis[first] @ basis.T
-            extra = (fit - overlap * fit[rows, first, None]) / np.sqrt(np.maximum(1 - overlap**2, 0.05))
-            second = extra.argmax(1)
-        double = np.maximum(1 - fit[rows, first] ** 2 - extra[rows, second] ** 2, 1e-4)
-        odds = (family.offspring - 3) / 2 * np.log(np.maximum(single, 1e-4) / double) - np.log(len(basis))
+        signal /= np.linalg.norm(signal, axis=1, keepdims=True) + LEAST_SIGNAL_NORM
+        first, second, odds = _best_pairs(signal, basis)
         for row in np.flatnonzero(odds >= MIXTURE_ODDS):
             pair = [first[row], second[row]]
             a, b = (places[atom] for atom in pair)
@@ -135,7 +156,7 @@ def _mixtures(
                 yield Misjoin(int(family.units.node[units[row]]), a, b, float(odds[row]))
 
 
-def _located(misjoin: Misjoin, low: int, high: int, counts: Counts, depth: Array, tracks: list[Track]) -> Misjoin:
+def _with_position(misjoin: Misjoin, low: int, high: int, counts: Counts, depth: Array, tracks: list[Track]) -> Misjoin:
     """Find where, between `low` and `high`, the windows turn from one place to the other."""
     windows = counts.windows
     rows = np.arange(*np.searchsorted(windows["node"], [misjoin.node, misjoin.node + 1]))
@@ -144,9 +165,12 @@ def _located(misjoin: Misjoin, low: int, high: int, counts: Counts, depth: Array
     if len(starts) < 2:
         return misjoin
     first, second = (
-        _expected(tracks[p.chromosome], np.abs(tracks[p.chromosome].grid - p.cm).argmin(0, keepdims=True))[0, p.mask]
+        _expected_copies(tracks[p.chromosome], np.abs(tracks[p.chromosome].grid - p.cm).argmin(0, keepdims=True))[
+            0, p.mask
+        ]
         for p in (misjoin.first, misjoin.second)
     )
+    # Each window leans to the first place or the second. The cut is where the two sides lean apart the most.
     contrast = first / np.linalg.norm(first) - second / np.linalg.norm(second)
     leaning = np.bincount(index, counts.hits[rows] / depth @ contrast / np.sqrt(1 + counts.hits[rows].sum(1)))
     contrasts = 2 * leaning.cumsum()[:-1] - leaning.sum()
@@ -166,23 +190,26 @@ def find_misjoins(
     tracks: list[Track],
 ) -> list[Misjoin]:
     found = {
-        m.node: _located(m, low, high, counts, depth, tracks) for m, low, high in _disagreeing(family, trials, strong)
+        m.node: _with_position(m, low, high, counts, depth, tracks)
+        for m, low, high in _split_nodes(family, trials, strong)
     }
+    # A unit that holds the joint itself disagrees with no other, but fits badly wherever it is tried.
     earned = np.zeros(len(strong))
     np.maximum.at(earned, trials.unit, trials.odds.max(1))
-    ill = (earned < GOOD_FIT * family.copies.information) | (family.copies.parameters[:, STRAY] > 0.1)
+    ill = (earned < GOOD_FIT * family.copies.information) | (family.copies.parameters[:, STRAY] > MANY_STRAYS)
     ill |= family.copies.leak > MIN_SHARE / 2  # the fit takes a second place for the other parent's doing
     ill &= (family.copies.dosage <= 2) & (family.offspring >= MIXTURE_OFFSPRING)
     for misjoin in _mixtures(family, np.flatnonzero(strong & ill & ~family.units.shared), depth, chains, tracks):
         if misjoin.node not in found:
-            found[misjoin.node] = _located(misjoin, 0, np.iinfo(np.int64).max, counts, depth, tracks)
+            found[misjoin.node] = _with_position(misjoin, 0, np.iinfo(np.int64).max, counts, depth, tracks)
     return sorted(found.values(), key=lambda misjoin: misjoin.node)
 
 
 def misjoin_tables(graph: AssemblyGraph, misjoins: list[Misjoin]) -> dict[str, Table]:
     """`misjoins` has two rows per node, for people; `parts` has those whose bounds are known, for the traversal."""
     node = np.array([misjoin.node for misjoin in misjoins], np.int64).repeat(2)
-    places = np.array([place for misjoin in misjoins for place in (misjoin.first, misjoin.second)]).reshape(-1, 3)
+    places = np.array([place for misjoin in misjoins for place in (misjoin.first, misjoin.second)])
+    places = places.reshape(-1, len(Place._fields))
     position = np.array([misjoin.position for misjoin in misjoins], np.int64).repeat(2)
     second = np.arange(len(node)) % 2 == 1
     bounds = {"start": np.where(second, position, 0), "end": np.where(second, graph.lengths[node], position)}

@@ -9,11 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from graphphase.graph.columns import Array
-from graphphase.solvers.assembly.inheritance.copies import LEAK, Calibration, Copies
+from graphphase.solvers.assembly.inheritance.copies import LEAK, UNSEEN, Calibration, Copies
 from graphphase.solvers.assembly.inheritance.units import Units
 
-MIN_NODES = 30
-SELFED_SHARE = 0.8
+MIN_NODES = 30  # with fewer, a share of them says too little, and nothing is judged
+SELFED_SHARE = 0.8  # of the one-copy units that must seem to have a second gamete's copies
+MOST_SELFED_LEAK = 0.8  # copies; a second gamete adds 0.5 on average, and two of the other parent's haplotypes 1
+LEAST_READS = 3  # per copy, for a unit without hits to show that the sample lacks it
+USUAL_QUANTILE = 0.85  # of the hits per marker: high, so that it is a seen marker's even if most are unseen
 MIN_CARRIED = 0.3  # share of the one-copy units
 MOST_UNSEEN = 0.35  # share of the markers; the assembly's errors and lethal alleles stay well below
 
@@ -21,7 +24,7 @@ MOST_UNSEEN = 0.35  # share of the markers; the assembly's errors and lethal all
 def lacking(units: Units, copies: Copies, calibration: Calibration) -> Array:
     """Per sample, whether it has too few of the one-copy units that the other parent lacks."""
     telling = (copies.dosage == 1) & ~units.shared & (copies.leak < LEAK) & ~calibration.unseen(copies, units.markers)
-    rows = np.flatnonzero(telling & (copies.rate > 3 * calibration.clump))
+    rows = np.flatnonzero(telling & (copies.rate > LEAST_READS * calibration.clump))
     if len(np.unique(units.node[rows])) < MIN_NODES:
         return np.zeros(len(calibration.depth), bool)
     return copies.posterior(rows)[:, 0].mean(0) > 1 - MIN_CARRIED
@@ -33,8 +36,8 @@ def wrong_family(units: Units) -> str | None:
     if len(np.unique(own.node)) < MIN_NODES:
         return None
     per_marker = own.hits.sum(1) / own.markers
-    usual = np.quantile(per_marker, 0.85, weights=own.markers, method="inverted_cdf")
-    unseen = own.markers[per_marker < 0.1 * usual].sum() / own.markers.sum()
+    usual = np.quantile(per_marker, USUAL_QUANTILE, weights=own.markers, method="inverted_cdf")
+    unseen = own.markers[per_marker < UNSEEN * usual].sum() / own.markers.sum()
     if unseen <= MOST_UNSEEN:
         return None
     return f"{unseen:.0%} of the markers are in hardly any sample; check that the samples are this plant's offspring"
@@ -43,4 +46,4 @@ def wrong_family(units: Units) -> str | None:
 def looks_selfed(units: Units, copies: Copies) -> bool:
     """Whether nearly every one-copy unit has a second gamete's copies in it."""
     leak = copies.leak[(copies.dosage == 1) & ~units.shared]
-    return len(leak) >= MIN_NODES and bool(((leak > LEAK) & (leak < 0.8)).mean() > SELFED_SHARE)
+    return len(leak) >= MIN_NODES and bool(((leak > LEAK) & (leak < MOST_SELFED_LEAK)).mean() > SELFED_SHARE)

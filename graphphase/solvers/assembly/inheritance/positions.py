@@ -12,10 +12,13 @@ from graphphase.solvers.assembly.inheritance.placement import Trials
 
 # A unit that fits badly drifts to where the inheritance is least known, so its neighbours know its place better.
 GOOD_FIT = 0.55  # share of its information
-GOOD_ODDS = 6.0
-NEAR_LINKS = 2
+GOOD_ODDS = 6.0  # log-odds of linkage that a good fit has at least
+NEAR_LINKS = 2  # a good fit within so many links overrules a node's own poor one
+POOR_ODDS = 2  # log-odds above which a poor fit begins to count
+SHORT_BASES = 1e4  # neighbours that are shorter all weigh about the same
 HOTTEST = 4.0  # times a chromosome's mean cM per base, in any one node
 RIDGE = 0.003  # leaves a node without a direction unless its units lie well apart
+LEAST_WEIGHT, LEAST_TOTAL = 1e-9, 1e-300  # spare a node without evidence a division by zero
 
 
 def _regression(node: Array, offset: Array, cm: Array, weight: Array, steepest: Array) -> tuple[Array, Array]:
@@ -23,7 +26,7 @@ def _regression(node: Array, offset: Array, cm: Array, weight: Array, steepest: 
     total = np.bincount(node, weight, len(steepest))
 
     def mean(values: Array) -> Array:
-        return np.bincount(node, weight * values, len(steepest)) / np.maximum(total, 1e-9)
+        return np.bincount(node, weight * values, len(steepest)) / np.maximum(total, LEAST_WEIGHT)
 
     span = (mean(offset * cm) - mean(offset) * mean(cm)) / (mean(offset * offset) - mean(offset) ** 2 + RIDGE)
     span = span.clip(-steepest, steepest)
@@ -35,14 +38,15 @@ def _spread(graph: AssemblyGraph, chromosome: Array, middle: Array, span: Array,
     tail, head = graph.successors.rows >> 1, graph.successors.values
     usable = (chromosome[tail] == chromosome[head >> 1]) & (chromosome[tail] >= 0)
     tail, head = tail[usable], head[usable]
-    weight = 1 / (graph.lengths[head >> 1] + 1e4)  # a short neighbour's middle is the nearer
+    weight = 1 / (graph.lengths[head >> 1] + SHORT_BASES)  # a short neighbour's middle is the nearer
     for _ in range(links):
         step = np.isnan(middle[tail]) & ~np.isnan(middle[head >> 1])
         if not step.any():
             break
         at = middle[head[step] >> 1] + span[head[step] >> 1] * ((head[step] & 1) - 0.5)
         total = np.bincount(tail[step], weight[step], len(middle))
-        middle = np.where(total > 0, np.bincount(tail[step], weight[step] * at, len(middle)) / (total + 1e-300), middle)
+        mean = np.bincount(tail[step], weight[step] * at, len(middle)) / (total + LEAST_TOTAL)
+        middle = np.where(total > 0, mean, middle)
     return middle
 
 
@@ -62,5 +66,6 @@ def map_positions(
     good = odds >= np.maximum(GOOD_ODDS, GOOD_FIT * family.copies.information[trials.unit])
     middle, span = _regression(node, offset, cm, odds * good, steepest)
     middle = _spread(graph, labels.chromosome, middle, span, NEAR_LINKS)
-    middle = np.where(np.isnan(middle), _regression(node, offset, cm, np.maximum(0, odds - 2), steepest)[0], middle)
+    by_poor_fits, _ = _regression(node, offset, cm, np.maximum(0, odds - POOR_ODDS), steepest)
+    middle = np.where(np.isnan(middle), by_poor_fits, middle)
     return _spread(graph, labels.chromosome, middle, span, len(graph)).clip(0, map_lengths[chromosome]), span

@@ -14,6 +14,7 @@ UNITS_PER_GENOME = 150  # along one haplotype of a small genome
 UNIT_BASES = (5_000, 400_000)  # the limits of that length; a crop has 1 cM in about 400 kb
 WANTED_HITS = 150  # per sample; a node with fewer gets longer units
 LONGEST = 4.0  # times the usual length, which is what shared markers always get: their noise runs along the node
+LEAST_HITS = 1e-9  # spares a node without hits a division by zero
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Units:
     node: Array
     start: Array
     end: Array
-    shared: Array
+    shared: Array  # the class: whether the other parent has these markers too
     markers: Array
     hits: Array  # units x samples
 
@@ -49,10 +50,11 @@ def make_units(graph: AssemblyGraph, counts: Counts, ploidy: int) -> Units:
     length = graph.lengths[node]
     end = np.where(end > 0, end, length)
 
+    # A node's windows of each class are cut into pieces of equal length. A window goes where its middle lies.
     group = 2 * node + shared
     hits = np.bincount(group, counts.hits.mean(1)[rows], 2 * len(graph))[group]
     usual = np.clip(haploid_bases(graph, ploidy) / UNITS_PER_GENOME, *UNIT_BASES)
-    bases = np.clip(length * WANTED_HITS / np.maximum(hits, 1e-9), usual, LONGEST * usual)
+    bases = np.clip(length * WANTED_HITS / np.maximum(hits, LEAST_HITS), usual, LONGEST * usual)
     pieces = np.maximum(1, np.rint(length / np.where(shared, LONGEST * usual, bases)))
     piece = (start + end) * pieces // np.maximum(2 * length, 1)
     first = np.flatnonzero((np.diff(group, prepend=-1) != 0) | (np.diff(piece, prepend=-1) != 0))

@@ -16,8 +16,11 @@ from graphphase.solvers.assembly.members.copies import per_node
 ROLES = ("father", "mother")
 UNEXPLAINED = 0.08  # share of the k-mers that a child has and one parent lacks, which the other never lacks too
 TWO_COPIES = 1.2  # mean copies of what one has and the other lacks: between parent and child, never more than one
-LEAST_KMERS = 200
-SEX_LIMITED = 0.003  # share of the graph
+UNEXPLAINED_IN_GRAPH = 3 * UNEXPLAINED  # without the child's reads, the assembly's errors pass for its k-mers
+LEAST_KMERS = 200  # that share is taken of at least so many, so that a handful condemn no parent
+SEX_LIMITED = 0.003  # share of the graph that one parent alone must have, to be taken for a Y
+SEX_RATIO = 5  # times what the other parent alone has
+CARRIER_LACKS = 0.1  # share of a node's k-mers that a parent who has it may lack
 RIVALS, LEAST_RIVALS = 0.08, 5  # share of one parent's bases, and nodes; repeats make about 0.005 in a human
 
 
@@ -49,10 +52,10 @@ def _sex_warnings(counts: Counts, father: int, mother: int) -> list[str]:
     """Only a sex chromosome shows which parent is which: the other parent lacks nearly all of it."""
     lacking, kmers, names = per_node(counts, "lacking"), per_node(counts, "kmers"), counts.sample_names
     alone = [
-        counts.nodes["length"][(lacking[:, other] > kmers / 2) & (lacking[:, own] < kmers / 10)].sum()
+        counts.nodes["length"][(lacking[:, other] > kmers / 2) & (lacking[:, own] < CARRIER_LACKS * kmers)].sum()
         for own, other in ((father, mother), (mother, father))
     ]
-    if alone[1] < max(5 * alone[0], SEX_LIMITED * counts.nodes["length"].sum()):
+    if alone[1] < max(SEX_RATIO * alone[0], SEX_LIMITED * counts.nodes["length"].sum()):
         return []
     return [
         f"the mother {names[mother]!r} has {alone[1]:,} bases that the father {names[father]!r} lacks wholly, "
@@ -76,7 +79,8 @@ def check_pedigree(counts: Counts, pedigree: Pedigree, sample: str) -> list[str]
             fault = f"the sex of {swapped[0]!r} in the pedigree says that the parents of {name!r} are swapped"
         elif len(parents) == 2 and (child is not None or name == sample):
             trio = tuple(parents.values())
-            if (share := _unexplained(counts, child, trio)) > (UNEXPLAINED if child is not None else 3 * UNEXPLAINED):
+            share = _unexplained(counts, child, trio)
+            if share > (UNEXPLAINED if child is not None else UNEXPLAINED_IN_GRAPH):
                 # A child of the child shares as much with it as a parent does, and cannot be singled out.
                 suspects = [role for role in excess if excess[role] > TWO_COPIES] or ROLES
                 who, suspect = " or ".join(repr(names[parents[role]]) for role in suspects), " or ".join(suspects)

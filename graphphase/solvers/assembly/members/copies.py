@@ -13,9 +13,22 @@ CLUMP = 2.0  # sampled k-mers that one variant makes
 SIGNAL_SHAPE, NOISE_SHAPE = 0.5, 0.15  # of negative binomials: variants, and gaps in coverage, come in stretches
 NOISE = 0.01  # k-mers that a carrier seems to lack, against those that a non-carrier does
 READ_SPAN = 15_000  # bases over which markers may share their reads
-MOST_FROM_DEPTH = 7.0  # nats
+MOST_FROM_DEPTH = 7.0  # nats; repeats and uneven coverage make depth wrong more often than a normal tail allows
 MUTATION = 1e-3  # the chance that a child has a node that its parent's copies do not explain
 FREQUENCY = 0.25  # of a node among the haplotypes of founders
+STATES = 3  # a diploid has 0, 1 or 2 copies
+
+# What a non-carrier lacks
+SURE_CLUMPS = 3  # a member that lacks so many is taken for a non-carrier when the usual density is measured
+PRIOR_KMERS = 100  # that density starts from one clump in so many k-mers
+MOST_TIMES_USUAL = 4  # bounds what the other members can add to the expected number
+FULL_CLUMPS = 10  # lacking in another member, at which the expected number is surest: its shape has grown by 1
+
+# The variance of depth, in copies
+BACKGROUND = 0.15  # added to the copies for the noise of sampling, so that none is not exact
+SPREAD_PER_COPY, LEAST_SPREAD = 0.1, 0.05  # the standard deviation that no depth removes
+
+LEAST_LOOKS, LEAST_CHANCE = 1e-9, 1e-30  # spare a division by zero
 
 
 def per_node(counts: Counts, name: str) -> Array:
@@ -29,16 +42,15 @@ def lacking_odds(lacking: Array, kmers: Array) -> Array:
     """Nodes x members: the log-odds that the member does not carry the node, from the k-mers that it lacks."""
     from scipy.special import gammaln
 
-    clumps, kmers = lacking / CLUMP, np.maximum(kmers, 1)[:, None]
-    plain = (clumps >= 3) & (lacking < kmers / 2)  # not a sex chromosome
-    usual = kmers * ((clumps * plain).sum() + 1) / ((kmers * plain).sum() + 100)
+    clumps = lacking / CLUMP
+    kmers = np.maximum(kmers, 1)[:, None]
+    plain = (clumps >= SURE_CLUMPS) & (lacking < kmers / 2)  # not a sex chromosome
+    usual = kmers * ((clumps * plain).sum() + 1) / ((kmers * plain).sum() + PRIOR_KMERS)
     # Where one member lacks many, the node is far from other haplotypes, and a non-carrier would lack many too.
     ranked = np.sort(np.pad(clumps, ((0, 0), (1, 0))), axis=1)
     others = np.where(clumps == ranked[:, -1:], ranked[:, -2:-1], ranked[:, -1:])
-    mean, shape = (
-        np.maximum(usual / 2, (usual + np.minimum(others, 4 * usual)) / 2),
-        SIGNAL_SHAPE + others.clip(0, 10) / 10,
-    )
+    mean = np.maximum(usual / 2, (usual + np.minimum(others, MOST_TIMES_USUAL * usual)) / 2)
+    shape = SIGNAL_SHAPE + others.clip(0, FULL_CLUMPS) / FULL_CLUMPS
 
     def log_likelihood(mean: Array, shape: Array | float) -> Array:
         return (
@@ -55,10 +67,11 @@ def copy_costs(graph: AssemblyGraph, counts: Counts, lacking: Array, assembled: 
     have the marker on a haplotype that the graph lacks, so their depth can only rule copies out.
     """
     markers, depth = per_node(counts, "markers")[:, None], counts.samples["depth"]
-    copies = np.arange(3)
+    copies = np.arange(STATES)
     seen = (per_node(counts, "hits") / np.maximum(markers, 1) / depth)[..., None]
-    looks = np.minimum(markers / CLUMP, 1 + graph.lengths[:, None] / READ_SPAN).clip(1e-9)[..., None]
-    variance = (copies + 0.15) / (depth[:, None] * looks) + (0.1 * copies + 0.05) ** 2
+    # Independent looks at the depth: markers that share a variant or a read give only one.
+    looks = np.minimum(markers / CLUMP, 1 + graph.lengths[:, None] / READ_SPAN).clip(LEAST_LOOKS)[..., None]
+    variance = (copies + BACKGROUND) / (depth[:, None] * looks) + (SPREAD_PER_COPY * copies + LEAST_SPREAD) ** 2
     costs = (
         np.where(assembled[:, None], seen - copies, np.minimum(seen - copies, 0)) ** 2 / variance / 2
         + np.log(variance) / 2 * ((markers > 0) & assembled)[..., None]
@@ -68,25 +81,27 @@ def copy_costs(graph: AssemblyGraph, counts: Counts, lacking: Array, assembled: 
     return costs - costs.min(2, keepdims=True)
 
 
-def _normalised(weights: Array) -> Array:
-    return np.maximum(weights / weights.sum(-1, keepdims=True), 1e-30)
+def _as_chances(weights: Array) -> Array:
+    return np.maximum(weights / weights.sum(-1, keepdims=True), LEAST_CHANCE)
 
 
 def mendel_beliefs(pedigree: Pedigree, own: Array) -> Array:
     """Nodes x individuals x copies, from each one's own likelihoods of that shape, by belief propagation."""
     passes = np.array([MUTATION, 0.5, 1 - MUTATION])
     gamete = np.stack([1 - passes, passes], axis=1)
-    law = np.einsum("fa,mb,abc->fmc", gamete, gamete, np.add.outer(range(2), range(2))[..., None] == np.arange(3))
+    # The father's copies x the mother's x the child's.
+    law = np.einsum("fa,mb,abc->fmc", gamete, gamete, np.add.outer(range(2), range(2))[..., None] == np.arange(STATES))
     founder = np.convolve([1 - FREQUENCY, FREQUENCY], [1 - FREQUENCY, FREQUENCY])
-    beliefs = _normalised(own * np.where(pedigree.parents.max(1, keepdims=True) < 0, founder, 1))
+    beliefs = _as_chances(own * np.where(pedigree.parents.max(1, keepdims=True) < 0, founder, 1))
     couples: dict[tuple[int, int], list[int]] = {}
     for child in np.argsort(pedigree.generations, kind="stable").tolist():
         if max(pair := pedigree.parents[child].tolist()) >= 0:
             couples.setdefault((pair[0], pair[1]), []).append(child)
+    # Each couple with its children is one factor. Messages pass up the generations and down again, twice.
     sent: dict[tuple[tuple[int, int], int], Array] = {}
     for pair in [*reversed(couples), *couples] * 2:
         cavity = {
-            one: _normalised(beliefs[:, one] / sent.get((pair, one), 1)) for one in (*pair, *couples[pair]) if one >= 0
+            one: _as_chances(beliefs[:, one] / sent.get((pair, one), 1)) for one in (*pair, *couples[pair]) if one >= 0
         }
         father, mother = (cavity.get(one, np.tile(founder, (len(own), 1))) for one in pair)
         fits = {child: np.einsum("fmc,nc->nfm", law, cavity[child]) for child in couples[pair]}
@@ -97,6 +112,6 @@ def mendel_beliefs(pedigree: Pedigree, own: Array) -> Array:
             child: np.einsum("nfm,nf,nm,fmc->nc", joint / fit, father, mother, law) for child, fit in fits.items()
         }
         for one in cavity:
-            sent[pair, one] = _normalised(messages[one])
-            beliefs[:, one] = _normalised(cavity[one] * sent[pair, one])
+            sent[pair, one] = _as_chances(messages[one])
+            beliefs[:, one] = _as_chances(cavity[one] * sent[pair, one])
     return beliefs

@@ -33,9 +33,8 @@ from graphphase.solvers.markers.cosegregation.scheduling import (
     with_doubtful_starts,
 )
 
-LEAST_LINKAGE = (
-    3.0  # standard deviations. In a diploid, pairs of unlinked markers would pass for one phase or the other
-)
+LEAST_LINKAGE = 3.0  # standard deviations. In a diploid, unlinked markers would pass for one phase or the other
+MOST_WINDOW = (1 << 31) - 1  # far beyond any contig's markers, and safe to add to their numbers
 PART = 4000  # markers that are clustered at once
 REMEDY = "use the solver inheritance"
 
@@ -47,7 +46,7 @@ class CosegregationOptions:
     retype: bool = True  # the progeny may overrule the parents' genotypes
 
     def __post_init__(self) -> None:
-        if not 1 <= self.window < 1 << 31:
+        if not 1 <= self.window <= MOST_WINDOW:
             raise UsageError(f"a window of {self.window} markers is out of range", f"give 1 or more, such as {WINDOW}")
         if not SIMPLEX_NULLIPLEX <= self.variant_types <= DUPLEX_NULLIPLEX:
             raise UsageError(f"variant_types cannot be {self.variant_types}", "give 1, 2 or 3")
@@ -75,8 +74,10 @@ def _phase_markers(
         advance((stop - start) / len(markers))
         return edges["source"], edges["target"], edges["score"]
 
-    ploidy, copies = graph.ploidies[parent], 1 + (markers["type"] == DUPLEX_NULLIPLEX)
-    marker, allele = np.repeat(np.arange(len(markers)), copies), markers["allele"][:, None]
+    ploidy = graph.ploidies[parent]
+    copies = 1 + (markers["type"] == DUPLEX_NULLIPLEX)
+    marker = np.repeat(np.arange(len(markers)), copies)  # of each copy
+    allele = markers["allele"][:, None]
     haplotype, cuts = _haplotypes(marker, cluster_alleles(copies, edges_to, window, PART), ploidy, window)
     held = np.zeros((len(markers), ploidy), bool)
     held[marker[haplotype >= 0], haplotype[haplotype >= 0]] = True
