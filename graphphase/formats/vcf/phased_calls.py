@@ -27,7 +27,7 @@ from graphphase.graph.variants.variant_graph import (
     is_called,
     is_heterozygous,
     is_snv,
-    padded,
+    pad_genotypes,
     ploidies,
 )
 
@@ -140,7 +140,7 @@ class PhasedVcf:
             parts.append(part | {"alleles": Strings(np.load(self._spool), offsets_of(np.load(self._spool)))})
         width = max(part["genotype"].shape[2] for part in parts)
         for part in parts:
-            part |= {name: padded(part[name], width) for name in _PER_HAPLOTYPE if name in part}
+            part |= {name: pad_genotypes(part[name], width) for name in _PER_HAPLOTYPE if name in part}
         table = concatenate([Table(part) for part in parts])
         if (np.diff(table["position"]) < 0).any():
             table = table.take(np.argsort(table["position"], kind="stable"))
