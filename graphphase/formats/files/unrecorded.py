@@ -5,14 +5,15 @@ Nothing shows for certain that such a file is unedited, so it is set aside, neve
 
 from __future__ import annotations
 
-import gzip
 import json
 import re
-import zlib
 from collections.abc import Collection, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
+
+from graphphase.errors import FormatError
+from graphphase.formats.files.source import open_input
 
 ASIDE = ".graphphase.earlier"
 _HEADER_BYTES = 1 << 24
@@ -34,9 +35,9 @@ def json_object(path: Path) -> dict[str, Any]:
 
 def _head(path: Path) -> bytes:
     try:
-        with path.open("rb") as stream:
-            return (gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream).read(_HEADER_BYTES)
-    except (OSError, EOFError, zlib.error):
+        with open_input(path, glance=True) as stream:
+            return stream.read(_HEADER_BYTES)
+    except FormatError:
         return b""
 
 
