@@ -64,6 +64,10 @@ class ReadSolver(Solver):
         graph = cast(ReadGraph, problem.graph)
         if problem.pedigree is not None and self.uses_pedigree:
             return self.phase_family(graph.sorted(), problem)
+        return self.phase_apart(graph, problem)
+
+    def phase_apart(self, graph: ReadGraph, problem: Problem) -> Result:
+        """Each of the problem's samples by its own reads alone."""
         names = graph.samples if problem.pedigree is not None else [problem.sample]
         return Result({name: self._phase_alone(graph.of_sample(name), replace(problem, sample=name)) for name in names})
 

@@ -39,4 +39,6 @@ class AutoSolver(ReadSolver):
     def phase_family(self, graph: ReadGraph, problem: Problem) -> Result:
         from graphphase.solvers.reads.auto.family import phase_family
 
+        if problem.pedigree is None or not len(problem.pedigree.edges):  # the family's sweep needs a meiosis
+            return self.phase_apart(graph, problem)
         return phase_family(graph, problem, self._min_quality(problem))
