@@ -28,7 +28,7 @@ from graphphase.graph.base import Graph
 from graphphase.graph.columns import Array, Table
 from graphphase.graph.problem import CUT_SENSITIVITY, Problem
 from graphphase.graph.variants.read_graph import RECOMBINATION_RATE, ReadGraph
-from graphphase.graph.variants.read_thinning import TOO_DEEP, thinned
+from graphphase.graph.variants.read_thinning import TOO_DEEP, thin_reads
 from graphphase.graph.variants.variant_graph import is_called, is_heterozygous
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import as_solver
@@ -52,7 +52,7 @@ class _Solved(NamedTuple):
 
 def _solve(source: ReadInput, template: Problem, solver: Solver, keep_graph: bool, task: _Task) -> _Solved:
     graph, tally = source.graph(*task)
-    used = thinned(graph)
+    used = thin_reads(graph)
     tally[TOO_DEEP] += len(graph) - len(used)
     with redirect_stdout(sys.stderr):  # for a worker in another process, which may share our standard output
         phasings, warnings = solve_reads(replace(template, graph=used), solver) if graph.item_count else ({}, [])

@@ -16,7 +16,7 @@ from graphphase.formats.vcf.writer import phase_fields, rewritten, without_phase
 from graphphase.graph.columns import Array, Ragged, Table, concatenate
 from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.variants.read_graph import ReadGraph, keep_calls
-from graphphase.graph.variants.variant_graph import ABSENT, MISSING, is_called, is_heterozygous, padded, ploidies
+from graphphase.graph.variants.variant_graph import ABSENT, MISSING, is_called, is_heterozygous, pad_genotypes, ploidies
 from graphphase.workflows.reads.recombinations import crossovers, transmitted_runs
 from graphphase.workflows.reads.solve import Phasings
 from graphphase.workflows.reads.stitch import Stitcher
@@ -55,7 +55,7 @@ class Labeller:
             at, stitcher = self._samples.index(name), Stitcher(self._taken[name], self._cuts)
             stitcher = self._stitchers.setdefault((name, ploidy), stitcher)
             found = stitcher.add(variants["record"], variants["position"], phasing, core)
-            values = padded(found.values, given.shape[2])
+            values = pad_genotypes(found.values, given.shape[2])
             rows = (found.values >= 0).all(1) & is_called(given[:, at]) & (ploidies(given[:, at]) == ploidy)
             phased = rows & (found.phase_set >= 0) & is_heterozygous(values)
             changed = rows & ((_ordered(values) != _ordered(given[:, at])).any(1) | variants["guessed"][core, at])
@@ -93,11 +93,15 @@ def phased_text(records: Records, columns: Array, calls: Table, tag: str) -> Arr
     own = calls.take(np.arange(*np.searchsorted(calls["record"], [records.first, records.first + len(records)])))
     rows, old = own["record"] - records.first, read_calls(records, columns)
     width = max(old.alleles.shape[2], own["genotype"].shape[2])
-    alleles = padded(np.where(old.stated[..., None], old.alleles, ABSENT).astype(np.int16), width)
-    alleles[rows] = np.where(own["new"][..., None], padded(own["genotype"], width), alleles[rows])
+    alleles = pad_genotypes(np.where(old.stated[..., None], old.alleles, ABSENT).astype(np.int16), width)
+    alleles[rows] = np.where(own["new"][..., None], pad_genotypes(own["genotype"], width), alleles[rows])
     phase_set, quality = np.full((2, *old.phase_set.shape), -1)
     haploid = np.full(alleles.shape, -1)
-    phase_set[rows], quality[rows], haploid[rows] = own["phase_set"], own["quality"], padded(own["haploid_sets"], width)
+    phase_set[rows], quality[rows], haploid[rows] = (
+        own["phase_set"],
+        own["quality"],
+        pad_genotypes(own["haploid_sets"], width),
+    )
     fields = phase_fields(alleles, phase_set, haploid, quality, tag)
     return rewritten(without_phase_lists(records, columns), columns, fields)
 
@@ -135,7 +139,7 @@ class RecombinationList:
 
     def add(self, window: Window, calls: Table) -> None:
         diploid = ploidies(calls["genotype"]) == 2
-        genotype, cm = padded(calls["genotype"], 2), calls.get("cm", 0.0)
+        genotype, cm = pad_genotypes(calls["genotype"], 2), calls.get("cm", 0.0)
         known = diploid & (calls["named"] | ~is_heterozygous(genotype))
         for child, parents in enumerate(self._pedigree.parents.tolist()):
             for role, parent in enumerate(parents if max(parents) >= 0 else ()):
