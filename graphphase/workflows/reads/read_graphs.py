@@ -33,7 +33,7 @@ from graphphase.graph.variants.variant_graph import (
     is_called,
     is_heterozygous,
     is_snv,
-    padded,
+    pad_genotypes,
     ploidies,
 )
 from graphphase.workflows.path_lists import as_list
@@ -77,7 +77,7 @@ def without_strays(parts: Iterable[Window], path: PathLike, samples: Sequence[st
         usual = overruling_ploidies(genotype)
         if usual.any():
             strays.add(window.contig, variants["position"][core], samples, ploidies(genotype[core]), usual[core])
-            genotype = np.where(usual[..., None] > 0, padded(np.full(1, MISSING), genotype.shape[2]), genotype)
+            genotype = np.where(usual[..., None] > 0, pad_genotypes(np.full(1, MISSING), genotype.shape[2]), genotype)
             genotype = genotype[..., : ploidies(genotype).max()].astype(np.int16)
             window = replace(window, variants=variants.with_columns(genotype=genotype))
         yield window
@@ -149,7 +149,7 @@ class ReadInput:
             other &= ploidies(genotype) > 1
             wide = max(chosen.ploidy, genotype.shape[2])
             genotype = np.where(
-                other[..., None], padded(_respread(genotype, chosen.ploidy), wide), padded(genotype, wide)
+                other[..., None], pad_genotypes(_respread(genotype, chosen.ploidy), wide), pad_genotypes(genotype, wide)
             )
         elif other.any():
             self.skipped[OTHER_PLOIDY] += int((other & is_heterozygous(genotype)).sum())

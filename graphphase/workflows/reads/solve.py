@@ -15,8 +15,8 @@ from graphphase.graph.pedigree import Pedigree
 from graphphase.graph.problem import CUT_SENSITIVITY, MAX_PLOIDY, Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.read_graph import ReadGraph
-from graphphase.graph.variants.read_thinning import TOO_DEEP, thinned
-from graphphase.graph.variants.variant_graph import ABSENT, MISSING, is_called, is_heterozygous, padded, ploidies
+from graphphase.graph.variants.read_thinning import TOO_DEEP, thin_reads
+from graphphase.graph.variants.variant_graph import ABSENT, MISSING, is_called, is_heterozygous, pad_genotypes, ploidies
 from graphphase.solvers.base import Solver
 from graphphase.solvers.registry import as_solver, run_solver
 
@@ -34,7 +34,7 @@ def _of_ploidy(graph: ReadGraph, names: Sequence[str], ploidy: int) -> ReadGraph
         key: graph.variants[key][:, columns] for key in ("genotype", "phase_set", "guessed") if key in graph.variants
     }
     fits = is_called(own["genotype"]) & (ploidies(own["genotype"]) == ploidy)
-    own["genotype"] = np.where(fits[..., None], padded(own["genotype"], ploidy), MISSING).astype(np.int16)
+    own["genotype"] = np.where(fits[..., None], pad_genotypes(own["genotype"], ploidy), MISSING).astype(np.int16)
     tables = {"variants": graph.variants.with_columns(**own), "samples": Table({"name": list(names)})}
     return ReadGraph(reads if (sample >= 0).all() else reads.take(sample >= 0), tables=tables)
 
@@ -105,7 +105,7 @@ def phase_reads(
     check_type(graph, ReadGraph, "read_alleles")
     if pedigree is not None:
         check_type(pedigree, Pedigree, "read_pedigree")
-    if len(used := thinned(graph)) < len(graph):
+    if len(used := thin_reads(graph)) < len(graph):
         log.info("left out %d %s", len(graph) - len(used), TOO_DEEP)
     problem = Problem(
         used, 2, seed=seed, pedigree=pedigree, distrust_genotypes=distrust_genotypes, cut_sensitivity=cut_sensitivity
