@@ -44,6 +44,3 @@ def thin_reads(graph: ReadGraph) -> ReadGraph:
     kept = np.zeros(len(graph), bool)
     _choose(np.random.default_rng(0).permutation(len(graph)), sites.offsets, cells, depth, onward, kept)
     return graph if kept.all() else graph.with_reads(graph.nodes.take(kept))
-
-
-thinned = thin_reads

@@ -100,6 +100,3 @@ def from_phred(quality: Array) -> Array:
 def error_rates(quality: Array) -> Array:
     """The chance that a call is wrong."""
     return np.minimum(from_phred(np.arange(QUALITIES)), COIN_TOSS).astype(np.float32)[quality]
-
-
-padded = pad_genotypes
