@@ -60,7 +60,7 @@ def with_fewer_crossovers(family: Family, chain: Chain) -> Chain:
     return _likelier(family, refined(family, replace(chain, cm=cm[index])), chain)
 
 
-def ordered_afresh(family: Family, chain: Chain) -> Chain:
+def with_fresh_order(family: Family, chain: Chain) -> Chain:
     """The chain in an order that owes nothing to its present one, if that is likelier; else the same object."""
     track, loci, index, links = _occupied_loci(family, chain)
     if len(loci) <= 2 * DISPLACED:

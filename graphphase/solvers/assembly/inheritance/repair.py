@@ -14,7 +14,7 @@ from graphphase.models.meiosis import Meiosis
 from graphphase.models.swaps import joint_odds, swap_odds, swaps, undo_swaps
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.growth import MIN_NODES, refined
-from graphphase.solvers.assembly.inheritance.order import merit, ordered_afresh, with_fewer_crossovers
+from graphphase.solvers.assembly.inheritance.order import merit, with_fewer_crossovers, with_fresh_order
 
 MIN_JOINT = 5.0  # log-odds of linkage across any cut through a chain
 MAX_GAP_CM = 30.0  # without a unit; what lies beyond has to pass the test for merging instead
@@ -62,7 +62,7 @@ def _without_swaps(family: Family, chain: Chain) -> Chain:
 
 def tidied(family: Family, chain: Chain) -> Chain:
     """The chain in its likeliest order, without swaps, and with each unit placed again."""
-    chain = ordered_afresh(family, chain)
+    chain = with_fresh_order(family, chain)
     for _ in range(ROUNDS):
         before = _without_swaps(family, chain)
         chain = with_fewer_crossovers(family, before)
