@@ -4,7 +4,7 @@ from functools import cache
 
 from graphphase.cli.main import main
 from graphphase.simulate import Design
-from graphphase.tools.demo.simulate import GRAPH, OFFSPRING, OTHER_PARENT, simulate_files
+from graphphase.tools.demo.simulate import GRAPH, HIC_READS, OFFSPRING, OTHER_PARENT, simulate_files
 from tests.helpers import aligned, pooled
 from tests.helpers.crosses import cross
 from tests.helpers.polyploids import random_haplotypes
@@ -32,7 +32,7 @@ class Commands:
         return self.folder / name
 
     def _cross(self):
-        design = Design(chromosomes=1, length=40_000, stretch=3_000, offspring=24, seed=2)
+        design = Design(chromosomes=1, length=40_000, stretch=3_000, offspring=24, contacts=2000, seed=2)
         simulate_files(folder := self.folder / "cross", design, threads=1)
         return folder
 
@@ -78,6 +78,10 @@ class Commands:
 
     def count(self, out):
         return self.result("markers") / "index", self._cross() / OFFSPRING, "-o", out / "counts.tsv"
+
+    def contacts(self, out):
+        reads = (self._cross() / name for name in HIC_READS)
+        return self.result("markers") / "index", *reads, "-o", out / "contacts"
 
     def validate(self, out):
         return self.result("phase"), "--reads", self._cross() / OFFSPRING, "-o", out
