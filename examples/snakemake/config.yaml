@@ -1,7 +1,10 @@
 # Paths are relative to the folder in which Snakemake runs; those in a sheet are relative to the sheet.
 graph: asm.bp.r_utg.gfa
 ploidy: 4
+
+# Either of these, or both.
 samples: samples.csv  # a sheet, or a folder of the offspring's reads
+contacts: []          # the plant's Hi-C, Pore-C or CiFi reads: files or folders
 
 # The rest is optional.
 other_parent: []      # its reads: files or folders

@@ -26,6 +26,7 @@ CENTROMERE = (BASE_KNOTS[1] + BASE_KNOTS[2]) / 2  # share of a chromosome's leng
 RABL_SHARE = 0.5  # of the ligations between molecules
 RABL_BLUR = 0.15  # standard deviation of the difference in height, in arms
 SHORTEST_SIDE = 10  # bases of a sheared molecule on either side of its junction
+END_MARGIN = 900  # bases at a chromosome's ends, from where a read would run on into the next one
 MAPPABLE = 0.6  # share of ends outside overlaps that have one place in the graph
 
 
@@ -78,6 +79,7 @@ class _Genome:
     def __init__(self, design: Design, sequences: list[Sequences]) -> None:
         forward = np.concatenate([one.spell(row) for one in sequences for row in range(design.ploidy)])
         self.bases = np.concatenate([forward, reverse_complement(forward)])
+        self._lengths = np.array(design.lengths)
         self._starts = offsets_of(np.repeat(design.lengths, design.ploidy))[:-1].reshape(-1, design.ploidy)
         sites = np.flatnonzero(self.bases[: -len(SITE)] == SITE[0])
         for offset, base in enumerate(SITE):
@@ -85,7 +87,9 @@ class _Genome:
         self._sites = np.append(sites, len(self.bases) - len(SITE))  # so that every place has one after it
 
     def on_any_strand(self, loci: Loci, rng: np.random.Generator) -> Array:
-        place = self._starts[loci.chromosome, loci.haplotype] + loci.position
+        lengths = self._lengths[loci.chromosome]
+        inside = END_MARGIN + loci.position * (lengths - 2 * END_MARGIN) // lengths
+        place = self._starts[loci.chromosome, loci.haplotype] + inside
         return np.where(rng.random(place.shape) < 0.5, place, len(self.bases) - 1 - place)
 
     def next_cut(self, place: Array) -> Array:

@@ -15,7 +15,7 @@ ONE = dna(LENGTH, 1)
 OTHER = substituted(ONE, range(20, LENGTH, SPACING))
 THIRD = dna(LENGTH, 2)
 NODES = ONE, OTHER, THIRD
-DESIGN = Design(chromosomes=2, length=100_000, stretch=30_000, collapsed=0.2, contacts=20_000, offspring=4, seed=3)
+DESIGN = Design(chromosomes=2, length=100_000, stretch=30_000, collapsed=0.2, contacts=20_000, offspring=30, seed=3)
 
 
 def indexed(graph):

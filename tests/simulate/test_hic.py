@@ -16,7 +16,9 @@ def spelled(design):
     cross = simulate_cross(design)
     genome = "".join(cross.truth.haplotype(c, h).tobytes().decode() for c in range(2) for h in range(4))
     ((first, second),) = cross.hic_reads()
-    return genome + reverse(genome), [(a.tobytes().decode(), b.tobytes().decode()) for a, b in zip(first, second, strict=True)]
+    return genome + reverse(genome), [
+        (a.tobytes().decode(), b.tobytes().decode()) for a, b in zip(first, second, strict=True)
+    ]
 
 
 def test_a_read_is_of_the_genome_up_to_a_junction_and_after_it():
@@ -33,7 +35,10 @@ def test_a_read_is_of_the_genome_up_to_a_junction_and_after_it():
 
 def test_unligated_mates_face_each_other_and_some_pairs_are_duplicates():
     genome, pairs = spelled(replace(DESIGN, unligated=1, pcr_duplicates=0.2))
-    assert all(reverse(second) in genome[genome.find(first) :][:700] or genome.count(first) > 1 for first, second in pairs[:100])
+    assert all(
+        reverse(second) in genome[genome.find(first) :][:700] or genome.count(first) > 1
+        for first, second in pairs[:100]
+    )
     assert len(set(pairs)) / len(pairs) == pytest.approx(0.8, abs=0.01)
 
 

@@ -18,7 +18,8 @@ from graphphase.graph.marker_index import MarkerIndex
 
 WELL_SEEN = 4  # hits on a marker, at which a neighbour that the individual has is more often hit once than never
 NEIGHBOUR_BASES = 80  # so near that half of the reads on one marker hold the other
-STRAY_SHARE = 0.1  # of the hits that are expected; fewer come from sequencing errors and other repeat copies
+ERROR_SHARE = 0.03  # of a neighbour's hits; sequencing errors give an absent marker fewer
+STRAY_SHARE = 0.1  # of the hits that a stretch should have; fewer come from sequencing errors and other repeat copies
 STRETCH_BASES = 25_000  # at least: several fragments of a six-cutter, and more than a node that one faulty read makes
 SITE_BASES = 500  # the markers within so many bases share their reads, and count as one site
 LEAST_SITES = 5  # in a stretch, for not all of them to lie far from a restriction site
@@ -45,7 +46,7 @@ def _neighbour_hits(markers: MarkerMap, hits: Array) -> Array:
             if 0 <= apart <= max(NEIGHBOUR_BASES, 2 * markers.k):
                 for seen, neighbour in ((hits[one], hits[other]), (hits[other], hits[one])):
                     if seen >= WELL_SEEN:
-                        found[0 if neighbour < STRAY_SHARE * seen else min(neighbour, 2)] += 1
+                        found[0 if neighbour < ERROR_SHARE * seen else min(neighbour, 2)] += 1
             one = other
     return found
 

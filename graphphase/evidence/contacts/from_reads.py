@@ -13,7 +13,15 @@ from graphphase._jit import kernel
 from graphphase._threads import ordered_map, thread_count
 from graphphase.evidence.contacts.absence import absent_stretches, absent_variants
 from graphphase.evidence.contacts.duplicates import DuplicateFilter
-from graphphase.evidence.contacts.fragments import NODE, POSITION, UNLIGATED, Fragments, MarkerMap, find_fragments
+from graphphase.evidence.contacts.fragments import (
+    NODE,
+    POSITION,
+    SAME_FRAGMENT,
+    UNLIGATED,
+    Fragments,
+    MarkerMap,
+    find_fragments,
+)
 from graphphase.evidence.contacts.library_yield import LibraryYield, library_attributes
 from graphphase.evidence.contacts.sums import PairSums
 from graphphase.evidence.kmers.count import index_probe
@@ -91,6 +99,14 @@ class _Tally:
         parts = self._first_window[node + 1] - first
         return first + np.minimum(((position + 1) * parts - 1) // self._lengths[node], parts - 1)
 
+    def _count_at_node_ends(self, fragments: Fragments) -> int:
+        """The molecules whose every fragment but the first is near an end of its node."""
+        node, position = fragments.places.T
+        is_inner = np.minimum(position, self._lengths[node] - position) > SAME_FRAGMENT
+        firsts = offsets_of(fragments.sizes)[:-1]
+        is_inner[firsts] = False
+        return int((~np.logical_or.reduceat(is_inner, firsts)).sum())
+
     def add(self, placed: _Placed) -> None:
         fragments, counts = placed.fragments, self.counts
         is_new = self._seen.are_new(fragments.signature)
@@ -109,6 +125,7 @@ class _Tally:
         counts.duplicates += int((~is_new).sum())
         counts.inside_nodes += int(is_new.sum()) - joining
         counts.between_nodes += joining
+        counts.at_node_ends += self._count_at_node_ends(fragments)
 
 
 def library_contacts(

@@ -8,7 +8,8 @@ from typing import Any
 
 from graphphase._log import log
 
-MOST_ABSENT_VARIANTS = 0.08  # of those checked; an assembly's own errors make far fewer absent
+MOST_ABSENT_VARIANTS = 0.2  # of those checked; cut restriction sites and assembly errors may make a tenth seem absent
+ODD_ABSENT_VARIANTS = 0.08  # worth a warning, as a related plant may lack no more
 MOST_ABSENT_STRETCHES = 0.05  # a plant that shares most of its founders with the graph's still lacks twice as many
 LEAST_ABSENT_VARIANTS, LEAST_ABSENT_STRETCHES = 30, 5  # fewer may be chance, or one faulty node
 LEAST_LIGATED = 0.05  # of the placed molecules; errors make about 1% of shotgun pairs look ligated
@@ -28,6 +29,7 @@ class LibraryYield:
     duplicates: int = 0  # ligated, and the same as an earlier molecule
     inside_nodes: int = 0
     between_nodes: int = 0
+    at_node_ends: int = 0  # ligated, unless it is a piece of the genome that runs from one node into the next
     variants_checked: int = 0  # these four are from `absence`
     variants_absent: int = 0
     stretches_checked: int = 0
@@ -35,7 +37,7 @@ class LibraryYield:
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> LibraryYield:
-        return cls(**{field.name: record[field.name] for field in fields(cls)})
+        return cls(**{field.name: record[field.name] for field in fields(cls) if field.name in record})
 
     @property
     def ligated(self) -> int:
@@ -60,10 +62,17 @@ class LibraryYield:
         return f"{self.name}: {self.molecules:,} {self._unit}, {placed}: {parts}"
 
     def figures(self) -> dict[str, Any]:
-        """For the summary and the report, in the words that they use of alignments."""
-        counts = {name: getattr(self, name) for name in ("unligated", "duplicates", "inside_nodes", "between_nodes")}
-        unplaced = self.molecules - self.placed
-        return {"file": self.name, "reads": self.molecules, "unplaced": unplaced, **counts}
+        """In the words that are used of alignments."""
+        return {
+            "file": ", ".join(self.files),
+            "reads": self.molecules,
+            "unplaced": self.molecules - self.placed,
+            "unligated": self.unligated,
+            "duplicates": self.duplicates,
+            "ligated": self.inside_nodes + self.between_nodes,
+            "inside_nodes": self.inside_nodes,
+            "between_nodes": self.between_nodes,
+        }
 
     def _lacked(self) -> str:
         if self.stretches_absent >= max(LEAST_ABSENT_STRETCHES, MOST_ABSENT_STRETCHES * self.stretches_checked):
@@ -84,9 +93,10 @@ class LibraryYield:
                 f"none of the {self.molecules:,} {self._unit} of {self.name} has markers at both ends: they are of "
                 "another species, too few, or shorter than k; give reads of the individual that was assembled"
             )
-        if self.placed >= LEAST_JUDGED and self.ligated < LEAST_LIGATED * self.placed:
+        if self.placed >= LEAST_JUDGED and self.ligated - self.at_node_ends < LEAST_LIGATED * self.placed:
+            share = (self.unligated + self.at_node_ends) / self.placed
             return (
-                f"the reads of {self.name} are shotgun reads: {self.unligated / self.placed:.1%} of the placed "
+                f"the reads of {self.name} are shotgun reads: {share:.1%} of the placed "
                 f"{self._unit} lie at one place, with no ligation; give Hi-C, Pore-C or CiFi reads"
             )
         return ""
@@ -98,16 +108,30 @@ class LibraryYield:
             found.append(f"{self.unligated / self.placed:.0%} of its placed {self._unit} show no ligation")
         if self.ligated >= LEAST_JUDGED and self.duplicates > POOR_DUPLICATES * self.ligated:
             found.append(f"{self.duplicates / self.ligated:.0%} of its ligated {self._unit} are duplicates")
-        return [f"the library {self.name} is poor: {one}; a new one will give more than deeper reads" for one in found]
+        found = [f"the library {self.name} is poor: {one}; a new one will give more than deeper reads" for one in found]
+        if self.variants_absent >= max(LEAST_ABSENT_VARIANTS, ODD_ABSENT_VARIANTS * self.variants_checked):
+            found.append(
+                f"the reads of {self.name} lack {self.variants_absent / self.variants_checked:.0%} of the graph's "
+                "variants where they are deep enough to show them; check that they are of the assembled individual"
+            )
+        return found
 
 
 def library_attributes(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Of the contacts of these libraries. A record has the fields of a `LibraryYield`, and any others."""
     libraries = [LibraryYield.of(record) for record in records]
-    attributes: dict[str, Any] = {"libraries": list(records), "parts": [one.figures() for one in libraries]}
+    attributes: dict[str, Any] = {"libraries": list(records)}
     if all(one.fault() for one in libraries):
         attributes["unusable"] = libraries[0].fault()
     return attributes
+
+
+def library_figures(attributes: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Of each library in the attributes of contacts, whether it came as reads or as alignments."""
+    if "parts" not in attributes and "libraries" not in attributes:
+        return [attributes] if attributes else []
+    of_reads = [LibraryYield.of(record).figures() for record in attributes.get("libraries", [])]
+    return [*of_reads, *(library for part in attributes.get("parts", []) for library in library_figures(part))]
 
 
 def report_libraries(attributes: Mapping[str, Any]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from graphphase._log import log
 from graphphase.errors import EvidenceError, UsageError, check_type
-from graphphase.evidence.contacts.aligned import count_aligned
+from graphphase.evidence.contacts.aligned import count_aligned, distinct_paths
 from graphphase.evidence.contacts.from_reads import library_contacts
 from graphphase.evidence.contacts.library_yield import report_libraries
 from graphphase.evidence.kmers.find import find_markers
@@ -106,6 +106,15 @@ def _placed_reads(paths: list[str], graph: AssemblyGraph, window: int | None) ->
     return [library_contacts(index, library, window=window) for library in libraries]
 
 
+def _check_distinct(stores: list[str], parts: list[Contacts]) -> None:
+    """A library that counted twice would seem surer than it is."""
+    owners: dict[str, str] = {}
+    for path, part in zip(stores, parts, strict=False):
+        for library in part.attributes.get("libraries", []):
+            if "made_from" in library and (owner := owners.setdefault(library["made_from"], path)) != path:
+                raise EvidenceError(f"{owner} and {path} both hold {library['files'][0]}", "give each library once")
+
+
 def _attributes(parts: list[Contacts]) -> Mapping[str, Any]:
     if len(parts) == 1:
         return parts[0].attributes
@@ -123,7 +132,7 @@ def read_contacts(paths: Paths, graph: AssemblyGraph, *, window: int | None = No
     by default they are those of the stores, or else suit the size of the graph.
     """
     check_type(graph, AssemblyGraph, "read_gfa")
-    given = ContactPaths.of(as_list(paths))
+    given = ContactPaths.of(distinct_paths(as_list(paths)))
     if not (given.reads or given.aligned or given.stores):
         raise UsageError("no contacts are given", "give reads, files of alignments, or stored contacts")
     if window is not None and window < 1:
@@ -132,14 +141,14 @@ def read_contacts(paths: Paths, graph: AssemblyGraph, *, window: int | None = No
     parts = [_stored_contacts(path, graph) for path in given.stores]
     if given.reads:
         parts += _placed_reads(given.reads, graph, window)
-    windows = (
-        parts[-1 if given.reads else 0].windows if parts and window is None else contact_windows(graph.lengths, window)
-    )
+    as_stored = given.stores and not given.reads and window is None
+    windows = parts[0].windows if as_stored else contact_windows(graph.lengths, window)
     for path, part in zip(given.stores, parts, strict=False):
         if len(np.unique(part.windows["node"])) < len(graph):
             raise EvidenceError(f"{path} was made for a part of this graph only", "make it again for this graph")
         if not all(np.array_equal(part.windows[name], windows[name]) for name in ("node", "start", "end")):
             raise EvidenceError(f"{path} has other windows than the rest", "make all with the same size of window")
+    _check_distinct(given.stores, parts)
     for part in parts:
         report_libraries(part.attributes)
     if given.aligned:

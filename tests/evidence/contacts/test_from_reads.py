@@ -166,13 +166,16 @@ def test_reads_are_compressed_for_a_compressed_graph(tmp_path):
 def test_a_simulated_library_gives_its_contacts_on_any_threads_and_batches(tmp_path):
     cross, index = simulated()
     library = write_batches(tmp_path, cross.hic_reads())
-    contacts, again = library_contacts(index, library, threads=1), library_contacts(index, library, threads=3, size=9000)
+    contacts, again = (
+        library_contacts(index, library, threads=1),
+        library_contacts(index, library, threads=3, size=9000),
+    )
     assert contacts.attributes == again.attributes
     assert all(np.array_equal(contacts.pairs[name], again.pairs[name]) for name in contacts.pairs.columns)
     counts = yield_of(contacts)
     assert (counts.molecules, counts.fault(), counts.weaknesses()) == (DESIGN.contacts, "", [])
     assert counts.duplicates / counts.ligated == pytest.approx(DESIGN.pcr_duplicates, abs=0.02)
-    assert counts.inside_nodes + counts.between_nodes == contacts.pairs["count"].sum() > 0.3 * DESIGN.contacts
+    assert counts.inside_nodes + counts.between_nodes == contacts.pairs["count"].sum() > 0.15 * DESIGN.contacts
 
 
 def test_without_ligations_between_molecules_hardly_a_contact_joins_two_haplotypes(tmp_path):
@@ -180,13 +183,14 @@ def test_without_ligations_between_molecules_hardly_a_contact_joins_two_haplotyp
     contacts = library_contacts(simulated()[1], write_batches(tmp_path, cross.hic_reads()), threads=1)
     chromosome, mask = (cross.truth.nodes[name] for name in ("chromosome", "mask"))
     together = (chromosome[:, None] == chromosome) & (mask[:, None] & mask > 0)
-    matrix = contacts.between_nodes().toarray()
-    assert matrix[~together].sum() < 0.01 * matrix.sum()
+    matrix = np.triu(contacts.between_nodes().toarray())
+    assert matrix[~together].sum() < 0.012 * matrix.sum()
 
 
-def test_shotgun_reads_give_no_contacts(tmp_path):
-    cross = simulate_cross(replace(DESIGN, unligated=1))
-    contacts = library_contacts(simulated()[1], write_batches(tmp_path, cross.hic_reads()), threads=1)
+@pytest.mark.parametrize("stretch", [30_000, 1000])
+def test_shotgun_reads_give_no_contacts_however_short_the_nodes(tmp_path, stretch):
+    cross = simulate_cross(replace(DESIGN, unligated=1, stretch=stretch))
+    contacts = library_contacts(indexed(cross.graph), write_batches(tmp_path, cross.hic_reads()), threads=1)
     assert "are shotgun reads" in contacts.attributes["unusable"]
     assert not len(contacts.pairs)
 

@@ -1,4 +1,3 @@
-import json
 import logging
 import shutil
 from concurrent.futures import ProcessPoolExecutor
@@ -11,10 +10,11 @@ import pytest
 import graphphase as gp
 from graphphase.cli.main import main
 from graphphase.errors import FormatError, GraphphaseError
+from graphphase.simulate import simulate_cross
 from graphphase.workflows.assembly.counting import contacts as step
 from graphphase.workflows.assembly.counting.markers import run_markers
 from graphphase.workflows.assembly.evidence_files import read_contacts
-from tests.helpers.ligations import simulated, write_batches
+from tests.helpers.ligations import DESIGN, simulated, write_batches
 
 
 @pytest.fixture
@@ -61,6 +61,8 @@ def test_lanes_give_the_same_contacts_together_apart_and_without_a_store(case, c
     assert pairs(together) == pairs(read_contacts([case / lane for lane in "312"], graph))
     assert pairs(together) == pairs(read_contacts(case / "hic", graph))
     assert together.pairs["count"].sum() > 1000
+    with pytest.raises(GraphphaseError, match=r"both hold a_L002_R1"):
+        read_contacts([case / "contacts", case / "2"], graph)
 
 
 def test_another_process_gives_the_same_contacts(case):
@@ -120,7 +122,7 @@ def test_an_index_without_places_gets_them_and_keeps_its_checksum(case):
 
 def test_a_shotgun_library_among_good_ones_is_left_out(case, caplog):
     good = run(case, out="good")
-    write_batches(case / "hic", simulated()[0].reads(0), "b")
+    write_batches(case / "hic", simulate_cross(replace(DESIGN, unligated=1)).hic_reads(), "b")
     mixed = run(case)
     assert "no contacts are taken, as the reads of b_R1.fq and b_R2.fq" in caplog.text
     assert pairs(mixed) == pairs(good)
@@ -135,5 +137,6 @@ def test_phase_keeps_the_contacts_of_reads_and_their_yield(case, read):
         assert main([*map(str, words), "--contacts", *map(str, reads)]) == 0
     assert read == [1, 2, 3]
     assert pairs(gp.load(case / "out" / "contacts")) == pairs(run(case))
-    summary = json.loads((case / "out" / "summary.json").read_text())
-    assert [library["reads"] for library in summary["contacts"]] == [2000] * 3
+    assert [library["molecules"] for library in gp.load(case / "out" / "contacts").attributes["libraries"]] == [
+        2000
+    ] * 3
