@@ -12,8 +12,9 @@ from typing import Any
 
 from graphphase._log import log
 from graphphase.errors import GraphphaseError
-from graphphase.formats.files.output import atomic_name
+from graphphase.formats.files.output import PathLike, atomic_name
 from graphphase.formats.files.scratch import scratch_folder
+from graphphase.formats.files.source import open_input
 
 _FASTX = (".fa", ".fasta", ".fna", ".fq", ".fastq")
 _PACKED = (".gz", ".bgz")
@@ -52,6 +53,12 @@ def _possible_suffixes(path: Path) -> tuple[str, ...]:
 def indexes_beside(path: Path) -> list[Path]:
     suffixes = _possible_suffixes(path)
     return [index for index in index_names(path) if index.suffix in suffixes and os.path.lexists(index)]
+
+
+def has_fasta_index(name: PathLike) -> bool:
+    """A compressed file needs two, and htslib would write the missing one beside it."""
+    with open_input(name, glance=True) as stream:
+        return all(Path(f"{name}{suffix}").is_file() for suffix in [".fai", *[".gzi"] * stream.compressed])
 
 
 def _is_index(index: Path) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 from graphphase._log import log
 from graphphase._tasks import require_shared
 from graphphase.errors import FormatError, listing
+from graphphase.formats.files.indexes import has_fasta_index
 from graphphase.formats.files.output import PathLike
 from graphphase.formats.files.scratch import scratch_folder
 from graphphase.formats.files.source import COPY_AGAIN, check_text_end, open_input, text_blocks
@@ -110,12 +111,6 @@ def _check_end(path: PathLike) -> None:
         raise FormatError(path, "the file does not match its index: it is shorter, as if truncated", hint)
 
 
-def has_index(name: PathLike) -> bool:
-    """A compressed file needs two, and htslib would write the missing one beside it."""
-    with open_input(name, glance=True) as stream:
-        return all(Path(f"{name}{suffix}").is_file() for suffix in [".fai", *[".gzi"] * stream.compressed])
-
-
 def _misleads_htslib(name: Path) -> bool:
     """Whether a plain file has spaces between its first bases, or its index has a contig start within a line."""
     with name.open("rb") as file:
@@ -142,7 +137,7 @@ def open_reference(path: PathLike) -> Iterator[Reference]:
         file, given = None, Path(path).absolute()
         if given.is_file():
             _check_end(path)
-            file = _open_fasta(given) if has_index(given) else None
+            file = _open_fasta(given) if has_fasta_index(given) else None
         if file is None:
             log.info("%s has no usable index; `samtools faidx` would save making one for each run", os.fspath(path))
             folder = stack.enter_context(scratch_folder())
