@@ -240,3 +240,17 @@ def test_a_poor_library_is_named_but_used():
     poor = LibraryYield(["a"], molecules=9000, unligated=5000, duplicates=400, inside_nodes=200, between_nodes=100)
     assert not poor.fault()
     assert [re.search(r"\d+%", text)[0] for text in poor.weaknesses()] == ["88%", "57%"]
+
+
+def test_noisy_long_reads_join_the_haplotypes_that_they_came_from(tmp_path, diploid):
+    *haplotypes, _, index = diploid
+    rng, reads = np.random.default_rng(1), []
+    for read in range(300):
+        bases = np.array(list("".join(haplotypes[read % 2][at : at + 800] for at in rng.integers(0, 299_000, 5))))
+        wrong = rng.random(len(bases)) < 0.02
+        bases[wrong] = rng.choice(list("ACGT"), wrong.sum())
+        reads.append((f"r{read}", "".join(np.repeat(bases, rng.choice(3, len(bases), p=[0.005, 0.99, 0.005])))))
+    contacts = library_contacts(index, (write_reads(tmp_path / "porec.fq", reads),), threads=1)
+    (cis, trans), (_, other_cis) = contacts.between_nodes().toarray()
+    assert cis + other_cis > 0.8 * 4 * len(reads)
+    assert trans < 0.01 * (cis + other_cis)
