@@ -25,6 +25,7 @@ from numba.core import types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.types.containers import BaseTuple
 
@@ -104,7 +105,8 @@ class KernelCache(NullCache):
         return cache_folder() / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        context.refresh()
+        # Loading needs the runtime alone. numba's own cache also readies the compiler, which takes most of a second.
+        rtsys.initialize(context)
         try:
             content = self._file(signature, context.codegen()).read_bytes()
         except (OSError, RuntimeError):  # the second, where there is no home folder
