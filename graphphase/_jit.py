@@ -51,6 +51,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     options["_nrt"] = options.pop("allocates", True)
+    options.setdefault("fastmath", False)  # or it would take after whichever kernel called it first
     compiled = numba.njit(nogil=True, error_model="numpy", pipeline_class=_Compiler, **options)(function)
     compiled._cache = KernelCache(compiled)
     return compiled

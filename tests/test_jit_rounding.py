@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from graphphase._jit import kernel
@@ -24,3 +25,16 @@ def test_a_kernel_calls_its_own_copy_of_another():
     assert caller(4.0) == 4
     copies = re.findall(r"^define (\w+) .*@_ZN\S*halvings", caller.inspect_llvm(caller.signatures[0]), re.MULTILINE)
     assert set(copies) == {"internal"}
+
+
+def test_a_kernel_does_not_take_fastmath_from_its_first_caller():
+    @kernel
+    def lost_in(small, large):
+        return small + large - large
+
+    @kernel(fastmath=True)
+    def caller(values):
+        return lost_in(values[0], values[1])
+
+    caller(np.ones(2))
+    assert lost_in(1.0, 1e30) == 0

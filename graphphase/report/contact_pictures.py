@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graphphase.evidence.contacts.library_yield import LibraryYield
+from graphphase.evidence.contacts.library_yield import library_figures
 from graphphase.graph.columns import Array
 from graphphase.graph.contacts import Contacts
 from graphphase.report.colours import HAPLOTYPES
@@ -103,29 +103,9 @@ def contact_pictures(contacts: Contacts, stretches: Stretches, names: Sequence[s
     return ContactPictures(genome, labels, chromosomes, left_out, np.unique(stretches.haplotype).tolist(), dark / pale)
 
 
-def _read_library(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The figures of a library of raw reads, under the names that aligned ones have."""
-    counts = LibraryYield.of(record)
-    return {
-        "file": ", ".join(PurePath(file).name for file in counts.files),
-        "reads": counts.molecules,
-        "unplaced": counts.molecules - counts.placed,
-        "duplicates": counts.duplicates,
-        "ligated": counts.inside_nodes + counts.between_nodes,
-        "unligated": counts.unligated,
-    }
-
-
-def _libraries(attributes: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    if "parts" not in attributes and "libraries" not in attributes:
-        return [attributes] if attributes else []
-    of_parts = [library for part in attributes.get("parts", []) for library in _libraries(part)]
-    return [*map(_read_library, attributes.get("libraries", [])), *of_parts]
-
-
 def library_table(attributes: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The figures of the `attributes` of contacts, with a row for each library."""
-    libraries = _libraries(attributes)
+    libraries = library_figures(attributes)
     names = dict.fromkeys(name for one in libraries for name in one if isinstance(one[name], int | float | str))
     table = {name: [one.get(name) for one in libraries] for name in names}
     if "file" in table:

@@ -10,6 +10,7 @@ import numpy as np
 from graphphase.formats.files.output import PathLike, atomic_write
 from graphphase.graph.columns import Array, Table, offsets_of
 from graphphase.graph.result import Phasing
+from graphphase.simulate.hic import write_pair_batches
 
 NEAREST = 1000  # bases; closer ends are no contact
 
@@ -83,10 +84,7 @@ def simulate_contacts(
 
 
 def write_pairs(path: PathLike, names: Sequence[str], sequence: Array, position: Array) -> None:
-    with atomic_write(path) as out:
-        out.write(b"## pairs format v1.0\n#columns: readID chrom1 pos1 chrom2 pos2 strand1 strand2\n")
-        rows = zip(sequence.tolist(), (position + 1).tolist(), strict=True)
-        out.writelines(f".\t{names[a]}\t{x}\t{names[b]}\t{y}\t+\t+\n".encode() for (a, b), (x, y) in rows)
+    write_pair_batches(path, names, [(sequence, position)])
 
 
 def write_long_reads(

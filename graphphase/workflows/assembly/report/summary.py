@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
+from graphphase.evidence.contacts.library_yield import library_figures
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.flags import Flag, flag_names
 from graphphase.graph.labels import chromosome_name
@@ -47,5 +48,6 @@ def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dic
             for _, pieces in haplotigs.scaffolds()
         ],
         "dosage": graph.attributes.get("dosage", {}),
+        **({} if graph.contacts is None else {"contacts": library_figures(graph.contacts.attributes)}),
         "solver": {name: True for name, holds in facts.items() if holds} | dict(result.figures),
     }
