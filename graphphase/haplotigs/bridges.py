@@ -6,12 +6,12 @@ the same place are each other's continuation.
 
 from __future__ import annotations
 
-from itertools import islice
+from typing import NamedTuple
 
 from graphphase.graph.assembly import flip
+from graphphase.graph.topology.survey import apart, survey
 from graphphase.haplotigs.paths import MIN_GAP, Step
 from graphphase.haplotigs.pieces import Pieces
-from graphphase.haplotigs.terrain import Sighting
 
 MAX_BRIDGE = 150_000  # bases; a wider gap may hide another piece, and is left to the scaffold
 MAX_SIGHTINGS = 1500
@@ -34,26 +34,24 @@ def drop_side_branches(pieces: Pieces) -> None:
                 break
 
 
-def _facing_end(pieces: Pieces, end: int) -> Sighting | None:
-    terrain, best = pieces.terrain, None
-    for seen in islice(terrain.survey(end), MAX_SIGHTINGS):
-        if seen.forward or not pieces.is_open(seen.vertex) or pieces.owner[seen.vertex >> 1] == pieces.owner[end >> 1]:
+class Facing(NamedTuple):
+    vertex: int
+    position: int  # bases ahead
+
+
+def _facing_end(pieces: Pieces, end: int) -> Facing | None:
+    """The open end of another piece that comes nearest to meeting this one."""
+    terrain = pieces.terrain
+    seen = survey(terrain.roads, end, MAX_SIGHTINGS)
+    slack = terrain.longest_overlap + LENGTH_DRIFT * seen.detour
+    near = ~seen.forward & (-slack <= seen.position) & (seen.position <= MAX_BRIDGE)
+    order = apart(seen.position[near], terrain.longest_overlap).argsort(kind="stable")
+    for vertex, position in zip(seen.vertex[near][order].tolist(), seen.position[near][order].tolist(), strict=True):
+        if not pieces.is_open(vertex) or pieces.owner[vertex >> 1] == pieces.owner[end >> 1]:
             continue
-        slack = terrain.longest_overlap + LENGTH_DRIFT * seen.detour
-        overlap = min(slack, pieces.length_at(end), pieces.length_at(seen.vertex))
-        fits = -overlap <= seen.position <= MAX_BRIDGE and not terrain.far_apart(end, seen.vertex)
-        if fits and (
-            best is None or _distance(seen, terrain.longest_overlap) < _distance(best, terrain.longest_overlap)
-        ):
-            best = seen
-            if not _distance(best, terrain.longest_overlap):
-                break
-    return best
-
-
-def _distance(seen: Sighting, overlap: int) -> int:
-    """How far two ends are from meeting, which they do at any overlap that the graph's links have."""
-    return max(seen.position, -seen.position - overlap, 0)
+        if -position <= min(pieces.length_at(end), pieces.length_at(vertex)) and not terrain.far_apart(end, vertex):
+            return Facing(vertex, position)
+    return None
 
 
 def _at_a_fork(pieces: Pieces, end: int) -> bool:

@@ -7,13 +7,14 @@ The genetic map orients each island and orders islands against each other.
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from graphphase.graph.assembly import flip
 from graphphase.graph.columns import Array
+from graphphase.graph.topology.survey import survey
 from graphphase.haplotigs.paths import Walk, reverse
 from graphphase.haplotigs.terrain import Terrain
 
@@ -35,19 +36,27 @@ class Island:
 class Placement:
     walk: Walk
     island: int
-    middle: float
+    span: tuple[int, int]  # in the island's bases
     cm: tuple[float, float]
     oriented: bool
+    follows: str = "uncertain"  # these three as in `Haplotig`
+    quality: float = float("nan")
+    localised: bool = True
+
+    @property
+    def middle(self) -> float:
+        return sum(self.span) / 2
 
 
 def _island(terrain: Terrain, node: int) -> Island:
     from scipy.optimize import isotonic_regression
 
     position: dict[int, int] = {}
-    for seen in terrain.survey(2 * node):
-        if seen.vertex not in position:  # both ends at once, so that a node keeps its length in a ring
-            position[seen.vertex] = seen.position
-            position[flip(seen.vertex)] = seen.position - (1 if seen.forward else -1) * terrain.length[seen.vertex >> 1]
+    seen = survey(terrain.roads, 2 * node)
+    for vertex, at, forward in zip(seen.vertex.tolist(), seen.position.tolist(), seen.forward.tolist(), strict=True):
+        if vertex not in position:  # both ends at once, so that a node keeps its length in a ring
+            position[vertex] = at
+            position[flip(vertex)] = at - (1 if forward else -1) * terrain.length[vertex >> 1]
     points = np.array([(at, terrain.cm[end], terrain.length[end >> 1] + 1) for end, at in position.items()])
     bases, cm, weight = points[~np.isnan(points[:, 1])].T
     if not cm.size:
@@ -82,9 +91,9 @@ class ChromosomeLayout:
         if np.diff(spans).sum() < 0:
             walk = reverse(walk)
         cm = island.cm_at(spans.min()), island.cm_at(spans.max())
-        return Placement(walk, index, (spans.min() + spans.max()) / 2, cm, island.oriented)
+        return Placement(walk, index, (spans.min(), spans.max()), cm, island.oriented)
 
-    def arrange(self, walks: list[Walk]) -> list[tuple[Placement, str]]:
+    def arrange(self, walks: list[Walk]) -> list[Placement]:
         """One haplotype's pieces in order, each with what puts it after the one before."""
 
         def key(piece: Placement) -> tuple[float, int, float]:
@@ -95,8 +104,9 @@ class ChromosomeLayout:
             )
 
         ordered = sorted(map(self._place, walks), key=key)
-        arranged = [(piece, "uncertain") for piece in ordered[:1]]
+        arranged = ordered[:1]
         for before, piece in pairwise(ordered):
             apart = sum(piece.cm) - sum(before.cm) >= 2 * RESOLVED_CM and piece.cm[0] > before.cm[1] - RESOLVED_CM
-            arranged.append((piece, "graph" if piece.island == before.island else "map" if apart else "uncertain"))
+            follows = "graph" if piece.island == before.island else "map" if apart else "uncertain"
+            arranged.append(replace(piece, follows=follows))
         return arranged

@@ -48,20 +48,29 @@ class Haplotig:
     trim: tuple[int, int] = (0, 0)  # bases left off the first and the last node, where those are misjoined
     cm: tuple[float, float] = (float("nan"), float("nan"))
     oriented: bool = False  # whether its direction along the chromosome is known
-    follows: str = "uncertain"  # what puts it after the piece before: `graph`, `map` or `uncertain`
+    follows: str = "uncertain"  # what puts it after the piece before: `graph`, `map`, `contacts` or `uncertain`
+    quality: float = float("nan")  # Phred, of that join; only where there are contacts
+    localised: bool = True  # if not, it is a scaffold of its own, and `piece` counts among its like
 
     @property
-    def scaffold(self) -> str:
+    def molecule(self) -> str:
         return f"{self.sample}#{self.haplotype + 1}#{chromosome_name(self.chromosome)}"
 
     @property
     def name(self) -> str:
-        return f"{self.scaffold}.{self.piece + 1}"
+        return f"{self.molecule}.{'' if self.localised else 'u'}{self.piece + 1}"
+
+    @property
+    def scaffold(self) -> str:
+        return self.molecule if self.localised else self.name
+
+    def __repr__(self) -> str:
+        return f"Haplotig({self.name!r}, {self.length:,} bases, {len(self.steps)} nodes)"
 
 
 @dataclass(frozen=True)
 class Haplotigs(Sequence[Haplotig]):
-    """All haplotigs of a graph, by chromosome, haplotype and piece."""
+    """All haplotigs of a graph, by chromosome, haplotype and piece; a haplotype's unlocalised ones come last."""
 
     graph: AssemblyGraph
     items: tuple[Haplotig, ...]
@@ -75,6 +84,10 @@ class Haplotigs(Sequence[Haplotig]):
     def __getitem__(self, index: slice) -> Haplotigs: ...
     def __getitem__(self, index: int | slice) -> Haplotig | Haplotigs:
         return Haplotigs(self.graph, self.items[index]) if isinstance(index, slice) else self.items[index]
+
+    def molecules(self) -> Iterator[tuple[str, list[Haplotig]]]:
+        """The pieces of each haplotype of each chromosome, unlocalised or not."""
+        return ((name, list(pieces)) for name, pieces in groupby(self.items, lambda haplotig: haplotig.molecule))
 
     def scaffolds(self) -> Iterator[tuple[str, list[Haplotig]]]:
         return ((name, list(pieces)) for name, pieces in groupby(self.items, lambda haplotig: haplotig.scaffold))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -13,21 +11,13 @@ from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array
 from graphphase.graph.flags import Flag
 from graphphase.graph.result import Phasing
+from graphphase.graph.topology.survey import Roads
 from graphphase.haplotigs.paths import MIN_GAP, Step, Walk
 
 MAP_SLACK = 30.0  # cM between the facing ends of two nodes, beyond which they are not neighbours
 USUAL_CM = 100.0
 LINK_TOLL = 100  # bases added to the length of a detour for each link, so that fewer links are preferred
 IDLE_TOLL = 1_000_000  # the same for a link that no haplotype takes, which is more often false
-
-
-class Sighting(NamedTuple):
-    """Where the end of a vertex lies, seen from the end of another."""
-
-    vertex: int
-    position: int  # bases ahead
-    forward: bool  # whether it points the same way
-    detour: int  # bases walked to get there; the position's error grows with it
 
 
 def _widest_spans(graph: AssemblyGraph, phasing: Phasing) -> Array:
@@ -55,10 +45,11 @@ class Terrain:
     longest_overlap: int
 
     @classmethod
-    def of(cls, graph: AssemblyGraph, phasing: Phasing, sealed: Array) -> Terrain:
+    def of(cls, graph: AssemblyGraph, phasing: Phasing, sealed: Array, avoided: Array | bool = False) -> Terrain:
+        """No walk leads through the `avoided` nodes, unless they have a label."""
         flags = graph.flags | phasing.items.get("flags", 0)
         masks = phasing.masks
-        barred = (masks == 0) & (flags & (Flag.TIP | Flag.DROPPED | Flag.ORGANELLE | Flag.MISJOIN) > 0)
+        barred = (masks == 0) & ((flags & (Flag.TIP | Flag.DROPPED | Flag.ORGANELLE | Flag.MISJOIN) > 0) | avoided)
         tail, head, edge = graph.successors.rows, graph.successors.values, graph.successor_edges.values
         usable = ~barred[tail >> 1] & ~barred[head >> 1]
         gaps = np.where(graph.jumps, np.maximum(MIN_GAP, np.nan_to_num(graph.edges.get("distance", 0))), 0)
@@ -96,28 +87,24 @@ class Terrain:
             abs(self.cm[end] - self.cm[other_end]) > MAP_SLACK + self.cm_error[end >> 1] + self.cm_error[other_end >> 1]
         )
 
-    def _toll(self, end: int, other_end: int, chromosome: int) -> int | None:
-        """What a link adds to a detour; None if it does not join neighbours on this chromosome."""
+    def _toll(self, end: int, other_end: int) -> int | None:
+        """What a link adds to a detour; None if it does not join neighbours."""
         a, b = end >> 1, other_end >> 1
         if self.mask[b] == 0:
             return None if self.repeat[b] else LINK_TOLL
-        if self.chromosome[b] != chromosome or self.far_apart(end, other_end):
+        if self.far_apart(end, other_end):
             return None
         return LINK_TOLL if self.unsure[a] or self.unsure[b] or self.mask[a] & self.mask[b] else IDLE_TOLL
 
-    def survey(self, origin: int) -> Iterator[Sighting]:
-        """Lay out the chromosome around the end of `origin`, along any haplotype, shortest detour first."""
-        chromosome = self.chromosome[origin >> 1]
-        queue, seen = [(0, origin, 0, 1)], set()
-        while queue:
-            detour, end, position, direction = heapq.heappop(queue)
-            if end in seen:
-                continue
-            seen.add(end)
-            yield Sighting(end, position, direction > 0, detour)
-            length = self.length[end >> 1]
-            heapq.heappush(queue, (detour + length, flip(end), position - direction * length, -direction))
-            for step in self.steps[end]:
-                if flip(step.vertex) not in seen and (toll := self._toll(end, flip(step.vertex), chromosome)):
-                    reached = position + direction * (step.gap - step.overlap)
-                    heapq.heappush(queue, (detour + toll, flip(step.vertex), reached, -direction))
+    @cached_property
+    def roads(self) -> Roads:
+        """For a survey of the chromosome around a vertex."""
+        links = [
+            (end, step.vertex, step.gap - step.overlap, toll)
+            for end, steps in enumerate(self.steps)
+            for step in steps
+            if (toll := self._toll(end, flip(step.vertex)))
+        ]
+        tail, *columns = np.array(links, np.int64).reshape(-1, 4).T.copy()
+        starts = np.searchsorted(tail, np.arange(len(self.steps) + 1))
+        return Roads(*(np.array(column, np.int64) for column in (starts, *columns, self.length, self.chromosome)))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from graphphase.formats.files.output import PathLike
 from graphphase.formats.tables.rows import row_writer
 
-PAIRS, MAP, UNLINKED = "paired-ends", "map", "na"  # evidence for a join; only pairs tell the size of its gap
+# Evidence for a join. Only pairs tell the size of its gap.
+PAIRS, MAP, CONTACTS, UNLINKED = "paired-ends", "map", "proximity_ligation", "na"
 
 
 class Component(NamedTuple):
@@ -21,9 +22,10 @@ class Component(NamedTuple):
     evidence: str
 
 
-def mapped(name: str, length: int, gap: int, oriented: bool, linked: bool) -> Component:
-    """A component that is used forwards, where a map or nothing at all has put it."""
-    return Component(name, length, "+" if oriented else "?", gap, MAP if linked else UNLINKED)
+def mapped(name: str, length: int, gap: int, oriented: bool, follows: str) -> Component:
+    """A component that is used forwards. `follows` is what put it there, as `scaffolds.tsv` has it."""
+    evidence = {"uncertain": UNLINKED, "contacts": CONTACTS}.get(follows, MAP)
+    return Component(name, length, "+" if oriented else "?", gap, evidence)
 
 
 def write_agp(path: PathLike, scaffolds: Mapping[str, Sequence[Component]]) -> None:

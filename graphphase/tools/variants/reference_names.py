@@ -36,10 +36,9 @@ class PhasedFolder:
                 raise self.nodes.error(row, f"{text!r} is no position in cM", "write a number or `.`") from None
         table = read_table(path / "scaffolds.tsv", dict.fromkeys(("haplotig", "order", "orientation"), ()))
         names = table.texts("haplotig")
-        self.linked, self.oriented = (
-            {name for name, word in zip(names, table.texts(column), strict=True) if word != "uncertain"}
-            for column in ("order", "orientation")
-        )
+        self.follows = dict(zip(names, table.texts("order"), strict=True))
+        orientations = zip(names, table.texts("orientation"), strict=True)
+        self.oriented = {name for name, word in orientations if word != "uncertain"}
 
     def probes(self) -> dict[int, Array]:
         """By row, the middle of each node that its own markers put on the map."""
@@ -113,13 +112,17 @@ def write_sequences(
         own = (s for s in scaffolds if s.haplotype == haplotype)
         records = ((_scaffold_name(assembly, s), _joined(assembly, s.pieces, s.turned)) for s in own)
         write_records(out / f"haplotype{haplotype + 1}.fa", records)
-    linked, oriented = (folder.linked, folder.oriented) if folder else (set(), set())
+    follows, oriented = (folder.follows, folder.oriented) if folder else ({}, set())
     for scaffold in scaffolds:
         pieces = [assembly.pieces[piece] for piece in scaffold.pieces]
         # The evidence for a join is noted at the piece that followed it before the turn.
         layout[_scaffold_name(assembly, scaffold)] = [
             mapped(
-                names[row], piece.length, MIN_GAP, piece.name in oriented, pieces[at - scaffold.turned].name in linked
+                names[row],
+                piece.length,
+                MIN_GAP,
+                piece.name in oriented,
+                follows.get(pieces[at - scaffold.turned].name, "uncertain"),
             )
             for at, (row, piece) in enumerate(zip(scaffold.pieces, pieces, strict=True))
         ]

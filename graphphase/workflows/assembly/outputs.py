@@ -102,9 +102,7 @@ def write_fasta(haplotigs: Haplotigs, path: PathLike, *, scaffolds: bool = False
 
 def _write_agp(path: Path, haplotigs: Haplotigs) -> None:
     scaffolds = {
-        name: [
-            mapped(piece.name, piece.length, MIN_GAP, piece.oriented, piece.follows != "uncertain") for piece in pieces
-        ]
+        name: [mapped(piece.name, piece.length, MIN_GAP, piece.oriented, piece.follows) for piece in pieces]
         for name, pieces in haplotigs.scaffolds()
     }
     write_agp(path, scaffolds)

@@ -11,10 +11,13 @@ COLUMNS = ("haplotig", "chromosome", "haplotype", "node", "gap", "start", "end")
 
 
 def scaffold_positions(haplotigs: Haplotigs) -> Table:
-    """A row per step, in order: the bases from `start` to `end` that `node` spells, after `gap` unknown ones."""
+    """A row per step, in order: the bases from `start` to `end` that `node` spells, after `gap` unknown ones.
+
+    A haplotype's unlocalised pieces follow its scaffold.
+    """
     lengths, rows, offset = haplotigs.graph.lengths.tolist(), [], 0
     for number, piece in enumerate(haplotigs):
-        first = offset + MIN_GAP if piece.piece else 0
+        first = offset + MIN_GAP if piece.piece or not piece.localised else 0
         offset, at = first + piece.length, first - piece.trim[0]
         for step in piece.steps:
             node, start = step.vertex >> 1, at + step.gap

@@ -11,7 +11,7 @@ from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.flags import Flag, flag_names
 from graphphase.graph.labels import chromosome_name, mask_name
 from graphphase.graph.result import Phasing
-from graphphase.haplotigs.paths import Haplotigs
+from graphphase.haplotigs.paths import Haplotig, Haplotigs
 
 SOURCES = ("contacts", "reads", "topology")
 
@@ -64,6 +64,12 @@ def node_table(graph: AssemblyGraph, phasing: Phasing, main_evidence: str = "") 
     }
 
 
+def _orientation(piece: Haplotig) -> str:
+    if not piece.oriented:
+        return "uncertain"
+    return "map" if np.isnan(piece.quality) else "contacts"
+
+
 def scaffold_table(haplotigs: Haplotigs) -> dict[str, Any]:
     return {
         "scaffold": [piece.scaffold for piece in haplotigs],
@@ -71,8 +77,9 @@ def scaffold_table(haplotigs: Haplotigs) -> dict[str, Any]:
         "length": [piece.length for piece in haplotigs],
         "cm_start": [round(piece.cm[0], 2) for piece in haplotigs],
         "cm_end": [round(piece.cm[1], 2) for piece in haplotigs],
-        "order": [piece.follows if piece.piece else None for piece in haplotigs],
-        "orientation": ["map" if piece.oriented else "uncertain" for piece in haplotigs],
+        "order": [piece.follows if piece.piece or not piece.localised else None for piece in haplotigs],
+        "orientation": [_orientation(piece) for piece in haplotigs],
+        "quality": [round(piece.quality, 1) if piece.piece else None for piece in haplotigs],
     }
 
 

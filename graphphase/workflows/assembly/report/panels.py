@@ -108,7 +108,9 @@ def haplotype_tracks(
 ) -> dict[int, dict[int, Track]]:
     """By chromosome and haplotype."""
     shared = np.bitwise_count(phasing.masks) > 1
-    bins = int(np.clip(TRACK_BINS // max(1, sum(piece.piece == 0 for piece in haplotigs)), 50, WIDTH // 2))
+    bins = int(
+        np.clip(TRACK_BINS // max(1, sum(piece.piece == 0 and piece.localised for piece in haplotigs)), 50, WIDTH // 2)
+    )
     named = set(np.argsort([-piece.length for piece in haplotigs], kind="stable")[:NAMED_HAPLOTIGS].tolist())
     return {
         chromosome: {

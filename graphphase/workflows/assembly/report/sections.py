@@ -96,7 +96,9 @@ class Sections:
                 "haplotigs": len(pieces),
                 "n50": n50(lengths),
                 "gaps": sum(step.gap > 0 for piece in pieces for step in piece.steps),
-                "uncertain": sum(piece.piece > 0 and piece.follows == "uncertain" for piece in pieces),
+                "uncertain": sum(
+                    (piece.piece > 0 or not piece.localised) and piece.follows == "uncertain" for piece in pieces
+                ),
             }
         for name in ("cm", *RATES):
             if (table := self._table("chromosomes", "chromosome", name)) is not None:

@@ -34,6 +34,7 @@ def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dic
         "haplotigs": len(haplotigs),
         "haplotig_bases": sum(haplotig.length for haplotig in haplotigs),
         "haplotig_n50": n50([haplotig.length for haplotig in haplotigs]),
+        "unlocalised_bases": sum(haplotig.length for haplotig in haplotigs if not haplotig.localised),
         "gaps": sum(step.gap > 0 for haplotig in haplotigs for step in haplotig.steps),
         "flags": {flag_names(flag)[0]: int((flags & flag > 0).sum()) for flag in Flag},
         "samples": dict(Counter(samples["status"])) if samples is not None and "status" in samples else {},
@@ -45,7 +46,7 @@ def summarise(graph: AssemblyGraph, result: Result, haplotigs: Haplotigs) -> dic
                 "bases": sum(piece.length for piece in pieces),
                 "n50": n50([piece.length for piece in pieces]),
             }
-            for _, pieces in haplotigs.scaffolds()
+            for _, pieces in haplotigs.molecules()
         ],
         "dosage": graph.attributes.get("dosage", {}),
         **({} if graph.contacts is None else {"contacts": library_figures(graph.contacts.attributes)}),

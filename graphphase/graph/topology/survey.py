@@ -1,0 +1,65 @@
+"""Laying out a chromosome around one end of a node, by the lengths of the nodes along any of its haplotypes."""
+
+from __future__ import annotations
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase._jit import kernel
+from graphphase.graph.columns import Array
+
+
+class Roads(NamedTuple):
+    """The links that a survey may follow, sorted by the vertex that they leave. All are int64."""
+
+    starts: Array  # per vertex, its first link; one more at the end
+    heads: Array  # per link, the vertex that it enters
+    advance: Array  # per link, the bases of its gap less those of its overlap
+    toll: Array  # per link, the bases that it adds to a detour
+    lengths: Array  # per node
+    chromosome: Array  # per node; negative if unknown
+
+
+class Sightings(NamedTuple):
+    """Where the ends of vertices lie, seen from the end of one; that with the shortest detour comes first."""
+
+    vertex: Array
+    position: Array  # bases ahead
+    forward: Array  # whether it points the same way
+    detour: Array  # bases walked to get there; the position's error grows with it
+
+
+@kernel
+def _survey(roads: Roads, origin: int, found: Array) -> int:
+    """Fill the rows of `found` with vertex, position, direction and detour, and return how many there are."""
+    seen = np.zeros(len(roads.starts) - 1, np.bool_)
+    home, count = roads.chromosome[origin >> 1], 0
+    queue = [(0, origin, 0, 1)]
+    while len(queue) and count < len(found):
+        detour, end, position, direction = heapq.heappop(queue)
+        chromosome = roads.chromosome[end >> 1]
+        if seen[end] or (home >= 0 and chromosome >= 0 and chromosome != home):
+            continue
+        seen[end], home = True, max(home, chromosome)
+        found[count, 0], found[count, 1], found[count, 2], found[count, 3] = end, position, direction, detour
+        count += 1
+        length = roads.lengths[end >> 1]
+        heapq.heappush(queue, (detour + length, end ^ 1, position - direction * length, -direction))
+        for link in range(roads.starts[end], roads.starts[end + 1]):
+            reached = position + direction * roads.advance[link]
+            heapq.heappush(queue, (detour + roads.toll[link], roads.heads[link] ^ 1, reached, -direction))
+    return count
+
+
+def survey(roads: Roads, origin: int, most: int | None = None) -> Sightings:
+    """The nearest `most` ends, or all that can be reached. It does not pass from one known chromosome to another."""
+    found = np.empty((most or len(roads.starts), 4), np.int64)
+    vertex, position, direction, detour = found[: _survey(roads, int(origin), found)].T
+    return Sightings(vertex, position, direction > 0, detour)
+
+
+def apart(position: Array, longest_overlap: int) -> Array:
+    """How far two facing ends are from meeting, which they do at any overlap that the graph's links have."""
+    return np.maximum(position, -position - longest_overlap).clip(0)
