@@ -19,7 +19,9 @@ _REMEDIES = {
 
 def default_solver(given: Collection[str]) -> str:
     """The name of the solver for these kinds of evidence."""
-    return "inheritance"
+    if len(set(given)) > 1:
+        return "joint"
+    return "contacts" if "contacts" in given else "inheritance"
 
 
 def evidence_on(graph: AssemblyGraph) -> list[str]:

@@ -65,6 +65,14 @@ def _evidence(supports: list[Support], wanted: Array) -> LabelEvidence:
     return LabelEvidence(*listed, -odds.ravel(), -np.sum([support.elsewhere for support in supports], axis=0))
 
 
+def walk_evidence(graph: AssemblyGraph, chromosome: Array, mask: Array, ploidy: int) -> LabelEvidence | None:
+    """What long reads say of every node, given the others' labels. None if there are none that tell anything."""
+    if graph.walks is None:
+        return None
+    support = weigh_partners(read_partners(graph.walks.reads["nodes"], chromosome, mask), chromosome, mask, ploidy)
+    return _evidence([support], np.ones(len(graph), bool)) if support.limit else None
+
+
 def _backers(partners: list[Partners], labels: Labels) -> tuple[Array, Array, Array]:
     """Node, partner and weight, where the partner has a haplotype of the node's label."""
     rows = [(p.chromosome == labels.chromosome[p.node]) & (p.mask & labels.mask[p.node] > 0) for p in partners]

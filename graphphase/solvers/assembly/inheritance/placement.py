@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 
 from graphphase._tasks import ordered_tasks
-from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array, lowest_per_group
+from graphphase.graph.columns import Array
 from graphphase.graph.problem import Problem
-from graphphase.graph.topology.link_labels import LabelEvidence, Labels, dosage_costs
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family, Track
 from graphphase.solvers.assembly.inheritance.neighbours import UNRELATED
 from graphphase.solvers.assembly.inheritance.repair import phase_margins
@@ -92,30 +91,23 @@ def label_evidence(trials: Trials, node: Array, nodes: int) -> LabelEvidence:
     return LabelEvidence(*listed, cost[:, 1:].reshape(-1), np.zeros(nodes))
 
 
-def by_markers_alone(graph: AssemblyGraph, ploidy: int, evidence: LabelEvidence) -> Labels:
-    """Each node's best label from its markers and depth, without its links."""
-    by_dosage = dosage_costs(graph, ploidy)
-    score = (
-        -evidence.cost - (by_dosage - by_dosage.min(1, keepdims=True))[evidence.node, np.bitwise_count(evidence.mask)]
-    )
-    best = lowest_per_group(evidence.node, -score)
-    top, rivals = np.full(len(graph), -np.inf), np.zeros(len(graph))
-    top[evidence.node[best]], score[best] = score[best], -np.inf
-    np.logaddexp.at(rivals, evidence.node, score)
-    chromosome, mask = np.full(len(graph), -1), np.zeros(len(graph), np.int64)
-    chromosome[evidence.node[best]], mask[evidence.node[best]] = evidence.chromosome[best], evidence.mask[best]
-    return Labels(chromosome, mask, top - rivals)
+def swap_limits(chromosome: Array, cm: Array, chains: list[Chain], tracks: list[Track]) -> dict[tuple[int, int], Array]:
+    """For each two haplotypes and each node: the log-odds against their being swapped at the weakest place between
+    the node and its chromosome's centre."""
+    limits: dict[tuple[int, int], Array] = {}
+    for number, (chain, track) in enumerate(zip(chains, tracks, strict=True)):
+        nodes = np.flatnonzero((chromosome == number) & ~np.isnan(cm))
+        locus = np.rint(np.interp(cm[nodes], track.grid, np.arange(len(track.grid)))).astype(np.int64)
+        for pair, (margin, centre) in phase_margins(chain, track).items():
+            inward = np.minimum.accumulate(margin[:centre][::-1])[::-1]
+            at_loci = np.concatenate([inward, [np.inf], np.minimum.accumulate(margin[centre:])])
+            limits.setdefault(pair, np.full(len(cm), np.inf))[nodes] = at_loci[locus]
+    return limits
 
 
 def capped_by_phase(labels: Labels, cm: Array, chains: list[Chain], tracks: list[Track]) -> Labels:
-    """No label is surer than the weakest place, on the way to the chromosome's centre, at which it could be swapped."""
-    odds = labels.odds.copy()
-    for number, (chain, track) in enumerate(zip(chains, tracks, strict=True)):
-        nodes = np.flatnonzero((labels.chromosome == number) & ~np.isnan(cm))
-        locus = np.rint(np.interp(cm[nodes], track.grid, np.arange(len(track.grid)))).astype(np.int64)
-        for (a, b), (margin, centre) in phase_margins(chain, track).items():
-            inward = np.minimum.accumulate(margin[:centre][::-1])[::-1]
-            cap = np.concatenate([inward, [np.inf], np.minimum.accumulate(margin[centre:])])[locus]
-            affected = (labels.mask[nodes] >> a ^ labels.mask[nodes] >> b) & 1 > 0
-            odds[nodes] = np.where(affected, np.minimum(odds[nodes], cap), odds[nodes])
+    """No label is surer than the weakest place at which it could be swapped."""
+    odds = labels.odds
+    for (first, second), limit in swap_limits(labels.chromosome, cm, chains, tracks).items():
+        odds = np.where((labels.mask >> first ^ labels.mask >> second) & 1, np.minimum(odds, limit), odds)
     return replace(labels, odds=odds)

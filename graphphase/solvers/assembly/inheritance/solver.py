@@ -20,11 +20,13 @@ import numpy as np
 from graphphase._log import log
 from graphphase.errors import UsageError, listing
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array, Strings, Table
+from graphphase.graph.columns import Table
 from graphphase.graph.flags import Flag
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.topology.link_labels import Labels, infer_labels
+from graphphase.graph.topology.own_evidence import by_evidence_alone
+from graphphase.solvers.assembly.findings import placement_warnings
 from graphphase.solvers.assembly.inheritance import placement
 from graphphase.solvers.assembly.inheritance.chromosomes import ENOUGH_OFFSPRING
 from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
@@ -35,7 +37,6 @@ from graphphase.solvers.assembly.settling import SettlingSolver
 
 PLOIDIES = (2, 4, 6, 8)  # even, for balanced gametes; beyond 8 a gamete has too many states
 DECIDED = 14.0  # log-odds from markers and depth, at which the links are not asked
-LITTLE_PLACED = 0.6  # share of the bases, under which a warning points to the report
 FEW_STRONG = 20  # units that clearly segregate; with fewer, an empty answer is put down to depth
 LISTED = 5  # names in a warning, which must stay one line
 BY_MARKERS = 3.0  # log-odds that a node's markers alone must give its label, for the evidence to be called theirs
@@ -86,22 +87,21 @@ class InheritanceSolver(SettlingSolver):
 
     def solve(self, problem: Problem) -> Result:
         study = Study.of(problem, self.options.check_samples, self.options.min_chromosome)
-        figures: dict[str, Any] = {"offspring": study.family.offspring, "units": len(study.family.units)}
-        warnings = [*study.warnings, *_sample_warnings(study.samples)]
         if not study.chains:
             nothing = np.zeros(len(study.graph), np.int64)
             phasing = Phasing.from_masks(problem.ploidy, nothing - 1, nothing, nothing, topology=nothing > 0)
-            warnings += [] if study.warnings else [_why_nothing(study)]
-            return Result(
-                {problem.sample: phasing}, tables={"samples": study.samples}, figures=figures, warnings=tuple(warnings)
-            )
+            warnings = [*(study.warnings or [_why_nothing(study)]), *_sample_warnings(study.samples)]
+            tables = {"samples": study.samples}
+            return Result({problem.sample: phasing}, tables=tables, figures=_sizes(study), warnings=tuple(warnings))
 
         log.info("placing nodes on %d chromosomes", len(study.chains))
-        phasing, tables = self._place(problem, study)
-        meioses, rates = describe_meioses(study.family, study.chains, study.tracks, study.counts.samples["name"])
-        tables |= meioses | {"samples": study.samples, "aneuploids": study.aneuploids}
-        warnings += _findings(study, tables, phasing.quality >= problem.min_quality)
-        return Result({problem.sample: phasing}, tables=tables, figures=figures | rates, warnings=tuple(warnings))
+        phasing, misjoins = self._place(problem, study)
+        tables, figures, findings = describe_family(study)
+        warnings = [*study.warnings, *findings]
+        if (offspring := study.family.offspring) < ENOUGH_OFFSPRING:
+            warnings.append(f"{offspring} offspring are too few to be sure of whole chromosomes; sequence 30 or more")
+        warnings += placement_warnings(study.graph, phasing, misjoins["misjoins"], problem.min_quality)
+        return Result({problem.sample: phasing}, tables=misjoins | tables, figures=figures, warnings=tuple(warnings))
 
     def _place(self, problem: Problem, study: Study) -> tuple[Phasing, dict[str, Table]]:
         graph, family, chains, ploidy = study.graph, study.family, study.chains, problem.ploidy
@@ -111,7 +111,7 @@ class InheritanceSolver(SettlingSolver):
             misjoins = find_misjoins(family, trials, study.strong, study.counts, study.depth, chains, study.tracks)
         misjoined = np.isin(np.arange(len(graph)), [misjoin.node for misjoin in misjoins])
         evidence = placement.label_evidence(trials, family.units.node, len(graph))
-        alone = placement.by_markers_alone(graph, ploidy, evidence)
+        alone = by_evidence_alone(graph, ploidy, evidence)
         known = Labels(np.where((alone.odds >= DECIDED) & ~misjoined, alone.chromosome, -1), alone.mask, alone.odds)
         labels = infer_labels(graph, ploidy, known, evidence, misjoined, problem.min_quality)
         cm, span = map_positions(graph, family, trials, labels, np.array([chain.cm.max() for chain in chains]))
@@ -151,23 +151,18 @@ def _why_nothing(study: Study) -> str:
     )
 
 
-def _findings(study: Study, tables: dict[str, Table], placed: Array) -> list[str]:
-    def named(table: str, column: str) -> list[str]:
-        values: Array | Strings = tables[table][column]
-        return list(dict.fromkeys(values if isinstance(values, Strings) else study.graph.names.take(values)))
+def _sizes(study: Study) -> dict[str, Any]:
+    return {"offspring": study.family.offspring, "units": len(study.family.units)}
 
-    findings = []
-    if study.family.offspring < ENOUGH_OFFSPRING:
-        findings.append(
-            f"{study.family.offspring} offspring are too few to be sure of whole chromosomes; sequence 30 or more"
-        )
-    if (share := study.graph.lengths[placed].sum() / max(1, study.graph.lengths.sum())) < LITTLE_PLACED:
-        findings.append(f"only {share:.0%} of the bases are placed; report.html shows why the rest is not")
-    if nodes := named("misjoins", "node"):
-        findings.append(f"misjoined nodes (see misjoins.tsv): {listing(nodes, LISTED, str)}")
-    if plants := named("aneuploids", "sample"):
+
+def describe_family(study: Study) -> tuple[dict[str, Table], dict[str, Any], list[str]]:
+    """The tables, figures and warnings on the offspring of a study that has chains."""
+    tables, rates = describe_meioses(study.family, study.chains, study.tracks, study.counts.samples["name"])
+    tables |= {"samples": study.samples, "aneuploids": study.aneuploids}
+    findings = _sample_warnings(study.samples)
+    if plants := list(dict.fromkeys(study.aneuploids["sample"])):
         text = "offspring with missing or extra copies, not used there (see aneuploids.tsv)"
         findings.append(f"{text}: {listing(plants, LISTED, str)}")
     if distorted := len(np.unique(tables["distortion"]["chromosome"])):
         findings.append(f"segregation is distorted on {distorted} of the chromosomes (see distortion.tsv)")
-    return findings
+    return tables, _sizes(study) | rates, findings

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -58,6 +59,14 @@ class Study:
 
     @classmethod
     def of(cls, problem: Problem, check_samples: bool, min_chromosome: float) -> Study:
+        study = cls.fitted(problem, check_samples)
+        if not study.warnings:
+            study.link(check_samples, min_chromosome)
+        return study
+
+    @classmethod
+    def fitted(cls, problem: Problem, check_samples: bool) -> Study:
+        """Without chains. If it has a warning, that says why the samples cannot be used."""
         graph = problem.graph
         assert isinstance(graph, AssemblyGraph) and graph.counts is not None
         counts = graph.counts
@@ -89,13 +98,24 @@ class Study:
             return study
         if check_samples and not problem.selfed and study._leave_out_many_selfs():
             study._fit()
-        study._build(min_chromosome)
-        if study.chains and check_samples and study._leave_out_unsound():
-            study._fit()
-            study._build(min_chromosome)
-        if study.chains:
-            study._set_aside_aneuploids()
         return study
+
+    def link(self, check_samples: bool, min_chromosome: float) -> None:
+        """Find the chains from the offspring alone."""
+        self._build(min_chromosome)
+        if self.chains and check_samples and self._leave_out_unsound():
+            self._fit()
+            self._build(min_chromosome)
+        if self.chains:
+            self._set_aside_aneuploids(repair.finished)
+
+    def adopt(self, chains: list[Chain], check_samples: bool) -> None:
+        """Take chains that other evidence has given. The offspring may be too few to mend them."""
+        self.chains, self.tracks = chains, [self.family.track(chain) for chain in chains]
+        if check_samples and self._leave_out_unsound():
+            self._fit()
+            self.tracks = [self.family.track(chain) for chain in chains]
+        self._set_aside_aneuploids(lambda _, chain: chain)
 
     @property
     def used(self) -> Array:
@@ -167,7 +187,7 @@ class Study:
             self.status[sample], self.notes[sample] = verdict, names[row] if row >= 0 else ""
         return any(verdict != "ok" for verdict in verdicts)
 
-    def _set_aside_aneuploids(self) -> None:
+    def _set_aside_aneuploids(self, mended: Callable[[Family, Chain], Chain]) -> None:
         levels = samples.measure_levels(self.family, self.chains, self.depth)
         self.aneuploids, rows = samples.find_aneuploids(levels, self.chains, self.depth, self.counts.samples["name"])
         if len(rows):
@@ -176,5 +196,5 @@ class Study:
                 likelihood[self.chains[number].unit, :, sample] = 1
             self.family = replace(self.family, copies=replace(self.family.copies, likelihood=likelihood))
             for number in np.unique(self.aneuploids["chromosome"]):
-                self.chains[number] = repair.finished(self.family, self.chains[number])
+                self.chains[number] = mended(self.family, self.chains[number])
                 self.tracks[number] = self.family.track(self.chains[number])

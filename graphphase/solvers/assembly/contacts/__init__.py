@@ -1,0 +1,1 @@
+"""The contacts solver. `solver` gives the model and the outline."""

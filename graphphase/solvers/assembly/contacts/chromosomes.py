@@ -1,0 +1,220 @@
+"""Which nodes make a chromosome.
+
+Homologues touch hardly more than other chromosomes do, but the graph braids them; the arms of a chromosome are often
+unlinked, but each haplotype's arms touch. So nodes are first gathered into sure groups by contacts alone,
+and two groups are then joined only where many links braid them, or for a reason in `_Groups.belong_together`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_array
+from scipy.special import xlogy
+
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array
+from graphphase.graph.problem import Problem
+from graphphase.graph.topology.components import components
+from graphphase.models.agglomeration import Merges, Prior, agglomerate
+from graphphase.solvers.assembly.contacts.ties import Ties
+from graphphase.solvers.assembly.contacts.touches import Touches, among, membership
+
+CORE_NODES = 3000  # the most visible are grouped, and the rest follow them; the work grows with the square
+REGROUPINGS = 3
+MEMBER_NATS = 6.0  # evidence that a node needs to be in a group; one stray node would bring its links along
+FEW_BETWEEN = 100.0  # contacts at the mean rate, added to the last merge: with few, it is the poorest by chance
+FEW_CONTACTS = Prior(2.0, 2.0)  # so that one stray contact does not bind two faint nodes
+SUBSTANTIAL = 0.004  # share of the visibility from which a group's rate of contacts is more than noise
+SURE = 3.0  # times the rate between chromosomes
+ENRICHED = 1.2  # the same, for a lone haplotype and its homologues
+BRAIDED = 0.05  # links between two groups, as a share of those of the one with fewer
+HANGING = 0.25  # the same, where they are fewer than:
+FEWEST_LINKS = 3  # one or two may be a repeat's
+LINK_NATS = 3.0  # for one chromosome
+ONE_CHROMOSOME = 1.4  # the rate between its parts, at the least, over that between chromosomes
+THICK = 0.1  # share of a group's bases that have a homologue in the graph, from which it holds several haplotypes
+PAIRED = 1.8  # the rate between one haplotype's two parts, over that between different haplotypes
+PAIRED_NATS = 12.0  # and the evidence for it
+FRAGMENT = (
+    0.4  # share of another group's bases, under which a group that touches it more than chance has it is its part
+)
+
+Dealer = Callable[[Array], tuple[Array, Array]]  # from nodes to some of them, and the haplotypes that hold each
+
+
+def _sure_groups(merges: Merges, visibility: Array) -> tuple[Array, float]:
+    """Each item's cluster at the rate that is sure, and the rate between chromosomes: that of the last large merge."""
+    rate = merges.weight / (merges.kept_size * merges.absorbed_size)
+    substantial = merges.absorbed_size >= SUBSTANTIAL * visibility.sum()
+    if substantial.any():
+        last = np.flatnonzero(substantial)[-1]
+        background = (merges.weight[last] + FEW_BETWEEN) / (
+            merges.kept_size[last] * merges.absorbed_size[last] + FEW_BETWEEN
+        )
+    else:
+        background = 1.0
+    sure = ~substantial | (rate > SURE * background)
+    return components(len(visibility), merges.kept[sure], merges.absorbed[sure]), background
+
+
+def _substantial(group: Array, visibility: Array) -> Array:
+    """The groups numbered anew, with -1 for those that are too faint to judge."""
+    sizes = np.bincount(group, visibility)
+    large = sizes >= min(SUBSTANTIAL * visibility.sum(), sizes.max())
+    return np.where(large[group], np.cumsum(large)[group] - 1, -1)
+
+
+def _regrouped(group: Array, contacts: csr_array, visibility: Array, background: float) -> Array:
+    """Each item in the group with which its contacts are the least likely by chance; alone if they may well be."""
+    for _ in range(REGROUPINGS):
+        members = membership(group, int(group.max()) + 1)
+        seen = (contacts @ members).toarray()
+        others = visibility @ members - members.toarray() * visibility[:, None]
+        due = background * visibility[:, None] * others + 1e-9
+        surplus = np.where(seen > due, xlogy(seen, seen / due) - seen + due, 0)
+        alone = members.shape[1] + np.arange(len(group))
+        group = _substantial(np.where(surplus.max(1) >= MEMBER_NATS, surplus.argmax(1), alone), visibility)
+    return group
+
+
+def _paired(table: Array) -> bool:
+    """Whether, in the contacts between two groups' haplotypes, each has one partner that it prefers."""
+    expected = np.outer(table.sum(1), table.sum(0)) / max(table.sum(), 1)
+    matched = linear_sum_assignment(table - expected, maximize=True)
+    seen = np.array([table[matched].sum(), table.sum() - table[matched].sum()])
+    due = np.array([expected[matched].sum(), expected.sum() - expected[matched].sum()])
+    if not due.min() > 0:
+        return False
+    return bool(seen[0] * due[1] >= PAIRED * seen[1] * due[0] and xlogy(seen, seen / due).sum() >= PAIRED_NATS)
+
+
+@dataclass
+class _Groups:
+    """Groups of nodes while they are being joined. A group that has been absorbed is empty."""
+
+    nodes: list[Array]
+    contacts: Array  # groups x groups
+    links: Array  # likewise
+    touches: Touches
+    homologous: Array  # per node, its bases if it has a homologue in the graph
+    lengths: Array
+    deal: Dealer
+    dealt: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+
+    def rates(self) -> Array:
+        visibility = np.array([self.touches.visibility[nodes].sum() for nodes in self.nodes])
+        rates = self.contacts / (FEW_CONTACTS.size + np.outer(visibility, visibility))
+        np.fill_diagonal(rates, 0)
+        return rates
+
+    def is_thick(self, group: int) -> bool:
+        return bool(self.homologous[self.nodes[group]].sum() >= THICK * self.lengths[self.nodes[group]].sum())
+
+    def _between_haplotypes(self, first: int, second: int) -> Array:
+        for group in {first, second} - self.dealt.keys():
+            self.dealt[group] = self.deal(self.nodes[group])
+        (ours, our_held), (theirs, their_held) = self.dealt[first], self.dealt[second]
+        our_own, their_own = (held * (held.sum(1, keepdims=True) == 1.0) * 1.0 for held in (our_held, their_held))
+        return our_own.T @ (self.touches.weights[ours][:, theirs] @ their_own)
+
+    def _braided(self) -> tuple[int, int] | None:
+        """The two groups that links tie the most, if they do so beyond what repeats do."""
+        totals = self.links.sum(1)
+        share = self.links / np.minimum.outer(totals, totals).clip(1)
+        share *= ((self.links >= FEWEST_LINKS) & (share >= BRAIDED)) | (share >= HANGING)
+        np.fill_diagonal(share, 0)
+        return divmod(int(share.argmax()), len(share)) if share.any() else None
+
+    def belong_together(self, first: int, second: int, enriched: bool) -> bool:
+        """One is a lone haplotype, and touches the other more than chance has it; or their haplotypes pair off, as
+        those of two arms do and those of two chromosomes, homoeologous or not, do not."""
+        if not (self.is_thick(first) and self.is_thick(second)):
+            return enriched
+        unlinked = not (self.links[first].any() and self.links[second].any())  # so homologues could not be braided
+        return (enriched and unlinked) or _paired(self._between_haplotypes(first, second))
+
+    def join(self, kept: int, absorbed: int) -> None:
+        self.nodes[kept], self.nodes[absorbed] = np.union1d(self.nodes[kept], self.nodes[absorbed]), np.zeros(0, int)
+        for table in (self.contacts, self.links):
+            table[kept] += table[absorbed]
+            table[:, kept] += table[:, absorbed]
+            table[absorbed], table[:, absorbed] = 0, 0
+        self.dealt.pop(kept, None)
+
+    def join_all(self, background: float) -> None:
+        """By links while they tell, and then each group is tried with the one that it touches most."""
+        refused: set[tuple[int, ...]] = set()
+        while True:
+            while braided := self._braided():
+                self.join(*braided)
+            rates = self.rates()
+            pairs = {tuple(sorted((group, int(row.argmax())))) for group, row in enumerate(rates) if row.any()}
+            for first, second in sorted(pairs, key=lambda pair: (-rates[pair], pair)):
+                trial = first, second, len(self.nodes[first]), len(self.nodes[second])
+                if trial not in refused and self.belong_together(
+                    first, second, self._enriched(first, second, background)
+                ):
+                    self.join(first, second)
+                    break
+                refused.add(trial)
+            else:
+                if not (linked := self._unrefuted_link(background)):
+                    return
+                self.join(*linked)
+
+    def _unrefuted_link(self, background: float) -> tuple[int, int] | None:
+        """Two groups with a link or two, if contacts are too few to show that a repeat made those."""
+        visibility = np.array([self.touches.visibility[nodes].sum() for nodes in self.nodes])
+        due = background * np.outer(visibility, visibility)
+        odds = self.contacts * np.log(ONE_CHROMOSOME) - due * (ONE_CHROMOSOME - 1)
+        odds += LINK_NATS * self.links.clip(max=FEWEST_LINKS)
+        odds *= (self.links > 0) & ~np.eye(len(odds), dtype=bool)
+        return divmod(int(odds.argmax()), len(odds)) if odds.max() > 0 else None
+
+    def _enriched(self, first: int, second: int, background: float) -> bool:
+        seen, rate = self.contacts[first, second], self.rates()[first, second] / background
+        return bool(rate >= ENRICHED and seen * (np.log(rate) - 1 + 1 / rate) >= MEMBER_NATS)
+
+    def _left(self) -> list[int]:
+        left = (group for group, nodes in enumerate(self.nodes) if len(nodes))
+        return sorted(left, key=lambda group: -self.lengths[self.nodes[group]].sum())
+
+    def chromosomes(self, problem: Problem, background: float) -> list[Array]:
+        left, wanted = self._left(), problem.chromosomes
+        unbraided = len(left) < 2 * problem.ploidy and not any(map(self.is_thick, left))
+        if wanted == 1 or (wanted is None and unbraided):  # lone haplotypes, and too few for two chromosomes
+            return [np.sort(np.concatenate(self.nodes))]
+        while wanted and len(self._left()) > wanted and (rates := self.rates()).max() >= ENRICHED * background:
+            self.join(*divmod(int(rates.argmax()), len(rates)))
+        bases, rates = np.array([self.lengths[nodes].sum() for nodes in self.nodes]), self.rates()
+        fragment = (rates.max(1) >= ENRICHED * background) & (bases < FRAGMENT * bases[rates.argmax(1)])
+        return [self.nodes[group] for group in self._left() if not fragment[group]]
+
+
+def _between_groups(matrix: csr_array, group: Array) -> Array:
+    members = membership(group, int(group.max()) + 1)
+    return (members.T @ matrix @ members).toarray().astype(np.float64)
+
+
+def find_chromosomes(graph: AssemblyGraph, touches: Touches, ties: Ties, problem: Problem, deal: Dealer) -> list[Array]:
+    """Groups of the most visible nodes, the largest first, without those that seem to be fragments of others."""
+    core = touches.most_visible(np.arange(len(graph)), CORE_NODES)
+    contacts, visibility = among(touches.weights, core), touches.visibility[core]
+    sure, background = _sure_groups(agglomerate(contacts.toarray(), visibility, FEW_CONTACTS), visibility)
+    group = np.full(len(graph), -1)
+    group[core] = _regrouped(_substantial(sure, visibility), contacts, visibility, background)
+    groups = _Groups(
+        nodes=[np.flatnonzero(group == number) for number in range(group.max() + 1)],
+        contacts=_between_groups(contacts, group[core]),
+        links=_between_groups(ties.linked, ties.spread(group)),
+        touches=touches,
+        homologous=graph.lengths * ((ties.parallel.sum(1) > 0) | (graph.dosage > 1)),
+        lengths=graph.lengths,
+        deal=deal,
+    )
+    groups.join_all(background)
+    return groups.chromosomes(problem, background)

@@ -1,0 +1,198 @@
+"""The steps from contacts and links to labels. Further evidence can be added at each, which `joint` does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from graphphase._log import progress
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array
+from graphphase.graph.flags import UNPLACEABLE
+from graphphase.graph.problem import Problem
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels, infer_labels
+from graphphase.graph.topology.own_evidence import by_evidence_alone, costs_of
+from graphphase.graph.topology.tangles import find_tangles
+from graphphase.solvers.assembly.contacts.chromosomes import find_chromosomes
+from graphphase.solvers.assembly.contacts.likelihood import Rates, contact_evidence, held_by, learn_rates, masks_of
+from graphphase.solvers.assembly.contacts.molecules import one_label_a_molecule
+from graphphase.solvers.assembly.contacts.search import Search, contact_couplings, link_couplings
+from graphphase.solvers.assembly.contacts.swaps import Support, bonds_of, sides_of, undo_swaps, weakest_swaps
+from graphphase.solvers.assembly.contacts.ties import Ties
+from graphphase.solvers.assembly.contacts.touches import Touches, among
+
+# The work on a chromosome grows with the square of these numbers of its most visible nodes.
+TRIAL_NODES = 100  # when groups are tried against each other
+START_NODES_PER_HAPLOTYPE = 70
+MOST_NODES = 2500
+STARTS = 2
+ROUGH_ODDS = 1.0  # log-odds with which a node's own evidence decides its chromosome in a draft
+COOLING = np.geomspace(1.5, 0.1, 15)  # in contacts: the temperatures at which faint nodes settle among the others
+DECIDED = 10.0  # log-odds from a node's own evidence and depth, at which the links are not asked
+MOST_BIAS = 8.0  # contacts that a node's other evidence may be worth in a draft
+FORBIDDEN = 50.0  # nats, for a haplotype that the chromosome lacks
+UNCAPPED_STEPS = 4  # links over which a node that is too faint for the search of swaps takes its neighbours' doubt
+
+
+Pair = tuple[int, int]  # of haplotypes
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Every node's likeliest label, however unsure. Mask 0 is none."""
+
+    chromosome: Array
+    mask: Array
+    haplotypes: Array  # per chromosome
+
+    def with_labels(self, labels: Labels) -> Draft:
+        likely = (labels.chromosome >= 0) & (labels.odds > 0)
+        return replace(self, chromosome=np.where(likely, labels.chromosome, -1), mask=labels.mask * likely)
+
+
+@dataclass(frozen=True)
+class OtherEvidence:
+    """Of nodes' labels, besides the contacts. `limits` caps, per node, what it says against a swap."""
+
+    evidence: LabelEvidence
+    limits: dict[Pair, Array]
+
+
+@dataclass(frozen=True)
+class Labeller:
+    problem: Problem
+    graph: AssemblyGraph
+    touches: Touches
+    ties: Ties
+    rng: np.random.Generator
+
+    @classmethod
+    def of(cls, problem: Problem, between_nodes: csr_array) -> Labeller:
+        graph = problem.graph
+        assert isinstance(graph, AssemblyGraph)
+        touches = Touches.of(between_nodes, graph.flags & UNPLACEABLE == 0)
+        return cls(problem, graph, touches, Ties.of(graph), np.random.default_rng(abs(problem.seed)))
+
+    @cached_property
+    def _tangled(self) -> Array:
+        return find_tangles(self.graph) >= 0
+
+    def _search(self, nodes: Array, haplotypes: int) -> Search:
+        dosage = self.graph.dosage[nodes].clip(1, haplotypes).astype(np.int64)
+        couplings = contact_couplings(self.touches, nodes) + link_couplings(self.ties, nodes, dosage)
+        return Search(couplings.astype(np.float32), dosage, haplotypes, self.rng)
+
+    def members(self, chromosome: Array) -> dict[int, Array]:
+        """The nodes of each chromosome, or its most visible. Those without contacts still pass links on."""
+        members = {}
+        for home in np.unique(chromosome[chromosome >= 0]).tolist():
+            nodes = np.flatnonzero(chromosome == home)
+            members[home] = np.sort(nodes[np.argsort(-self.touches.visibility[nodes], kind="stable")[:MOST_NODES]])
+        return members
+
+    def chromosomes(self, min_share: float) -> list[Array]:
+        """The most visible nodes of each. A group with under `min_share` of the largest one's bases is none."""
+
+        def deal(nodes: Array) -> tuple[Array, Array]:
+            nodes = self.touches.most_visible(nodes, TRIAL_NODES)
+            return nodes, self._search(nodes, self.problem.ploidy).best(starts=1)
+
+        groups = find_chromosomes(self.graph, self.touches, self.ties, self.problem, deal)
+        bases = [self.graph.lengths[nodes].sum() for nodes in groups]
+        return [nodes for nodes, own in zip(groups, bases, strict=True) if own >= min_share * max(bases)]
+
+    def drafted(self, chromosomes: list[Array]) -> Draft:
+        """By contacts and links: first the most visible nodes, then all against those, and all against each other."""
+        nodes, ploidy = len(self.graph), self.problem.ploidy
+        draft = Draft(np.full(nodes, -1), np.zeros(nodes, np.int64), np.full(len(chromosomes), ploidy))
+        with progress("parting haplotypes", len(chromosomes)) as advance:
+            for home, group in enumerate(chromosomes):
+                core = self.touches.most_visible(group, START_NODES_PER_HAPLOTYPE * ploidy)
+                draft.chromosome[core], draft.mask[core] = home, masks_of(self._search(core, ploidy).best(STARTS))
+                advance(1)
+        draft = self.redrafted(draft, self.evidence(draft))
+        draft = Draft(
+            draft.chromosome, *one_label_a_molecule(self.touches, self.ties, draft.chromosome, draft.mask, ploidy)
+        )
+        return self.redrafted(draft, self.evidence(draft))
+
+    def rates(self, draft: Draft) -> Rates:
+        return learn_rates(self.touches, draft.chromosome, draft.mask, self.problem.ploidy)
+
+    def evidence(self, draft: Draft) -> LabelEvidence:
+        labels = draft.chromosome, draft.mask, self.problem.ploidy
+        found = contact_evidence(self.touches, self.rates(draft), *labels, self.ties.linked)
+        return replace(found, cost=found.cost + FORBIDDEN * (found.mask >> draft.haplotypes[found.chromosome] > 0))
+
+    def alone(self, evidence: LabelEvidence) -> Labels:
+        return by_evidence_alone(self.graph, self.problem.ploidy, evidence)
+
+    def _bias(self, other: LabelEvidence, chromosome: Array) -> Array:
+        """Nodes x haplotypes: how much worse the best label with that haplotype is than the best of all."""
+        dosage = self.graph.dosage.clip(1, self.problem.ploidy)[other.node]
+        rows = np.flatnonzero((other.chromosome == chromosome[other.node]) & (np.bitwise_count(other.mask) == dosage))
+        row, haplotype = np.nonzero(held_by(other.mask[rows], self.problem.ploidy))
+        least = np.full((len(chromosome), self.problem.ploidy), FORBIDDEN)
+        np.minimum.at(least, (other.node[rows[row]], haplotype), other.cost[rows[row]])
+        return (least.min(1, keepdims=True) - least).clip(-MOST_BIAS)
+
+    def redrafted(self, draft: Draft, evidence: LabelEvidence, other: LabelEvidence | None = None) -> Draft:
+        """A label for every node that has `evidence` or links. `other` is the part of that which is not the contacts'.
+
+        It was judged against the draft, and would be wrong after a swap; so stretches are swapped only without it.
+        """
+        alone = self.alone(evidence)
+        chromosome = self.ties.spread(np.where(alone.odds > ROUGH_ODDS, alone.chromosome, -1))
+        mask = np.where((chromosome == alone.chromosome) & (alone.odds > 0), alone.mask, 0)
+        bias = self._bias(other or LabelEvidence.none(len(mask)), chromosome)
+        for home, nodes in self.members(chromosome).items():
+            search = self._search(nodes, int(draft.haplotypes[home]))
+            held = search.annealed(held_by(mask[nodes], search.ploidy), COOLING, bias[nodes, : search.ploidy])
+            mask[nodes] = masks_of(held if other else undo_swaps(search.couplings, held))
+        return replace(draft, chromosome=np.where(mask > 0, chromosome, -1), mask=mask)
+
+    def weighed(self, draft: Draft, evidence: LabelEvidence, skip: Array) -> Labels:
+        """Each node's label and odds from its own evidence, its depth and its links, were all the others right."""
+        alone, problem = self.alone(evidence), self.problem
+        known = Labels(np.where((alone.odds >= DECIDED) & ~skip, alone.chromosome, -1), alone.mask, alone.odds)
+        labels = infer_labels(self.graph, problem.ploidy, known, evidence, self._tangled | skip, problem.min_quality)
+        exists = (labels.chromosome >= 0) & (labels.mask >> draft.haplotypes[labels.chromosome.clip(0)] == 0)
+        return replace(labels, chromosome=np.where(exists, labels.chromosome, -1), mask=labels.mask * exists)
+
+    def couplings_in_nats(self, nodes: Array, mask: Array, rates: Rates) -> Array:
+        trust = np.sqrt(rates.tempering(among(self.touches.weights, nodes).sum(1)))
+        by_contacts = contact_couplings(self.touches, nodes) * trust * trust[:, None] * np.log(rates.cis_over_trans)
+        return by_contacts + link_couplings(self.ties, nodes, np.bitwise_count(mask[nodes]))
+
+    def _support(self, draft: Draft, pair: Pair, other: OtherEvidence | None) -> Support:
+        own, nodes = np.zeros(len(draft.mask)), np.flatnonzero(draft.mask)
+        if other is None:
+            return Support(own, own)
+        label = nodes, draft.chromosome[nodes], draft.mask[nodes]
+        swapped = *label[:2], label[2] ^ (1 << pair[0] | 1 << pair[1])
+        own[nodes] = costs_of(other.evidence, *swapped) - costs_of(other.evidence, *label)
+        return Support(own, other.limits.get(pair, np.full(len(own), np.inf)))
+
+    def capped(self, draft: Draft, labels: Labels, other: OtherEvidence | None = None) -> Labels:
+        """No label is surer than the likeliest swap of a stretch that holds its node."""
+        draft, ploidy = draft.with_labels(labels), self.problem.ploidy
+        if not draft.mask.any():
+            return labels
+        rates, cap, judged = self.rates(draft), np.full(len(self.graph), np.inf), np.zeros(len(self.graph), bool)
+        supports = {pair: self._support(draft, pair, other) for pair in combinations(range(ploidy), 2)}
+        for home, members in self.members(draft.chromosome).items():
+            couplings, judged[members] = self.couplings_in_nats(members, draft.mask, rates), True
+            for (first, second), rows, side in sides_of(held_by(draft.mask[members], int(draft.haplotypes[home]))):
+                nodes = members[rows]
+                support = Support(*(column[nodes] for column in supports[first, second]))
+                weakest = weakest_swaps(bonds_of(couplings, rows, side), self.graph.lengths[nodes], support)
+                cap[nodes] = np.minimum(cap[nodes], weakest)
+        faint, neighbour = self.ties.linked.nonzero()
+        faint, neighbour = faint[~judged[faint]], neighbour[~judged[faint]]
+        for _ in range(UNCAPPED_STEPS):
+            np.minimum.at(cap, faint, cap[neighbour])
+        return replace(labels, odds=np.minimum(labels.odds, cap))

@@ -1,0 +1,123 @@
+"""Phasing by Hi-C, Pore-C or CiFi contacts.
+
+Two nodes touch in proportion to their visibilities: at a background rate if they are on different chromosomes,
+somewhat more if on homologues, and far more for each haplotype that they share. All rates are learnt from the data.
+
+1. Nodes that few contacts cross are cut (`breaks`).
+2. The most visible nodes are gathered into chromosomes (`chromosomes`).
+3. Each chromosome's nodes are dealt out to its haplotypes, as many as a node's dosage (`search`, `swaps`).
+4. Every node is judged against the others' labels (`likelihood`), together with its depth and links.
+5. No label is surer than the likeliest swap of a stretch that holds it (`swaps`).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import UsageError
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Table, concatenate
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Phasing, Result
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels
+from graphphase.solvers.assembly.contacts.breaks import Cut, rejoined
+from graphphase.solvers.assembly.contacts.labelling import Draft, Labeller
+from graphphase.solvers.assembly.contacts.signal import why_no_signal
+from graphphase.solvers.assembly.findings import placement_warnings
+from graphphase.solvers.base import Solver
+
+TELLING = 3.0  # log-odds that one kind of evidence alone must give a label, for the label to be called its
+
+
+@dataclass(frozen=True)
+class ContactsOptions:
+    misjoins: bool = True  # look for nodes that belong to two places
+    min_chromosome: float = 0.05  # share of the largest chromosome's bases; a smaller group is taken for a fragment
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_chromosome <= 1:
+            raise UsageError(f"min_chromosome cannot be {self.min_chromosome}", "give a share from 0 to 1")
+
+
+def nothing_placed(problem: Problem, reason: str) -> Result:
+    nothing = np.zeros(len(problem.graph), np.int64)
+    phasing = Phasing.from_masks(problem.ploidy, nothing - 1, nothing, nothing)
+    return Result({problem.sample: phasing}, warnings=(f"nothing is placed: {reason}",))
+
+
+def why_unusable(cut: Cut, labeller: Labeller, problem: Problem) -> str | None:
+    assert isinstance(problem.graph, AssemblyGraph) and problem.graph.contacts is not None
+    contacts = problem.graph.contacts
+    return contacts.attributes.get("unusable") or why_no_signal(
+        cut.between_nodes, labeller.touches, labeller.ties, labeller.graph.lengths
+    )
+
+
+def backs(labeller: Labeller, evidence: LabelEvidence, labels: Labels) -> Array:
+    """Per node, whether this evidence alone tells its label."""
+    alone = labeller.alone(evidence)
+    return (alone.chromosome == labels.chromosome) & (alone.mask == labels.mask) & (alone.odds >= TELLING)
+
+
+def _stacked(table: Table, more: Table | None) -> Table:
+    """Both tables' rows, with the first one's columns."""
+    return concatenate([table, Table({name: more.get(name, 0.0) for name in table.columns})]) if more else table
+
+
+def result_of(
+    problem: Problem,
+    cut: Cut,
+    labeller: Labeller,
+    draft: Draft,
+    labels: Labels,
+    other_misjoins: dict[str, Table],
+    **items: Array,
+) -> Result:
+    """From labels and item columns of the cut graph. `other_misjoins` has the tables of any that markers show."""
+    graph = problem.graph
+    assert isinstance(graph, AssemblyGraph)
+    phasing = Phasing.from_masks(
+        problem.ploidy, labels.chromosome, labels.mask, labels.quality, labels.partial, **items
+    )
+    phasing, parts = rejoined(phasing, cut.parts, problem.min_quality)
+    misjoins = Table({name: column for name, column in parts.columns.items() if name != "cm_span"})
+    misjoins = _stacked(misjoins, other_misjoins.get("misjoins"))
+    rates = labeller.rates(draft)
+    figures = {"cis_over_trans": round(rates.cis_over_trans, 2), "homologues_over_others": round(rates.homologue, 2)}
+
+    warnings = placement_warnings(graph, phasing, misjoins, problem.min_quality)
+    if problem.chromosomes not in (None, len(draft.haplotypes)):
+        warnings.append(
+            f"the evidence shows {len(draft.haplotypes)} chromosomes, not the {problem.chromosomes} of --chromosomes"
+        )
+    if fewer := int((draft.haplotypes < problem.ploidy).sum()):
+        warnings.append(
+            f"{fewer} of the {len(draft.haplotypes)} chromosomes have fewer than {problem.ploidy} haplotypes, "
+            "as the subgenomes of an allopolyploid and sex chromosomes do"
+        )
+    tables = {"misjoins": misjoins, "parts": _stacked(parts.take(parts["mask"] > 0), other_misjoins.get("parts"))}
+    return Result({problem.sample: phasing}, tables=tables, figures=figures, warnings=tuple(warnings))
+
+
+class ContactsSolver(Solver):
+    """Whole chromosomes from Hi-C, Pore-C or CiFi alone, at any ploidy."""
+
+    Options = ContactsOptions
+    needs: ClassVar[tuple[str, ...]] = ("contacts",)
+    weighs_links = True
+
+    def solve(self, problem: Problem) -> Result:
+        cut = Cut.of(problem, self.options.misjoins)
+        labeller = Labeller.of(cut.problem, cut.between_nodes)
+        if reason := why_unusable(cut, labeller, problem):
+            return nothing_placed(problem, reason)
+        draft = labeller.drafted(labeller.chromosomes(self.options.min_chromosome))
+        log.info("placing nodes on %d chromosomes", len(draft.haplotypes))
+        evidence = labeller.evidence(draft)
+        labels = labeller.capped(draft, labeller.weighed(draft, evidence, np.zeros(len(draft.mask), bool)))
+        by_contacts = backs(labeller, evidence, labels)
+        return result_of(problem, cut, labeller, draft, labels, {}, contacts=by_contacts, topology=~by_contacts)

@@ -1,0 +1,61 @@
+"""What the links say of pairs of nodes: that they follow each other, or lie side by side on different haplotypes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Array, Ragged
+from graphphase.graph.flags import UNPLACEABLE
+from graphphase.graph.topology.link_labels import HUB, fork_mates, links_among
+from graphphase.graph.topology.tangles import find_tangles
+from graphphase.solvers.assembly.contacts.touches import membership
+
+
+def _pairs(first: Array, second: Array, nodes: int) -> csr_array:
+    matrix = csr_array((np.ones(len(first), np.float32), (first, second)), shape=(nodes, nodes))
+    return matrix.sign()
+
+
+def _through(links: Ragged, passed: Array) -> tuple[Array, Array]:
+    """Tails and heads of the links, and of the ways through a node where `passed` is true."""
+    vertices = len(links)
+    steps = _pairs(links.rows, links.values, vertices)
+    ways = (steps + steps @ diags_array(passed.repeat(2).astype(np.float32)) @ steps).tocoo()
+    return ways.row, ways.col
+
+
+@dataclass(frozen=True)
+class Ties:
+    """Symmetric matrices of nodes x nodes, with a 1 for each pair."""
+
+    linked: csr_array
+    parallel: csr_array  # branches of one fork
+
+    @classmethod
+    def of(cls, graph: AssemblyGraph) -> Ties:
+        """Repeats, tangles and hubs tie nothing. A mere connector, with one link at each end, is seen through."""
+        nodes = len(graph)
+        usable = (graph.flags & UNPLACEABLE == 0) & (find_tangles(graph) < 0)
+        usable &= links_among(graph, usable).sizes.reshape(-1, 2).max(1) <= HUB
+        links = links_among(graph, usable)
+        connector = (links.sizes.reshape(-1, 2) == 1).all(1) & (graph.own_lengths() == 0)
+        tail, head = _through(links, connector)
+        apart = tail >> 1 != head >> 1
+        links = Ragged.grouped(tail[apart], head[apart].astype(np.int64), 2 * nodes)
+        mates = fork_mates(links, usable)
+        return cls(_pairs(links.rows >> 1, links.values >> 1, nodes), _pairs(mates.rows, mates.values, nodes))
+
+    def spread(self, group: Array) -> Array:
+        """`group` per node, where each that had none (-1) has the commonest among its nearest nodes that had one."""
+        group, groups = group.copy(), int(group.max()) + 1
+        while True:
+            waiting = np.flatnonzero(group < 0)
+            votes = self.linked[waiting] @ membership(group, groups)
+            reached = np.flatnonzero(votes.sum(1))
+            if not len(reached):
+                return group
+            group[waiting[reached]] = votes[reached].toarray().argmax(1)

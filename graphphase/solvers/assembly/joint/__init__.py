@@ -1,0 +1,1 @@
+"""The joint solver. `solver` gives the outline."""

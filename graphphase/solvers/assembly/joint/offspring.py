@@ -1,0 +1,75 @@
+"""The offspring's share in a joint phasing: their inheritance along a draft, and what it says of each node."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphphase.graph.columns import Array
+from graphphase.graph.topology.link_labels import LabelEvidence, Labels
+from graphphase.solvers.assembly.contacts.labelling import Draft, Labeller
+from graphphase.solvers.assembly.inheritance import placement
+from graphphase.solvers.assembly.inheritance.chain import Chain
+from graphphase.solvers.assembly.inheritance.chromosomes import ENOUGH_OFFSPRING
+from graphphase.solvers.assembly.inheritance.growth import refined
+from graphphase.solvers.assembly.inheritance.positions import map_positions
+from graphphase.solvers.assembly.inheritance.study import Study
+from graphphase.solvers.assembly.joint.chains import chain_of, rough_cm, without_swaps
+
+SURE = 3.0  # log-odds that a node's label needs for its markers to tell the inheritance
+FOUND = 0.3  # share of a chromosome's strong units that chains must hold, for the offspring to have found it
+
+
+def leads(study: Study, chromosomes: list[Array], check_samples: bool, min_chromosome: float) -> bool:
+    """Whether the offspring alone find every one of the contacts' `chromosomes`, and none in pieces. If they do, the
+    study has their chains."""
+    if study.family.offspring < ENOUGH_OFFSPRING:
+        return False
+    study.link(check_samples, min_chromosome)
+    node = study.family.units.node
+    chained = np.isin(np.arange(len(node)), [unit for chain in study.chains for unit in chain.unit.tolist()])
+    strong = (study.strong & np.isin(node, nodes) for nodes in chromosomes)
+    found = all(chained[units].sum() >= FOUND * units.sum() for units in strong)
+    return found and 0 < len(study.chains) <= len(chromosomes)
+
+
+def followed(study: Study, labeller: Labeller, draft: Draft, alone: Labels, check_samples: bool) -> Draft | None:
+    """Give the study the chains of a draft, and return that without the swaps that the offspring undo.
+
+    `alone` are the labels by the nodes' own evidence. None if a chromosome has no markers to follow.
+    """
+    family, mask, rates = study.family, draft.mask.copy(), labeller.rates(draft)
+    sure = (alone.odds >= SURE) & (alone.chromosome == draft.chromosome) & (alone.mask == draft.mask)
+    chains: list[Chain] = []
+    members = labeller.members(draft.chromosome)
+    for home in range(len(draft.haplotypes)):
+        nodes, cm = members.get(home, np.zeros(0, np.int64)), np.full(len(mask), np.nan)
+        cm[nodes] = rough_cm(labeller, nodes, mask[nodes])
+        usable = study.strong & (sure & ~np.isnan(cm))[family.units.node]
+        if not len(chain := chain_of(family, usable, draft, home, cm)):
+            return None
+        couplings = labeller.couplings_in_nats(nodes, mask, rates)
+        mask[nodes] = without_swaps(family, chain, mask[nodes], cm[nodes], couplings, nodes)
+        chains.append(refined(family, replace(chain, mask=mask[family.units.node[chain.unit]])))
+    study.adopt(chains, check_samples)
+    return replace(draft, mask=mask)
+
+
+@dataclass(frozen=True)
+class Markers:
+    """Every unit, tried against the chains of a study."""
+
+    study: Study
+    trials: placement.Trials
+    evidence: LabelEvidence
+
+    @classmethod
+    def of(cls, study: Study) -> Markers:
+        trials = placement.try_units(study.family, study.chains, study.strong, study.problem)
+        return cls(study, trials, placement.label_evidence(trials, study.family.units.node, len(study.graph)))
+
+    def positions(self, labels: Labels) -> tuple[Array, Array]:
+        """Per node, the cM of its middle and the cM that it spans."""
+        map_lengths = np.array([chain.cm.max() for chain in self.study.chains])
+        return map_positions(self.study.graph, self.study.family, self.trials, labels, map_lengths)

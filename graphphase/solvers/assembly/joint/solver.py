@@ -1,0 +1,241 @@
+"""Phasing by offspring, contacts and long reads in one likelihood.
+
+Each kind of evidence gives a log-likelihood for a node's label, judged against the other nodes. Their sum is weighed
+with depth and links, and capped by the likeliest swap of a stretch under all of them.
+
+The kinds mend each other. Contacts give the chromosomes and their order where the offspring are too few to, and a
+dozen offspring then place the nodes that have markers and few contacts. Where there are enough offspring, they give
+the chromosomes, and contacts place the nodes without markers. A node on which two kinds disagree in earnest stays
+unknown, and is listed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+
+from graphphase._log import log
+from graphphase.errors import EvidenceError, listing
+from graphphase.graph.assembly import AssemblyGraph
+from graphphase.graph.columns import Strings, Table, concatenate
+from graphphase.graph.flags import Flag
+from graphphase.graph.problem import Problem
+from graphphase.graph.result import Result
+from graphphase.graph.topology.link_labels import LabelEvidence
+from graphphase.graph.topology.own_evidence import summed
+from graphphase.solvers.assembly.contacts.breaks import Cut
+from graphphase.solvers.assembly.contacts.labelling import Draft, Labeller, OtherEvidence
+from graphphase.solvers.assembly.contacts.solver import backs, nothing_placed, result_of, why_unusable
+from graphphase.solvers.assembly.inheritance.chromosomes import ENOUGH_OFFSPRING
+from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables
+from graphphase.solvers.assembly.inheritance.placement import swap_limits
+from graphphase.solvers.assembly.inheritance.solver import InheritanceOptions, InheritanceSolver, describe_family
+from graphphase.solvers.assembly.inheritance.study import Study
+from graphphase.solvers.assembly.joint.offspring import Markers, followed, leads
+from graphphase.solvers.assembly.settling import settle, walk_evidence
+from graphphase.solvers.base import Solver
+
+ROUNDS = 2  # in which markers and contacts are each judged again by the labels that both gave
+IN_EARNEST = 9.0  # log-odds that each of two kinds of evidence must give its own label, for the two to conflict
+
+
+def _conflicts(labeller: Labeller, kinds: dict[str, LabelEvidence]) -> Table:
+    """A row for each node and each two kinds of evidence that surely give it different places."""
+    alone, tables = {name: labeller.alone(evidence) for name, evidence in kinds.items()}, []
+    for (name, ours), (other_name, theirs) in combinations(alone.items(), 2):
+        differ = (ours.chromosome != theirs.chromosome) | (ours.mask != theirs.mask)
+        nodes = np.flatnonzero(differ & (np.minimum(ours.odds, theirs.odds) >= IN_EARNEST))
+        for kind, labels in ((name, ours), (other_name, theirs)):
+            label = {"chromosome": labels.chromosome[nodes], "mask": labels.mask[nodes]}
+            quality = labels.quality[nodes].round(1)
+            tables.append(
+                Table({"node": nodes, "evidence": Strings.of([kind] * len(nodes)), **label, "quality": quality})
+            )
+    table = concatenate(tables)
+    return table.take(np.argsort(table["node"], kind="stable"))
+
+
+@dataclass
+class _Run:
+    """The kinds of evidence while they are weighed. `kinds` has each under its word in `nodes.tsv`."""
+
+    labeller: Labeller
+    options: InheritanceOptions
+    draft: Draft
+    kinds: dict[str, LabelEvidence]
+    markers: Markers | None = None
+
+    @property
+    def others(self) -> LabelEvidence | None:
+        kinds = [evidence for name, evidence in self.kinds.items() if name != "contacts"]
+        return summed(kinds) if kinds else None
+
+    @property
+    def all(self) -> LabelEvidence:
+        return summed(list(self.kinds.values()))
+
+    def judge(self) -> None:
+        """The contacts and long reads of each node, against the draft."""
+        self.kinds["contacts"] = self.labeller.evidence(self.draft)
+        graph, draft, ploidy = self.labeller.graph, self.draft, self.labeller.problem.ploidy
+        if by_reads := walk_evidence(graph, draft.chromosome, draft.mask, ploidy):
+            self.kinds["reads"] = by_reads
+
+    def take_markers(self, study: Study) -> None:
+        self.markers = Markers.of(study)
+        self.kinds["markers"] = self.markers.evidence
+
+    def redraft(self) -> None:
+        self.draft = self.labeller.redrafted(self.draft, self.all, self.others)
+        self.judge()
+
+    @classmethod
+    def led_by_offspring(cls, labeller: Labeller, options: InheritanceOptions, study: Study) -> _Run:
+        nodes, haplotypes = len(labeller.graph), np.full(len(study.chains), labeller.problem.ploidy)
+        run = cls(labeller, options, Draft(np.full(nodes, -1), np.zeros(nodes, np.int64), haplotypes), {})
+        run.take_markers(study)
+        run.draft = run.draft.with_labels(labeller.alone(run.all))
+        run.judge()
+        run.redraft()
+        return run
+
+    @classmethod
+    def led_by_contacts(
+        cls, labeller: Labeller, options: InheritanceOptions, study: Study | None, draft: Draft
+    ) -> _Run:
+        run = cls(labeller, options, draft, {})
+        run.judge()
+        for _ in range(ROUNDS):
+            if study and (
+                mended := followed(study, labeller, run.draft, labeller.alone(run.all), options.check_samples)
+            ):
+                run.draft = mended
+                run.take_markers(study)
+                run.judge()
+            if run.others:
+                run.redraft()
+        return run
+
+
+class JointSolver(Solver):
+    """Whole chromosomes from offspring, contacts and long reads together."""
+
+    Options = InheritanceOptions
+    needs: ClassVar[tuple[str, ...]] = ()
+    uses: ClassVar[tuple[str, ...]] = ("counts", "contacts", "walks")
+    tables: ClassVar[tuple[str, ...]] = ("conflicts",)
+    weighs_links = True
+
+    def decline(self, problem: Problem) -> str | None:
+        graph = problem.graph
+        if not isinstance(graph, AssemblyGraph):
+            return "this solver phases assembly graphs; load one with read_gfa"
+        if graph.contacts is not None:
+            return None
+        if graph.counts is None:
+            return "the graph has neither contacts nor marker counts; give --contacts, --offspring or both"
+        return self._why_no_offspring(problem)
+
+    def _why_no_offspring(self, problem: Problem) -> str | None:
+        solver = InheritanceSolver(self.options)
+        return solver.decline_early(problem) or solver.decline(problem)
+
+    def _study(self, problem: Problem) -> tuple[Study | None, list[str]]:
+        """The offspring's counts, fitted; or why they are of no use."""
+        assert isinstance(problem.graph, AssemblyGraph)
+        if problem.graph.counts is None:
+            return None, []
+        if not (reason := self._why_no_offspring(problem)):
+            try:
+                study = Study.fitted(problem, self.options.check_samples)
+                if not study.warnings:
+                    return study, []
+                reason = study.warnings[0]
+            except EvidenceError as error:
+                reason = str(error)
+        return None, [f"the offspring are not used: {reason}"]
+
+    def _without_contacts(self, problem: Problem, reason: str | None) -> Result:
+        """Long reads reach too short a way to start from, so they only add to what the offspring have placed."""
+        graph = problem.graph
+        assert isinstance(graph, AssemblyGraph)
+        if reason and self._why_no_offspring(problem):
+            return nothing_placed(problem, reason)
+        result = InheritanceSolver(self.options).solve(problem)
+        phasing = result.phasing
+        sure = phasing.masks * (phasing.quality >= problem.min_quality)
+        phasing = phasing.relabelled(phasing.block, sure, phasing.quality, phasing.partial)
+        if graph.walks is not None:
+            phasing = settle(
+                AssemblyGraph(graph.nodes, graph.edges).with_walks(graph.walks), phasing, problem.min_quality
+            )
+        warnings = (f"the contacts are not used: {reason}",) if reason else ()
+        return replace(result, phasings={problem.sample: phasing}, warnings=warnings + result.warnings)
+
+    def solve(self, problem: Problem) -> Result:
+        assert isinstance(problem.graph, AssemblyGraph)
+        if problem.graph.contacts is None:
+            return self._without_contacts(problem, None)
+        cut, options = Cut.of(problem, self.options.misjoins), self.options
+        labeller = Labeller.of(cut.problem, cut.between_nodes)
+        if reason := why_unusable(cut, labeller, problem):
+            return self._without_contacts(problem, reason)
+        study, warnings = self._study(cut.problem)
+        chromosomes = labeller.chromosomes(options.min_chromosome)
+        if study and leads(study, chromosomes, options.check_samples, options.min_chromosome):
+            run = _Run.led_by_offspring(labeller, options, study)
+        else:
+            run = _Run.led_by_contacts(labeller, options, study, labeller.drafted(chromosomes))
+        if study and not run.markers:
+            warnings.append("the offspring are not used: a chromosome has no markers that clearly segregate")
+        log.info("placing nodes on %d chromosomes", len(run.draft.haplotypes))
+        result = _finished(problem, cut, run)
+        return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def _marker_misjoins(run: _Run) -> dict[str, Table]:
+    """Those that the contacts did not show."""
+    assert run.markers is not None
+    study, found = run.markers.study, []
+    if run.options.misjoins:
+        found = find_misjoins(
+            study.family, run.markers.trials, study.strong, study.counts, study.depth, study.chains, study.tracks
+        )
+    return misjoin_tables(study.graph, found)
+
+
+def _finished(problem: Problem, cut: Cut, run: _Run) -> Result:
+    labeller, markers, nodes = run.labeller, run.markers, np.arange(len(run.draft.mask))
+    tables = _marker_misjoins(run) if markers and markers.study.family.offspring >= ENOUGH_OFFSPRING else {}
+    misjoined = np.isin(nodes, tables["misjoins"]["node"] if tables else [])
+    conflicts = _conflicts(labeller, run.kinds) if run.others else None
+    conflicts = conflicts and conflicts.take(~misjoined[conflicts["node"]] & (conflicts["node"] < len(problem.graph)))
+    disputed = np.isin(nodes, conflicts["node"] if conflicts else [])
+
+    labels = labeller.weighed(run.draft, run.all, misjoined | disputed)
+    backed = {name: backs(labeller, evidence, labels) for name, evidence in run.kinds.items()}
+    by_markers = backed.pop("markers", False)
+    items = {name: backing & ~np.asarray(by_markers) for name, backing in backed.items()}
+    items["topology"] = ~(by_markers | np.any(list(backed.values()), axis=0))
+    items["flags"] = misjoined * int(Flag.MISJOIN)
+    limits = {}
+    if markers:
+        items["cm"], items["cm_span"] = markers.positions(labels)
+        limits = swap_limits(labels.chromosome, items["cm"], markers.study.chains, markers.study.tracks)
+    labels = labeller.capped(run.draft, labels, run.others and OtherEvidence(run.others, limits))
+
+    result = result_of(problem, cut, labeller, run.draft, labels, tables, **items)
+    warnings, figures = list(result.warnings), dict(result.figures)
+    tables = dict(result.tables)
+    if markers:
+        family_tables, family_figures, findings = describe_family(markers.study)
+        tables, figures, warnings = tables | family_tables, figures | family_figures, warnings + findings
+    if conflicts is not None:
+        tables["conflicts"] = conflicts
+    if disputed.any():
+        names = listing(labeller.graph.names.take(nodes[disputed]).tolist(), 5, str)
+        warnings.append(f"nodes on which the kinds of evidence disagree stay unknown (see conflicts.tsv): {names}")
+    return replace(result, tables=tables, figures=figures, warnings=tuple(warnings))
