@@ -1,4 +1,4 @@
-"""What simulated contacts and ultra-long reads add to few offspring, and how well contacts judge the result.
+"""What settling by simulated contacts and long reads adds to few offspring, and how well contacts judge the result.
 
 python benchmarks/contacts.py FOLDER [potato] [cross] [--seeds 1 2 3] [--offspring 15] [--per-mb N]
 
@@ -104,7 +104,7 @@ def run(args, name, seed):
         evidence = cross_evidence(args, case, read_gfa(gfa), rng, data / "truth.fa.gz")
     for source, words in {"offspring": first, **{key: counts + more for key, more in evidence.items()}}.items():
         out = plain.with_name(f"{case.name}.{source}")
-        cost = phase(gfa, out, *words)
+        cost = phase(gfa, out, *words, "--solver", "inheritance")
         if name == "potato":
             figures = score(args, "nodes", case, out)
             figures = {key: figures[key] for key in ("right", "wrong", "haplotig_ng50", "wrong_joins")}

@@ -9,6 +9,8 @@ from graphphase.cli import arguments
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_out(parser, "--out", default="graphphase-demo")
+    text = "what to phase by: the reads of offspring, Hi-C reads, or both; default: %(default)s"
+    parser.add_argument("--evidence", choices=("offspring", "hic", "both"), default="offspring", help=text)
     arguments.add_seed(parser)
 
 
@@ -17,4 +19,4 @@ def run(args: argparse.Namespace) -> None:
 
     score = run_demo(**arguments.keywords(args))
     if not args.quiet:
-        print(describe_demo(args.out, score, seed=args.seed))
+        print(describe_demo(args.out, score, evidence=args.evidence, seed=args.seed))

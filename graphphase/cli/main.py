@@ -22,9 +22,9 @@ from graphphase.errors import GraphphaseError, UsageError
 # Each command is a module of this package with `configure(parser)` and `run(args)`, loaded only when chosen.
 JOBS = {
     "phase an assembly graph": {
-        "phase": "phase a graph with the reads of offspring",
+        "phase": "phase a graph with Hi-C, the reads of offspring, or both",
         "family": "assemble a diploid child with the reads of its family",
-        "plan": "predict how many offspring a graph needs, and how deep",
+        "plan": "predict how many offspring, or how much Hi-C, a graph needs",
     },
     "run a step of `phase` alone": {
         "dosage": "call how many haplotypes hold each node",
@@ -55,8 +55,8 @@ JOBS = {
         "scaffold": "join contigs by read pairs that match phased haplotypes",
     },
     "try it out": {
-        "demo": "simulate a small tetraploid cross and phase it",
-        "simulate": "write a simulated cross: graph, reads and truth",
+        "demo": "simulate a small tetraploid, and phase it by offspring or Hi-C",
+        "simulate": "write a simulated cross: graph, reads, Hi-C and truth",
         "solvers": "list the installed solvers and their options",
     },
 }

@@ -59,7 +59,7 @@ class Design:
     distorted: int = _setting("meiosis", 0, 0, 200, "chromosomes on which one haplotype has a harmful allele")
     distortion: float = _setting("meiosis", 0.8, 0, 1, "chance that this allele kills its gamete")
 
-    offspring: int = _setting("sequencing", 60, 1, 10_000, "true offspring")
+    offspring: int = _setting("sequencing", 60, 0, 10_000, "true offspring; 0: Hi-C alone")
     depth: float = _setting("sequencing", 1.5, 0.001, 200, "mean depth per haplotype in a sample")
     depth_spread: float = _setting("sequencing", 0.25, 0, 2, "standard deviation of the samples' log depth")
     other_depth: float = _setting("sequencing", 12.0, 0, 200, "the other parent's depth per haplotype; 0: unsequenced")
@@ -106,6 +106,7 @@ class Design:
         altered = self.extra_chromosomes + self.missing_chromosomes + self.deletions + self.duplicates
         return [
             (self.ploidy % 2 == 1, f"ploidy {self.ploidy} is odd, so gametes are unbalanced", "give 2, 4, 6 or 8"),
+            (not self.offspring and not self.contacts, "offspring 0 leaves nothing to phase by", "add contacts"),
             (self.lengths[-1] < 2_000, "the last chromosome has under 2,000 bases", "raise length or shortest"),
             (
                 2 * self.overlap > min(self.stretch, self.lengths[-1]),

@@ -147,7 +147,7 @@ def breed(design: Design, rng: np.random.Generator) -> Brood:
         _segments(design, [plants[sample] for sample in order]),
         _table(sorted(changes), sample=int, fault=str, chromosome=int, start=int, end=int),
         _table([(c, d.cm, d.haplotype) for c, d in distorters.items()], chromosome=int, cm=float, haplotype=int),
-        float(np.mean(breeder.doubled)),
+        float(np.mean(breeder.doubled or 0)),
     )
 
 
@@ -168,7 +168,7 @@ def _segments(design: Design, plants: list[list[_Copy]]) -> Table:
     length = np.array(design.lengths)[table["chromosome"]]
     start = np.rint(length * base_share(np.nan_to_num(table["cm"] / design.map_length))).astype(np.int64)
     end = np.where(np.isnan(np.roll(table["cm"], -1)), length, np.roll(start, -1))
-    gaps = np.array([copy.deleted or (0, 0) for _, copy in copies])[table["chromatid"]]
+    gaps = np.array([copy.deleted or (0, 0) for _, copy in copies], np.int64).reshape(-1, 2)[table["chromatid"]]
     return _delete(table.with_columns(start=start, end=end), gaps)
 
 

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Strings, Table
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.graph.variants.marker_graph import MarkerGraph
 from graphphase.graph.variants.read_graph import ReadGraph
 from graphphase.graph.variants.variant_graph import ABSENT, MISSING, allele_counts
+from graphphase.solvers.base import Solver
 
 MAX_CHROMOSOME = 10_000_000  # renumbering takes memory for every number up to the highest
 _ANY = np.iinfo(np.int16).max
@@ -31,6 +33,14 @@ def shape_fault(result: object, problem: Problem) -> str | None:
     if isinstance(result.figures, Mapping) and result.figures.get("haplotypes_named") and not result.haplotypes_named:
         # Its haplotypes would be renumbered, and a father's could pass for a mother's.
         return "gave haplotypes_named as a figure; it must return Result(..., haplotypes_named=True)"
+    return None
+
+
+def links_fault(solver: Solver, result: Result, problem: Problem) -> str | None:
+    """A solver that places nodes by links has weighed them. Unless it says so, `extend` would have links alone place
+    the nodes that it left open because their own evidence spoke against the links."""
+    if isinstance(problem.graph, AssemblyGraph) and "topology" in result.phasing.items and not solver.weighs_links:
+        return "gave a column 'topology'; its class must then set weighs_links = True"
     return None
 
 

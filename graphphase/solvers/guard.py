@@ -14,7 +14,7 @@ from graphphase.errors import GraphphaseError
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Phasing, Result
 from graphphase.solvers.base import DECLARED, Solver
-from graphphase.solvers.faults import result_fault
+from graphphase.solvers.faults import links_fault, result_fault
 
 REMEDY = "tell its authors, or choose another solver"
 
@@ -81,7 +81,7 @@ class Guarded(Solver):
     def solve(self, problem: Problem) -> Result:
         with blaming(self._label, "failed in solve"):
             result = self._solver.solve(problem)
-        if fault := result_fault(result, problem):
+        if fault := result_fault(result, problem) or links_fault(self, result, problem):
             raise GraphphaseError(f"{self._label} {fault}", REMEDY)
         if "variants" in problem.graph.tables:  # their figures are not written
             return result

@@ -21,7 +21,7 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.problem import Problem
 from graphphase.graph.result import Result
 from graphphase.solvers.base import Solver
-from graphphase.solvers.faults import shape_fault
+from graphphase.solvers.faults import links_fault, shape_fault
 from graphphase.solvers.guard import REMEDY, Guarded, blaming
 from graphphase.solvers.needs import check_graph
 
@@ -169,6 +169,6 @@ def run_solver(solver: Solver, problem: Problem) -> Result:
     if reason := solver.decline(problem):
         raise EvidenceError(reason)
     result = solver.solve(problem)
-    if fault := shape_fault(result, problem):
+    if fault := shape_fault(result, problem) or links_fault(solver, result, problem):
         raise GraphphaseError(f"{type(solver).__name__} {fault}", "tell its authors")
     return result

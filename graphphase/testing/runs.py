@@ -15,7 +15,7 @@ from graphphase.errors import GraphphaseError
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.problem import Problem
 from graphphase.solvers.base import Solver
-from graphphase.solvers.faults import result_fault
+from graphphase.solvers.faults import links_fault, result_fault
 from graphphase.solvers.needs import check_graph
 from graphphase.testing.cases import Case
 
@@ -57,8 +57,11 @@ def _watching(written: list[str]) -> Iterator[None]:
 def _answer(solver: Solver, problem: Problem) -> Any:
     """What `solve` returns, after any `extend` that the solver has of its own."""
     result = solver.solve(problem)
-    extends = isinstance(problem.graph, AssemblyGraph) and type(solver).extend is not Solver.extend
-    if not extends or result_fault(result, problem):
+    if not isinstance(problem.graph, AssemblyGraph) or result_fault(result, problem):
+        return result
+    if fault := links_fault(solver, result, problem):
+        raise ValueError(f"it {fault}")
+    if type(solver).extend is Solver.extend:
         return result
     phasing = result.phasing
     sure = phasing.masks * ~(phasing.quality < problem.min_quality)

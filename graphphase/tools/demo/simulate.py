@@ -61,14 +61,14 @@ def simulate_files(out: PathLike, design: Design, *, counts_only: bool = False, 
         if reads:
             _write_reads(cross, out, threads)
         else:
-            write_counts(cross.counts, out / COUNTS_TEXT)
-            save(cross.counts, out / COUNTS, command="simulate")
+            if design.samples:
+                write_counts(cross.counts, out / COUNTS_TEXT)
+                save(cross.counts, out / COUNTS, command="simulate")
             if design.contacts:
                 write_pair_batches(out / HIC_PAIRS, cross.graph.names.tolist(), cross.hic_pairs())
-    evidence = "reads" if reads else "counts"
-    log.info(
-        "wrote a graph of %d nodes and the %s of %d samples to %s", len(cross.graph), evidence, design.samples, out
-    )
+    evidence = [f"the {'reads' if reads else 'counts'} of {design.samples} samples"] if design.samples else []
+    evidence += ["Hi-C"] if design.contacts else []
+    log.info("wrote a graph of %d nodes and %s to %s", len(cross.graph), " and ".join(evidence), out)
     return cross
 
 

@@ -109,7 +109,9 @@ class Sections:
 
     def unplaced(self) -> Part:
         graph, names = self.graph, list(REASONS)
-        reason, lengths = unplaced_reasons(graph, self.result.phasing), graph.lengths
+        conflicts = self._table("conflicts", "node", "evidence")
+        disputed = [] if conflicts is None else conflicts["node"]
+        reason, lengths = unplaced_reasons(graph, self.result.phasing, disputed), graph.lengths
         evidence = node_evidence(graph)
 
         def amount(members: Array) -> Part:
@@ -213,7 +215,7 @@ class Sections:
         }
 
     def findings(self) -> Mapping[str, Listing]:
-        tables = {name: self._table(name) for name in ("misjoins", "aneuploids", "distortion")}
+        tables = {name: self._table(name) for name in ("misjoins", "conflicts", "aneuploids", "distortion")}
         flagged = np.flatnonzero(node_flags(self.graph, self.result.phasing) & Flag.MISJOIN)
         if tables["misjoins"] is None and flagged.size:
             tables["misjoins"] = Table({"node": flagged, "length": self.graph.lengths[flagged]})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
@@ -14,6 +15,7 @@ from graphphase.workflows.assembly.report.node_tables import node_flags
 REASONS = {
     "dropped": "Removed by --edits.",
     "misjoin": "Its parts belong to two places. Where the joint was found, the parts can still be in haplotigs.",
+    "conflict": "Two kinds of evidence give it different places; see Findings.",
     "organelle": "In a small component that is far deeper than the nucleus.",
     "repeat": "More copies than the ploidy, so it has no single place.",
     "tip": "A shallow dead end, built from erroneous reads.",
@@ -41,13 +43,14 @@ def node_evidence(graph: AssemblyGraph) -> dict[str, Array]:
     return evidence
 
 
-def unplaced_reasons(graph: AssemblyGraph, phasing: Phasing) -> Array:
-    """Per node, its position in `REASONS`, or -1 if it is placed."""
+def unplaced_reasons(graph: AssemblyGraph, phasing: Phasing, disputed: ArrayLike = ()) -> Array:
+    """Per node, its position in `REASONS`, or -1 if it is placed. On `disputed` nodes the evidence disagrees."""
     flags, evidence = node_flags(graph, phasing), node_evidence(graph)
     applies = {str(flag.name).lower(): flags & flag > 0 for flag in Flag}
     marked, touched = (evidence.get(kind, np.zeros(len(graph))) > 0 for kind in ("markers", "contacts"))
     bare = ~marked & ~touched
     applies |= {
+        "conflict": np.isin(np.arange(len(graph)), disputed),
         "no markers": bare & (set(evidence) == {"markers"}),
         "no contacts": bare & (set(evidence) == {"contacts"}),
         "no evidence": bare & (len(evidence) == 2),
