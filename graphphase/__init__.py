@@ -39,6 +39,7 @@ _EXPORTS = {
     "result_table": "workflows.result_table",
     "draw": "report.picture",
     "find_samples": "formats.sequences.samples",
+    "find_libraries": "formats.contacts.libraries",
     "find_markers": "evidence.kmers.find",
     "count_markers": "evidence.kmers.count",
     "estimate_dosage": "evidence.dosage",
@@ -73,6 +74,7 @@ if TYPE_CHECKING:  # the same names, for mypy and editors
     from graphphase.evidence.dosage import estimate_dosage as estimate_dosage
     from graphphase.evidence.kmers.count import count_markers as count_markers
     from graphphase.evidence.kmers.find import find_markers as find_markers
+    from graphphase.formats.contacts.libraries import find_libraries as find_libraries
     from graphphase.formats.gfa.gfapy_exchange import from_gfapy as from_gfapy
     from graphphase.formats.gfa.gfapy_exchange import to_gfapy as to_gfapy
     from graphphase.formats.gfa.read_write import read_gfa as read_gfa
