@@ -1,0 +1,72 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import graphphase as gp
+from tests.helpers.touching import Genome, contacts_of, write_graph
+
+SIZE = 100_000
+
+
+def pieces_of(graph, truth):
+    return gp.trace_haplotigs(graph, gp.Result({"parent": truth}))
+
+
+def vertices(pieces):
+    return [step.vertex for piece in pieces for step in piece.steps]
+
+
+def either_way(path):
+    return path, [vertex ^ 1 for vertex in path[::-1]]
+
+
+def unlinked(path, seed):
+    """Two haplotypes of eight nodes each, in any order and direction; and their true vertices."""
+    rng = np.random.default_rng(seed)
+    rows = [(0, mask, at * SIZE, (at + 1) * SIZE, rng.integers(2)) for mask in (1, 2) for at in range(8)]
+    order = rng.permutation(len(rows))
+    true = [2 * int(node) + int(row[4]) for node, row in zip(order.argsort(), rows, strict=True)]
+    return Genome.of(path, 2, [rows[row] for row in order]), (true[:8], true[8:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_contacts_alone_order_and_turn_the_pieces(seed, tmp_path):
+    genome, true = unlinked(tmp_path / "graph.gfa", seed)
+    scaffolds = pieces_of(genome.touching(60_000, seed), genome.truth).scaffolds()
+    for (_, pieces), path in zip(scaffolds, true, strict=True):
+        assert vertices(pieces) in either_way(path)
+        assert all(piece.oriented and piece.follows == "contacts" and piece.quality >= 13 for piece in pieces[1:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_contacts_without_signal_order_nothing_and_lose_nothing(seed, tmp_path):
+    genome, _ = unlinked(tmp_path / "graph.gfa", seed)
+    pieces = pieces_of(genome.touching(60_000, seed, stray=1), genome.truth)
+    assert sorted(vertex >> 1 for vertex in vertices(pieces)) == list(range(16))
+    assert [len(own) for _, own in pieces.scaffolds()] == [1] * 16
+
+
+def test_a_piece_that_nothing_touches_is_unlocalised(tmp_path):
+    genome, true = unlinked(tmp_path / "graph.gfa", 0)
+    node, position = genome.ends(60_000)
+    hidden = true[0].pop(0) >> 1
+    seen = (node != hidden).all(1)
+    graph = genome.graph.with_contacts(contacts_of(genome.graph, node[seen], position[seen]))
+    scaffolds = dict(pieces_of(graph, genome.truth).scaffolds())
+    assert list(scaffolds) == ["parent#1#chr01", "parent#1#chr01.u1", "parent#2#chr01"]
+    assert vertices(scaffolds["parent#1#chr01"]) in either_way(true[0])
+    assert vertices(scaffolds["parent#1#chr01.u1"])[0] >> 1 == hidden
+
+
+def test_each_haplotype_is_one_haplotig_through_a_tangle(tmp_path):
+    arm, knot = 5 * SIZE, range(8, 24, 2)
+    rows = [(0, mask, start, start + arm, 0) for mask in (1, 2) for start in (0, arm + 5000)]
+    genome = Genome.of(tmp_path / "arms.gfa", 2, rows)
+    links = [*combinations(knot, 2), (knot[-1], knot[0]), (0, knot[0]), (4, knot[0]), (knot[-1], 2), (knot[-1], 6)]
+    graph = write_graph(tmp_path / "graph.gfa", [arm] * 4 + [1500] * 8, [1] * 4 + [2] * 8, links, overlap=1000)
+    masks = np.array([1, 1, 2, 2] + [0] * 8)
+    truth = gp.Phasing.from_masks(2, (masks > 0) - 1, masks, 60.0 * (masks > 0))
+    first, second = pieces_of(graph.with_contacts(contacts_of(graph, *genome.ends(60_000))), truth)
+    assert vertices([first]) in either_way([0, 2]) and vertices([second]) in either_way([4, 6])
+    assert first.steps[1].jump and first.length == 2 * arm + first.steps[1].gap > 2 * arm
