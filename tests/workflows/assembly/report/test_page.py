@@ -5,9 +5,11 @@ import matplotlib
 import pytest
 
 from graphphase.report.units import percent, size
+from graphphase.solvers.assembly.joint.solver import JointSolver
 from graphphase.workflows.assembly.outputs import FAMILY_FILES, FILES
 from graphphase.workflows.assembly.phase import phase_files
 from graphphase.workflows.assembly.report.page import FILE_GUIDE
+from graphphase.workflows.assembly.solver_tables import table_files
 from graphphase.workflows.family.command import family_files
 from tests.helpers.folders import table
 from tests.helpers.pages import HOSTILE, sections, source, text
@@ -62,7 +64,8 @@ def test_the_guide_lists_the_files_that_were_written(any_output):
 
 
 def test_the_guide_knows_every_file():
-    assert {*FILE_GUIDE, "report.html"} == {name.partition("/")[0] for name in (*FILES, *FAMILY_FILES, "result")}
+    written = (*FILES, *FAMILY_FILES, "result", *table_files(JointSolver()).values())
+    assert {*FILE_GUIDE, "report.html"} == {name.partition("/")[0] for name in written}
 
 
 def test_findings_and_samples_name_what_the_tables_name(output):
