@@ -12,6 +12,9 @@ import numpy as np
 import pysam
 import pytest
 
+from graphphase.graph.result import Phasing
+from graphphase.simulate.score import score_against
+from graphphase.workflows.assembly.written_result import read_node_table
 from tests.helpers.manual import DOCS, blocks
 
 BLOCKS = blocks(DOCS / "tutorial.md")
@@ -43,6 +46,22 @@ def test_the_commands_print_what_the_page_shows(tutorial):
     shown = {at - 1: text for at, (kind, text) in enumerate(BLOCKS) if kind == "text"}
     assert shown and all(text in printed[at] for at, text in shown.items()), [printed[at] for at in shown]
     assert any("<- recommended" in text for text in printed.values())
+
+
+@pytest.mark.parametrize("out", ["out-hic", "out-both"])
+def test_contacts_place_the_nodes_as_the_truth_has_them(tutorial, out):
+    folder, _ = tutorial
+    nodes, found = read_node_table(folder / out / "nodes.tsv", 4)
+    true = rows(folder / "sim/truth/nodes.tsv")
+    assert nodes["name"].tolist() == [row["node"] for row in true]
+    chromosome = np.array([int(row["chromosome"][3:]) - 1 if row["dosage"] != "0" else -1 for row in true])
+    masks = np.array([sum(1 << int(h) - 1 for h in row["haplotypes"].split(",") if h != ".") for row in true])
+    bases = np.array([int(row["length"]) * (row["misjoin"] == ".") for row in true])
+    truth, found = (
+        Phasing.from_masks(4, *labels, 0 * masks) for labels in ((chromosome, masks), (found.block, found.masks))
+    )
+    score = score_against(truth, found, bases)
+    assert score.right > 0.98 and score.wrong < 0.005 and score.chromosomes == 2
 
 
 def test_the_edits_are_of_the_planted_faults(tutorial):

@@ -20,7 +20,7 @@ FILE_GUIDE = {
     "copies.tsv": "Each member's copies of each node.",
     "transmissions.csv": "Carriers and transmissions, to load beside the graph in Bandage.",
     "upset.png": "How much of the graph each set of members carries.",
-    "scaffolds.fa": "A record per chromosome and haplotype, with its haplotigs in order, and one per unlocalised piece.",
+    "scaffolds.fa": "A record per chromosome and haplotype, with its haplotigs in order; one per unlocalised piece.",
     "unplaced.fa": "All sequence that is in no haplotig.",
     "verkko_paths.tsv": "The haplotigs as paths, from which verkko --paths makes their real sequence.",
     "nodes.tsv": "Each node's chromosome, haplotypes, quality and flags, and any map position.",
