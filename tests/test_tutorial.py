@@ -57,10 +57,7 @@ def test_contacts_place_the_nodes_as_the_truth_has_them(tutorial, out):
     chromosome = np.array([int(row["chromosome"][3:]) - 1 if row["dosage"] != "0" else -1 for row in true])
     masks = np.array([sum(1 << int(h) - 1 for h in row["haplotypes"].split(",") if h != ".") for row in true])
     bases = np.array([int(row["length"]) * (row["misjoin"] == ".") for row in true])
-    truth, found = (
-        Phasing.from_masks(4, *labels, 0 * masks) for labels in ((chromosome, masks), (found.block, found.masks))
-    )
-    score = score_against(truth, found, bases)
+    score = score_against(Phasing.from_masks(4, chromosome, masks, 0 * masks), found, bases)
     assert score.right > 0.98 and score.wrong < 0.005 and score.chromosomes == 2
 
 
