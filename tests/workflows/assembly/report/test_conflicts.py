@@ -40,3 +40,4 @@ def test_a_disputed_node_is_listed_and_not_put_down_to_thin_evidence(page):
 
 def test_samples_of_which_the_solver_tells_nothing_are_not_called_used(page):
     assert "10 samples given" in page["summary"] and "offspring used" not in page["summary"]
+    assert "left out" not in page["samples"]
