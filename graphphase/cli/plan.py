@@ -23,11 +23,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_chromosome_count(parser)
     arguments.add_seed(parser)
 
-    designs = parser.add_argument_group("designs to try")
+    designs = parser.add_argument_group("designs to try; by default both offspring and Hi-C, else what the flags name")
     arguments.add_list(
         designs, "--offspring", "N", "numbers of offspring; default: 10 to 200", type=arguments.positive_int
     )
     arguments.add_list(designs, "--depth", "D", "depths per haplotype and offspring; default: 0.1 to 1.5", type=_depth)
+    arguments.add_list(designs, "--hic", "D", "depths of Hi-C per haplotype; default: 1 to 30", type=_depth)
+    designs.add_argument(
+        "--hic-offspring", type=int, metavar="N", help="size of the family tried beside Hi-C, or 0; default: 12"
+    )
     designs.add_argument("--selfed", action="store_true", help="the offspring will come from selfing the parent")
 
     markers = parser.add_argument_group("markers; by default those of the graph alone")
@@ -39,6 +43,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from graphphase.tools.plan.command import run_plan
-    from graphphase.tools.plan.presentation import plan_text
+    from graphphase.tools.plan.presentation import plans_text
 
-    print(plan_text(run_plan(args.graph, args.out, **arguments.keywords(args, "graph", "out"))))
+    print(plans_text(run_plan(args.graph, args.out, **arguments.keywords(args, "graph", "out"))))

@@ -42,14 +42,14 @@ def _anywhere(design: Design, count: int, rng: np.random.Generator) -> Loci:
     return Loci(chromosome, rng.integers(0, design.ploidy, count), rng.integers(0, lengths[chromosome]))
 
 
-def _along(position: Array, length: Array, rng: np.random.Generator) -> Array:
+def partner_along(position: Array, length: Array, rng: np.random.Generator) -> Array:
     """A partner on the same molecule. Each side is chosen by the weight of the distances that fit there."""
     left, right = (np.log(np.maximum(room / NEAREST, 1)) for room in (position, length - 1 - position))
     drawn = rng.uniform(-left, right)
     return (position + np.sign(drawn) * NEAREST * np.exp(np.abs(drawn))).astype(np.int64)
 
 
-def _at_same_height(share: Array, rng: np.random.Generator) -> Array:
+def partner_at_same_height(share: Array, rng: np.random.Generator) -> Array:
     """For places given as shares of their chromosomes, others on either arm."""
     height = np.where(share < CENTROMERE, 1 - share / CENTROMERE, (share - CENTROMERE) / (1 - CENTROMERE))
     height = 1 - np.abs(1 - np.abs(height + rng.normal(0, RABL_BLUR, len(share))))  # reflected at both poles
@@ -60,10 +60,10 @@ def draw_ligations(design: Design, count: int, rng: np.random.Generator) -> Loci
     """Each column is ligations x 2 ends."""
     lengths = np.array(design.lengths)
     first, elsewhere = _anywhere(design, count, rng), _anywhere(design, count, rng)
-    level = _at_same_height(first.position / lengths[first.chromosome], rng) * lengths[elsewhere.chromosome]
+    level = partner_at_same_height(first.position / lengths[first.chromosome], rng) * lengths[elsewhere.chromosome]
     is_rabl, is_trans = rng.random(count) < RABL_SHARE, rng.random(count) < design.trans
     trans = elsewhere._replace(position=np.where(is_rabl, level.astype(np.int64), elsewhere.position))
-    cis = first._replace(position=_along(first.position, lengths[first.chromosome], rng))
+    cis = first._replace(position=partner_along(first.position, lengths[first.chromosome], rng))
     second = Loci(*np.where(is_trans, trans, cis))
     second = second._replace(position=second.position.clip(0, lengths[second.chromosome] - 1))
     return Loci(*np.stack([first, second], axis=2))

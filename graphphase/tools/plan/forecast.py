@@ -15,8 +15,10 @@ import numpy as np
 
 from graphphase._log import log, progress
 from graphphase.errors import EvidenceError
+from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Table
-from graphphase.tools.plan.rehearsal import Rehearsal, genome_copies
+from graphphase.graph.result import Phasing
+from graphphase.tools.plan.rehearsal import Rehearsal
 from graphphase.workflows.assembly.solve import phase
 
 TRIAL_NODES = 2500  # or one chromosome, if that has more
@@ -36,23 +38,26 @@ def _silence() -> Iterator[None]:
         log.setLevel(level)
 
 
-def _parts(whole: Rehearsal, rng: np.random.Generator) -> list[tuple[Rehearsal, float]]:
+def trial_parts(
+    whole: Rehearsal, rng: np.random.Generator, fewest_chromosomes: int = 1
+) -> list[tuple[Rehearsal, float]]:
     """What each trial runs on, and its ceiling."""
-    count = int(np.clip(round(whole.chromosomes * TRIAL_NODES / len(whole.graph)), 1, whole.chromosomes))
+    count = int(
+        np.clip(round(whole.chromosomes * TRIAL_NODES / len(whole.graph)), fewest_chromosomes, whole.chromosomes)
+    )
     chosen = np.resize(rng.permutation(whole.chromosomes), (TRIALS, count))
     return [(part, part.ceiling()) for part in map(whole.on, chosen)]
 
 
-def _trial(
-    part: Rehearsal, offspring: int, depth: float, hinted: bool, rng: np.random.Generator, threads: int | None
-) -> float:
-    graph, hint = part.graph.with_counts(part.counts(offspring, depth, rng)), part.chromosomes if hinted else None
+def rehearsed_phasing(part: Rehearsal, graph: AssemblyGraph, hinted: bool, threads: int | None) -> Phasing:
+    """By the default solver for the evidence on `graph`, which is the part's."""
+    hint = part.chromosomes if hinted else None
     try:
         with _silence():
-            result = phase(graph, part.ploidy, selfed=part.selfed, chromosomes=hint, threads=threads)
-    except EvidenceError:  # too few offspring or hits, for which `phase` would place nothing either
-        return 0.0
-    return part.bases_right(result.phasing)
+            return phase(graph, part.ploidy, selfed=part.selfed, chromosomes=hint, threads=threads).phasing
+    except EvidenceError:  # too little evidence, for which `phase` would place nothing either
+        nothing = np.zeros(len(graph), np.int64)
+        return Phasing.from_masks(part.ploidy, nothing - 1, nothing, nothing)
 
 
 def rising(values: Array, weights: Array) -> Array:
@@ -67,10 +72,9 @@ def rising(values: Array, weights: Array) -> Array:
 
 def forecast(
     whole: Rehearsal, offspring: Sequence[int], depths: Sequence[float], *, hinted: bool, seed: int, threads: int | None
-) -> tuple[Table, float]:
-    """`offspring depth gigabases phased trials` for each design, and the ceiling. Both lists rise."""
-    bases = float(whole.graph.lengths @ genome_copies(whole.graph, whole.ploidy))
-    ceiling, parts = whole.ceiling() / bases, _parts(whole, np.random.default_rng([seed, 1]))
+) -> Table:
+    """`offspring depth gigabases phased trials` for each design. Both lists rise."""
+    parts = trial_parts(whole, np.random.default_rng([seed, 1]))
     reached, trials = np.zeros((len(offspring), len(depths))), np.zeros((len(offspring), len(depths)), np.int64)
     with progress("trying designs", reached.size) as advance:
         for (row, plants), (column, depth) in product(enumerate(offspring), enumerate(depths)):
@@ -79,7 +83,8 @@ def forecast(
                 right = possible = 0.0
                 for number, (part, best) in enumerate(parts):
                     rng = np.random.default_rng([seed, 2, plants, round(1000 * depth), number])
-                    right += min(best, _trial(part, plants, depth, hinted, rng, threads))
+                    graph = part.graph.with_counts(part.counts(plants, depth, rng))
+                    right += min(best, part.bases_right(rehearsed_phasing(part, graph, hinted, threads)))
                     possible += best
                     reached[row, column], trials[row, column] = right / max(1, possible), number + 1
                     if not UNSTEADY[0] < reached[row, column] < UNSTEADY[1]:
@@ -89,7 +94,7 @@ def forecast(
     columns = {
         "offspring": plants_column,
         "depth": depth_column,
-        "gigabases": plants_column * depth_column * bases / 1e9,
+        "gigabases": plants_column * depth_column * whole.genome_bases / 1e9,
     }
-    phased = ceiling * rising(reached, trials.clip(1)).ravel()
-    return Table(columns | {"phased": phased.round(4), "trials": trials.ravel()}), round(ceiling, 4)
+    phased = whole.ceiling_share() * rising(reached, trials.clip(1)).ravel()
+    return Table(columns | {"phased": phased.round(4), "trials": trials.ravel()})

@@ -2,6 +2,7 @@
 
 The columns are those of `Counts.windows` but `hits`, and `clumps`: the read lengths' worth of bases from which a read
 meets a marker. They, not the markers, set what a depth is worth, since the hits of one read say one thing.
+`placeable` is the number of bases at which a read can start and hold a whole marker, which is what Hi-C needs.
 """
 
 from __future__ import annotations
@@ -12,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
-from graphphase.graph.columns import Array, Strings, Table, spans
+from graphphase.graph.columns import Array, Strings, Table, offsets_of, spans
 from graphphase.graph.counts import Counts
+from graphphase.graph.marker_index import MarkerIndex
 from graphphase.models.meiosis import meiosis
-from graphphase.simulate.counts import CLUMP_SHAPE, RICHNESS_SPREAD
+from graphphase.simulate.counts import CLUMP_SHAPE, RICHNESS_SPREAD, K
 from graphphase.simulate.design import Design
-from graphphase.solvers.assembly.inheritance import MIN_OFFSPRING, calibrate, make_units
+from graphphase.solvers.assembly.inheritance import MIN_OFFSPRING, PLOIDIES, calibrate, make_units
 
 SAMPLED = 2  # markers per variant, by `find_markers`
 MARKERS_PER_VARIANT = 4.0  # for the purpose of clumps, since real variants come in clusters
@@ -33,14 +35,27 @@ def marker_windows(windows: Table, graph: AssemblyGraph, per_variant: float = MA
     bases = np.where(windows["end"] > 0, windows["end"] - windows["start"], graph.lengths[windows["node"]])
     slots = 1 + bases / Design.read_length
     variants = np.maximum(1, windows["markers"] / per_variant)
-    return Table(columns | {"clumps": -slots * np.expm1(-variants / slots)})
+    clumps = -slots * np.expm1(-variants / slots)
+    placeable = windows["placeable"] if "placeable" in windows else clumps * (Design.read_length - K + 1)
+    return Table(columns | {"clumps": clumps, "placeable": placeable})
+
+
+def placeable_bases(index: MarkerIndex) -> Array:
+    """Per window of an index that has its places: the starts of reads whose first whole marker is one of its own."""
+    windows, reach = index.windows, max(0, Design.read_length - index.k + 1)
+    # Nodes are set a read apart, so that no marker shades one of the next node.
+    window_start = offsets_of(index.nodes["length"] + reach)[windows["node"]] + windows["start"]
+    place = np.repeat(window_start, windows["markers"]) + (index.places["place"] >> 1)
+    order = np.argsort(place, kind="stable")
+    starts = np.minimum(reach, np.diff(place[order], prepend=-reach))
+    return np.bincount(np.repeat(np.arange(len(windows)), windows["markers"])[order], starts, len(windows))
 
 
 def markers_per_variant(graph: AssemblyGraph, ploidy: int, selfed: bool) -> float | None:
     """From the scatter of the graph's counts, for markers of unknown origin. None if the counts are too few to say."""
     assert graph.counts is not None
     counts = graph.counts.take_samples(np.flatnonzero(graph.counts.hits.any(0)))
-    if len(counts.samples) < MIN_OFFSPRING:
+    if len(counts.samples) < MIN_OFFSPRING or ploidy not in PLOIDIES:
         return None
     units = make_units(graph, counts, ploidy)
     dosage = graph.dosage[units.node]

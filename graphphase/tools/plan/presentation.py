@@ -1,17 +1,18 @@
-"""A plan as text and as a picture."""
+"""The design that a plan recommends, and the plan as text."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from graphphase.formats.files.output import PathLike
 from graphphase.graph.columns import Array, Table
-from graphphase.report.colours import ALERT, MUTED
-from graphphase.report.figures import png_figure
 from graphphase.report.units import percent, size
+from graphphase.simulate.design import Design
 from graphphase.solvers.assembly.inheritance import ENOUGH_OFFSPRING
+from graphphase.tools.plan.hic_forecast import FAMILY_DEPTH, HELD, MOST_WRONG, held
+from graphphase.tools.plan.hic_rehearsal import LIGATED
 
 NEAR = 0.02  # of the ceiling
 EDGE = 0.9  # of the ceiling; a design is on the edge if the next smaller family falls below this
@@ -43,6 +44,48 @@ class Plan:
         return f"{offspring} offspring at {depth:g}x per haplotype ({bases}), phasing {percent(phased)}"
 
 
+def millions(count: float) -> str:
+    return f"{float(f'{count / 1e6:.3g}'):,g} M"
+
+
+@dataclass(frozen=True)
+class HicPlan:
+    designs: Table  # of `hic_forecast`
+    ceiling: float
+
+    @property
+    def has_margin(self) -> Array:
+        """Per design, whether the next smaller amount did nearly as well, as a poor library would have to."""
+        offspring, worst = self.designs["offspring"], self.designs["worst"]
+        return np.append(False, (offspring[:-1] == offspring[1:]) & (worst[:-1] >= EDGE * self.ceiling))
+
+    @property
+    def cheapest(self) -> int | None:
+        """The row of the cheapest design that held in its own trials; one with a margin, if there is any."""
+        designs = self.designs
+        sound = held(designs["worst"] / max(self.ceiling, 1e-9), designs["wrong"]) & (designs["trials"] > 0)
+        safe = sound & self.has_margin
+        rows, cost = (
+            np.flatnonzero(safe if safe.any() else sound),
+            designs["gigabases"] + LIBRARY_GB * designs["offspring"],
+        )
+        return int(rows[cost[rows].argmin()]) if rows.size else None
+
+    def describe(self, row: int) -> str:
+        depth, pairs, offspring, phased = (
+            self.designs[name][row] for name in ("hic_depth", "read_pairs", "offspring", "phased")
+        )
+        family = f" and {offspring} offspring at {FAMILY_DEPTH:g}x" if offspring else ""
+        return f"Hi-C at {depth:g}x per haplotype ({millions(pairs)} pairs){family}, phasing {percent(phased)}"
+
+
+class Plans(NamedTuple):
+    """For each kind of evidence that was planned."""
+
+    family: Plan | None
+    hic: HicPlan | None
+
+
 def plan_text(plan: Plan) -> str:
     lines = [f"{'offspring':>9}  {'depth/haplotype':>15}  {'total Gb':>9}  {'phased':>7}"]
     decimals = int(np.clip(1 - np.floor(np.log10(plan.designs["gigabases"].min())), 0, 6))
@@ -66,33 +109,29 @@ def plan_text(plan: Plan) -> str:
     return "\n".join(lines)
 
 
-def draw_plan(plan: Plan, path: PathLike) -> None:
-    """Two panels, since the designs that are worth having differ by less than the first can show."""
-    from matplotlib import colormaps
+def hic_text(plan: HicPlan) -> str:
+    lines = [
+        f"{'Hi-C depth/haplotype':>20}  {'read pairs':>10}  {'offspring':>9}  {'phased':>7}  {'worst':>7}  {'wrong':>7}"
+    ]
+    for row, (depth, pairs, _, offspring, _, *shares, trials) in enumerate(
+        zip(*plan.designs.columns.values(), strict=True)
+    ):
+        mark = "  <- recommended" if row == plan.cheapest else "" if trials else "  not tried: less was enough"
+        figures = "  ".join(f"{percent(share):>7}" for share in shares)
+        lines.append(f"{depth:>20g}  {millions(pairs):>10}  {offspring:>9}  {figures}{mark}")
+    lines += ["", f"Ceiling, however much is sequenced: about {percent(plan.ceiling)}"]
+    rule = f"{HELD:.0%} of it in every trial, with at most {MOST_WRONG:.0%} wrong"
+    if plan.cheapest is None:
+        lines.append(f"No amount of Hi-C reached {rule}; try more --hic, or offspring.")
+    else:
+        lines.append(f"Recommended, as it reached {rule}: {plan.describe(plan.cheapest)}")
+        if not plan.has_margin[plan.cheapest]:
+            lines.append("No smaller amount was seen to do nearly as well, so order more in case the library is poor.")
+    lines.append(f"Pairs are 2 x {Design.read_length} bases, of which {LIGATED:.0%} are taken for distinct ligations.")
+    return "\n".join(lines)
 
-    designs, ceiling = plan.designs, 100 * plan.ceiling
-    depths, phased = np.unique(designs["depth"]), 100 * designs["phased"]
-    colours: Array = colormaps["viridis"](np.linspace(0.85, 0.05, len(depths)))
-    with png_figure(path, (11, 4.8), dpi=130) as figure:
-        whole, top = figure.subplots(1, 2)
-        for axes, name in ((whole, "offspring"), (top, "gigabases")):
-            for depth, colour in zip(depths, colours, strict=True):
-                rows = designs["depth"] == depth
-                axes.plot(designs[name][rows], phased[rows], "o-", color=colour, markersize=4, label=f"{depth:g}x")
-            axes.axhline(ceiling, color=MUTED, linestyle="--", linewidth=1, label=f"ceiling, {percent(plan.ceiling)}")
-            if (best := plan.cheapest) is not None:
-                ring = {"markersize": 13, "markerfacecolor": "none", "markeredgewidth": 1.8}
-                axes.plot(designs[name][best], phased[best], "o", color=ALERT, label="recommended", **ring)
-            axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.minorticks_off()
-        offspring = np.unique(designs["offspring"])
-        whole.set_xticks(offspring[:: 1 + len(offspring) // 11])
-        whole.set(xlabel="Offspring", ylabel="Predicted share phased (%)", ylim=(-2, 104))
-        top.xaxis.get_major_locator().set_params(subs=(1, 3))
-        top.set(xlabel="Total to sequence (Gb)", ylabel="The same, near the ceiling (%)")
-        top.set_ylim(max(-1, min(ceiling - 8, phased.max() - 4)), ceiling + 0.5)
-        figure.legend(
-            *whole.get_legend_handles_labels(), title="Depth per haplotype", loc="outside right center", frameon=False
-        )
-        figure.suptitle("No design comes near the ceiling" if best is None else plan.describe(best))
+
+def plans_text(plans: Plans) -> str:
+    family = [plan_text(plans.family)] if plans.family else []
+    hic = [hic_text(plans.hic)] if plans.hic else []
+    return "\n\n".join(family + hic)

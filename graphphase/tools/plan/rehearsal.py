@@ -17,7 +17,7 @@ from graphphase.simulate.counts import RATE_SPREAD, draw_hits, kmer_yield, mean_
 from graphphase.simulate.design import Design
 from graphphase.simulate.family import breed
 from graphphase.simulate.genome import OTHER_PARENT
-from graphphase.simulate.score import score_against
+from graphphase.simulate.score import Score, score_against
 
 CELLS = 400  # along a chromosome, within which a crossover's place is not told
 MAP_CM = 100.0
@@ -44,6 +44,16 @@ class Rehearsal:
     def chromosomes(self) -> int:
         return int(self.truth["chromosome"].max()) + 1
 
+    @property
+    def bases(self) -> float:
+        """Of the nodes that the truth places, once per haplotype."""
+        return float(self.graph.lengths @ np.bitwise_count(self.truth["mask"]))
+
+    @property
+    def genome_bases(self) -> float:
+        """With the repeats too."""
+        return float(self.graph.lengths @ genome_copies(self.graph, self.ploidy))
+
     def on(self, chromosomes: Array) -> Rehearsal:
         """Some chromosomes alone, with the tips and repeats that touch them."""
         graph, chromosome = self.graph, self.truth["chromosome"]
@@ -63,20 +73,25 @@ class Rehearsal:
         quality = np.full(len(self.graph), MAX_QUALITY)
         return Phasing.from_masks(self.ploidy, self.truth["chromosome"], self.truth["mask"] * nodes, quality)
 
-    def bases_right(self, phasing: Phasing) -> float:
-        """Counted once per haplotype. Of a chromosome in pieces, only the largest counts."""
+    def score(self, phasing: Phasing) -> Score:
+        """As shares of `bases`. Of a chromosome in pieces, only the largest counts."""
         placeable = self.truth["mask"] > 0
         truth = self._labelled(True)
         block = np.where(placeable, phasing.block, -1)
         claimed = Phasing.from_masks(self.ploidy, block, phasing.masks, phasing.quality)
-        bases = self.graph.lengths @ np.bitwise_count(self.truth["mask"])
-        return float(bases * score_against(truth, claimed, self.graph.lengths).right)
+        return score_against(truth, claimed, self.graph.lengths)
+
+    def bases_right(self, phasing: Phasing) -> float:
+        return self.bases * self.score(phasing).right
 
     def ceiling(self) -> float:
         """The bases right if every node with a marker that segregates is, and the links settle what they can."""
         marked = np.isin(np.arange(len(self.graph)), self.windows["node"])
         segregating = np.bitwise_count(self.truth["mask"]) < self.ploidy
         return self.bases_right(complete(self.graph, self._labelled(marked & segregating), MIN_QUALITY))
+
+    def ceiling_share(self) -> float:
+        return self.ceiling() / self.genome_bases
 
     def counts(self, offspring: int, depth: float, rng: np.random.Generator) -> Counts:
         design = Design(

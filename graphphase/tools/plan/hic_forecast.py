@@ -1,0 +1,117 @@
+"""The share of a graph that each amount of Hi-C would phase, alone and beside a small family.
+
+As for offspring, the solvers run on a few chromosomes at a time. The figures are not smoothed: a search for
+haplotypes can fail at any depth, and a plan should show it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from graphphase._log import progress
+from graphphase.graph.columns import Array, Table
+from graphphase.graph.contacts import contact_windows
+from graphphase.tools.plan.forecast import rehearsed_phasing, trial_parts
+from graphphase.tools.plan.hic_rehearsal import PAIR_BASES, Nucleus, ligations_within, spelled_lengths
+from graphphase.tools.plan.rehearsal import Rehearsal, genome_copies
+
+FAMILY_DEPTH = 0.5  # per haplotype, of the offspring beside Hi-C
+FEWEST_CHROMOSOMES = 2  # in a trial, since telling them apart is part of the work
+HELD = 0.95  # of the ceiling, in every trial
+MOST_WRONG = 0.01  # share of the bases, in any trial of a design that held
+WORTH_REPEATING = 0.9  # of the ceiling; a design with a trial below it is far from being recommended
+
+
+class Outcome(NamedTuple):
+    """Of one design's trials."""
+
+    contacts: float  # that the whole genome would have
+    reached: float  # share of the ceiling, on average
+    worst: float  # and in the worst trial
+    wrong: float  # share of the bases, in the trial with the most
+    trials: int
+
+
+def held(worst: Array | float, wrong: Array | float) -> Array:
+    """Whether designs did well in every trial; `worst` is a share of the ceiling."""
+    return np.logical_and(worst >= HELD, wrong <= MOST_WRONG)
+
+
+def _genome_bases(rehearsal: Rehearsal) -> float:
+    return float(spelled_lengths(rehearsal.graph) @ genome_copies(rehearsal.graph, rehearsal.ploidy))
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials:
+    parts: list[tuple[Nucleus, float]]  # with their ceilings, in bases
+    genome_bases: float
+    hinted: bool
+    seed: int
+    threads: int | None
+
+    def of_design(self, depth: float, offspring: int) -> Outcome:
+        totals, reached, wrong = [], [], []
+        for number, (nucleus, best) in enumerate(self.parts):
+            part, rng = nucleus.rehearsal, np.random.default_rng([self.seed, 4, round(1000 * depth), number])
+            share = _genome_bases(part) / self.genome_bases
+            contacts = nucleus.contacts(depth, share, rng)
+            totals.append(contacts.pairs["count"].sum(dtype=float) / share / ligations_within(share))
+            graph = part.graph.with_contacts(contacts)
+            if offspring:
+                graph = graph.with_counts(part.counts(offspring, FAMILY_DEPTH, rng))
+            score = part.score(rehearsed_phasing(part, graph, self.hinted, self.threads))
+            reached.append(min(1, score.right * part.bases / max(1, best)))
+            wrong.append(score.wrong)
+            if reached[-1] < WORTH_REPEATING:
+                break
+        return Outcome(float(np.mean(totals)), float(np.mean(reached)), min(reached), max(wrong), len(reached))
+
+
+def _outcomes(trials: _Trials, depths: Sequence[float], families: Sequence[int]) -> dict[tuple[int, float], Outcome]:
+    """By family and depth. What cannot be the recommended design is not tried, and gets a smaller one's figures."""
+    outcomes: dict[tuple[int, float], Outcome] = {}
+    with progress("trying amounts of Hi-C", len(depths) * len(families)) as advance:
+        for offspring in families:
+            for step, depth in enumerate(depths):
+                smaller = [outcomes[offspring, less] for less in depths[max(0, step - 2) : step]]
+                if offspring and held((alone := outcomes[0, depth]).worst, alone.wrong):
+                    outcomes[offspring, depth] = alone._replace(trials=0)
+                elif sum(held(outcome.worst, outcome.wrong) for outcome in smaller) == 2:
+                    contacts = smaller[-1].contacts * depth / depths[step - 1]
+                    outcomes[offspring, depth] = smaller[-1]._replace(contacts=contacts, trials=0)
+                else:
+                    outcomes[offspring, depth] = trials.of_design(depth, offspring)
+                advance(1)
+    return outcomes
+
+
+def hic_forecast(
+    whole: Rehearsal, depths: Sequence[float], beside: int, *, hinted: bool, seed: int, threads: int | None
+) -> Table:
+    """A row for each of the rising `depths` alone, and then for each with `beside` offspring, if any."""
+    bases, ceiling = _genome_bases(whole), whole.ceiling_share()
+    windows = contact_windows(whole.graph.lengths)
+    window_size = int((windows["end"] - windows["start"]).max())
+    parts = trial_parts(whole, np.random.default_rng([seed, 3]), FEWEST_CHROMOSOMES)
+    nuclei = [(Nucleus.of(part, window_size), best) for part, best in parts]
+    outcomes = _outcomes(_Trials(nuclei, bases, hinted, seed, threads), depths, (0, beside) if beside else (0,))
+
+    offspring, depth = map(np.array, zip(*outcomes, strict=True))
+    contacts, reached, worst, wrong, trials = map(np.array, zip(*outcomes.values(), strict=True))
+    return Table(
+        {
+            "hic_depth": depth,
+            "read_pairs": np.rint(depth * bases / PAIR_BASES).astype(np.int64),
+            "contacts": np.rint(contacts).astype(np.int64),
+            "offspring": offspring,
+            "gigabases": (depth * bases + offspring * FAMILY_DEPTH * whole.genome_bases) / 1e9,
+            "phased": (ceiling * reached).round(4),
+            "worst": (ceiling * worst).round(4),
+            "wrong": wrong.round(4),
+            "trials": trials,
+        }
+    )
