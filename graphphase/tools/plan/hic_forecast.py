@@ -23,22 +23,27 @@ FAMILY_DEPTH = 0.5  # per haplotype, of the offspring beside Hi-C
 FEWEST_CHROMOSOMES = 2  # in a trial, since telling them apart is part of the work
 HELD = 0.95  # of the ceiling, in every trial
 MOST_WRONG = 0.01  # share of the bases, in any trial of a design that held
-WORTH_REPEATING = 0.9  # of the ceiling; a design with a trial below it is far from being recommended
-
-
-class Outcome(NamedTuple):
-    """Of one design's trials."""
-
-    contacts: float  # that the whole genome would have
-    reached: float  # share of the ceiling, on average
-    worst: float  # and in the worst trial
-    wrong: float  # share of the bases, in the trial with the most
-    trials: int
+HOPELESS = 0.1  # of the ceiling; trials that average less are not repeated
+ENOUGH_HELD = 2  # amounts in a row, after which more is not tried
 
 
 def held(worst: Array | float, wrong: Array | float) -> Array:
     """Whether designs did well in every trial; `worst` is a share of the ceiling."""
     return np.logical_and(worst >= HELD, wrong <= MOST_WRONG)
+
+
+class Outcome(NamedTuple):
+    """Of one design's trials."""
+
+    contacts: float  # that the whole genome would have, per unit of depth
+    reached: float  # share of the ceiling, on average
+    worst: float  # and in the worst trial
+    wrong: float  # share of the bases, in the trial with the most
+    trials: int
+
+    @property
+    def held(self) -> bool:
+        return bool(held(self.worst, self.wrong))
 
 
 def _genome_bases(rehearsal: Rehearsal) -> float:
@@ -59,14 +64,14 @@ class _Trials:
             part, rng = nucleus.rehearsal, np.random.default_rng([self.seed, 4, round(1000 * depth), number])
             share = _genome_bases(part) / self.genome_bases
             contacts = nucleus.contacts(depth, share, rng)
-            totals.append(contacts.pairs["count"].sum(dtype=float) / share / ligations_within(share))
+            totals.append(contacts.pairs["count"].sum(dtype=float) / share / ligations_within(share) / depth)
             graph = part.graph.with_contacts(contacts)
             if offspring:
                 graph = graph.with_counts(part.counts(offspring, FAMILY_DEPTH, rng))
             score = part.score(rehearsed_phasing(part, graph, self.hinted, self.threads))
             reached.append(min(1, score.right * part.bases / max(1, best)))
             wrong.append(score.wrong)
-            if reached[-1] < WORTH_REPEATING:
+            if np.mean(reached) < HOPELESS:
                 break
         return Outcome(float(np.mean(totals)), float(np.mean(reached)), min(reached), max(wrong), len(reached))
 
@@ -76,15 +81,15 @@ def _outcomes(trials: _Trials, depths: Sequence[float], families: Sequence[int])
     outcomes: dict[tuple[int, float], Outcome] = {}
     with progress("trying amounts of Hi-C", len(depths) * len(families)) as advance:
         for offspring in families:
-            for step, depth in enumerate(depths):
-                smaller = [outcomes[offspring, less] for less in depths[max(0, step - 2) : step]]
-                if offspring and held((alone := outcomes[0, depth]).worst, alone.wrong):
+            tried: list[Outcome] = []
+            for depth in depths:
+                if offspring and (alone := outcomes[0, depth]).held:
                     outcomes[offspring, depth] = alone._replace(trials=0)
-                elif sum(held(outcome.worst, outcome.wrong) for outcome in smaller) == 2:
-                    contacts = smaller[-1].contacts * depth / depths[step - 1]
-                    outcomes[offspring, depth] = smaller[-1]._replace(contacts=contacts, trials=0)
+                elif sum(outcome.held for outcome in tried[-ENOUGH_HELD:]) == ENOUGH_HELD:
+                    outcomes[offspring, depth] = tried[-1]._replace(trials=0)
                 else:
-                    outcomes[offspring, depth] = trials.of_design(depth, offspring)
+                    tried.append(trials.of_design(depth, offspring))
+                    outcomes[offspring, depth] = tried[-1]
                 advance(1)
     return outcomes
 
@@ -106,7 +111,7 @@ def hic_forecast(
         {
             "hic_depth": depth,
             "read_pairs": np.rint(depth * bases / PAIR_BASES).astype(np.int64),
-            "contacts": np.rint(contacts).astype(np.int64),
+            "contacts": np.rint(depth * contacts).astype(np.int64),
             "offspring": offspring,
             "gigabases": (depth * bases + offspring * FAMILY_DEPTH * whole.genome_bases) / 1e9,
             "phased": (ceiling * reached).round(4),

@@ -61,9 +61,16 @@ class HicPlan:
 
     @property
     def cheapest(self) -> int | None:
-        """The row of the cheapest design that held in its own trials; one with a margin, if there is any."""
+        """The row of the cheapest design that held in its own trials; one with a margin, if there is any.
+
+        Where a larger amount failed, a smaller one held by luck.
+        """
         designs = self.designs
-        sound = held(designs["worst"] / max(self.ceiling, 1e-9), designs["wrong"]) & (designs["trials"] > 0)
+        by_family = held(designs["worst"] / max(self.ceiling, 1e-9), designs["wrong"]).reshape(
+            len(np.unique(designs["offspring"])), -1
+        )
+        held_onwards = np.logical_and.accumulate(by_family[:, ::-1], axis=1)[:, ::-1].ravel()
+        sound = held_onwards & (designs["trials"] > 0)
         safe = sound & self.has_margin
         rows, cost = (
             np.flatnonzero(safe if safe.any() else sound),
