@@ -36,7 +36,9 @@ def main():
     settings = {"ploidy": args.ploidy, "selfed": args.selfed, "threads": 1}
 
     with tempfile.TemporaryDirectory() as out:
-        plan = run_plan(args.graph, out, counts=args.counts, offspring=args.offspring, depth=[args.depth], **settings)
+        plan = run_plan(
+            args.graph, out, counts=args.counts, offspring=args.offspring, depth=[args.depth], **settings
+        ).family
     graph, counts = with_dosage(read_gfa(args.graph, sequence=False), args.ploidy), read_counts(args.counts)
     truth = phase(graph.with_counts(read_counts(args.reference or args.counts)), **settings).phasing
     known = graph.lengths @ np.bitwise_count(truth.masks) / (graph.lengths @ genome_copies(graph, args.ploidy))

@@ -59,6 +59,7 @@ class _Designs(NamedTuple):
     depths: list[float]
     hic_depths: list[float]
     hic_offspring: int
+    brief_hic: bool  # as it was not asked for, and comes on top of the offspring's trials
 
 
 def _designs(
@@ -74,18 +75,19 @@ def _designs(
             f"ploidy {ploidy} {odd if ploidy % 2 else 'is out of range for offspring'}",
             "offspring need ploidy 2, 4, 6 or 8; leave out their flags to plan Hi-C alone",
         )
-    if not (of_family or of_hic):
+    if by_default := not (of_family or of_hic):
         of_family, of_hic = breeds, True
     return _Designs(
         sorted(set(offspring or OFFSPRING)) if of_family else [],
         sorted(set(depths or DEPTHS)) if of_family else [],
         sorted(set(hic or HIC_DEPTHS)) if of_hic else [],
         (HIC_OFFSPRING if breeds and of_hic else 0) if hic_offspring is None else hic_offspring,
+        brief_hic=by_default and breeds,
     )
 
 
 def _check_limits(designs: _Designs, chromosomes: int | None) -> None:
-    offspring, depths, hic_depths, hic_offspring = designs
+    offspring, depths, hic_depths, hic_offspring, _ = designs
     given = (offspring, depths, hic_depths, [hic_offspring], [] if chromosomes is None else [chromosomes])
     for (flag, (low, high)), values in zip(LIMITS.items(), given, strict=True):
         for value in values:
@@ -142,7 +144,8 @@ def _plans(whole: Rehearsal, designs: _Designs, **settings: Any) -> Plans:
     if designs.offspring:
         family = Plan(forecast(whole, designs.offspring, designs.depths, **settings), ceiling)
     if designs.hic_depths:
-        hic = HicPlan(hic_forecast(whole, designs.hic_depths, designs.hic_offspring, **settings), ceiling)
+        table = hic_forecast(whole, designs.hic_depths, designs.hic_offspring, brief=designs.brief_hic, **settings)
+        hic = HicPlan(table, ceiling)
     return Plans(family, hic)
 
 

@@ -24,7 +24,7 @@ FEWEST_CHROMOSOMES = 2  # in a trial, since telling them apart is part of the wo
 HELD = 0.95  # of the ceiling, in every trial
 MOST_WRONG = 0.01  # share of the bases, in any trial of a design that held
 HOPELESS = 0.1  # of the ceiling; trials that average less are not repeated
-ENOUGH_HELD = 2  # amounts in a row, after which more is not tried
+MARGIN = 0.9  # of the ceiling, in the worst trial of the next smaller amount, for a design to bear a poor library
 
 
 def held(worst: Array | float, wrong: Array | float) -> Array:
@@ -54,6 +54,7 @@ def _genome_bases(rehearsal: Rehearsal) -> float:
 class _Trials:
     parts: list[tuple[Nucleus, float]]  # with their ceilings, in bases
     genome_bases: float
+    brief: bool
     hinted: bool
     seed: int
     threads: int | None
@@ -71,21 +72,21 @@ class _Trials:
             score = part.score(rehearsed_phasing(part, graph, self.hinted, self.threads))
             reached.append(min(1, score.right * part.bases / max(1, best)))
             wrong.append(score.wrong)
-            if np.mean(reached) < HOPELESS:
+            if np.mean(reached) < HOPELESS or (self.brief and not held(reached[-1], wrong[-1])):
                 break
         return Outcome(float(np.mean(totals)), float(np.mean(reached)), min(reached), max(wrong), len(reached))
 
 
 def _outcomes(trials: _Trials, depths: Sequence[float], families: Sequence[int]) -> dict[tuple[int, float], Outcome]:
-    """By family and depth. What cannot be the recommended design is not tried, and gets a smaller one's figures."""
+    """By family and depth. In a brief plan, a design that is not needed gets a smaller one's figures."""
     outcomes: dict[tuple[int, float], Outcome] = {}
     with progress("trying amounts of Hi-C", len(depths) * len(families)) as advance:
         for offspring in families:
             tried: list[Outcome] = []
             for depth in depths:
-                if offspring and (alone := outcomes[0, depth]).held:
+                if trials.brief and offspring and (alone := outcomes[0, depth]).held:
                     outcomes[offspring, depth] = alone._replace(trials=0)
-                elif sum(outcome.held for outcome in tried[-ENOUGH_HELD:]) == ENOUGH_HELD:
+                elif trials.brief and len(tried) > 1 and tried[-1].held and tried[-2].worst >= MARGIN:
                     outcomes[offspring, depth] = tried[-1]._replace(trials=0)
                 else:
                     tried.append(trials.of_design(depth, offspring))
@@ -95,15 +96,18 @@ def _outcomes(trials: _Trials, depths: Sequence[float], families: Sequence[int])
 
 
 def hic_forecast(
-    whole: Rehearsal, depths: Sequence[float], beside: int, *, hinted: bool, seed: int, threads: int | None
+    whole: Rehearsal, depths: Sequence[float], beside: int, *, brief: bool, hinted: bool, seed: int, threads: int | None
 ) -> Table:
-    """A row for each of the rising `depths` alone, and then for each with `beside` offspring, if any."""
+    """A row for each of the rising `depths` alone, and then for each with `beside` offspring, if any.
+
+    A `brief` plan spends its trials only on what could be recommended.
+    """
     bases, ceiling = _genome_bases(whole), whole.ceiling_share()
     windows = contact_windows(whole.graph.lengths)
     window_size = int((windows["end"] - windows["start"]).max())
     parts = trial_parts(whole, np.random.default_rng([seed, 3]), FEWEST_CHROMOSOMES)
     nuclei = [(Nucleus.of(part, window_size), best) for part, best in parts]
-    outcomes = _outcomes(_Trials(nuclei, bases, hinted, seed, threads), depths, (0, beside) if beside else (0,))
+    outcomes = _outcomes(_Trials(nuclei, bases, brief, hinted, seed, threads), depths, (0, beside) if beside else (0,))
 
     offspring, depth = map(np.array, zip(*outcomes, strict=True))
     contacts, reached, worst, wrong, trials = map(np.array, zip(*outcomes.values(), strict=True))

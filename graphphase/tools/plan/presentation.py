@@ -11,7 +11,7 @@ from graphphase.graph.columns import Array, Table
 from graphphase.report.units import percent, size
 from graphphase.simulate.design import Design
 from graphphase.solvers.assembly.inheritance import ENOUGH_OFFSPRING
-from graphphase.tools.plan.hic_forecast import FAMILY_DEPTH, HELD, MOST_WRONG, held
+from graphphase.tools.plan.hic_forecast import FAMILY_DEPTH, HELD, MARGIN, MOST_WRONG, held
 from graphphase.tools.plan.hic_rehearsal import LIGATED
 
 NEAR = 0.02  # of the ceiling
@@ -57,7 +57,7 @@ class HicPlan:
     def has_margin(self) -> Array:
         """Per design, whether the next smaller amount did nearly as well, as a poor library would have to."""
         offspring, worst = self.designs["offspring"], self.designs["worst"]
-        return np.append(False, (offspring[:-1] == offspring[1:]) & (worst[:-1] >= EDGE * self.ceiling))
+        return np.append(False, (offspring[:-1] == offspring[1:]) & (worst[:-1] >= MARGIN * self.ceiling))
 
     @property
     def cheapest(self) -> int | None:
@@ -118,14 +118,14 @@ def plan_text(plan: Plan) -> str:
 
 def hic_text(plan: HicPlan) -> str:
     lines = [
-        f"{'Hi-C depth/haplotype':>20}  {'read pairs':>10}  {'offspring':>9}  {'phased':>7}  {'worst':>7}  {'wrong':>7}"
+        f"{'Hi-C depth/haplotype':>20}  {'read pairs':>10}  {'offspring':>9}  {'phased':>7}  {'worst':>7}  {'wrong':>7}  trials"
     ]
     for row, (depth, pairs, _, offspring, _, *shares, trials) in enumerate(
         zip(*plan.designs.columns.values(), strict=True)
     ):
         mark = "  <- recommended" if row == plan.cheapest else "" if trials else "  not tried: less was enough"
         figures = "  ".join(f"{percent(share):>7}" for share in shares)
-        lines.append(f"{depth:>20g}  {millions(pairs):>10}  {offspring:>9}  {figures}{mark}")
+        lines.append(f"{depth:>20g}  {millions(pairs):>10}  {offspring:>9}  {figures}  {trials:>6}{mark}")
     lines += ["", f"Ceiling, however much is sequenced: about {percent(plan.ceiling)}"]
     rule = f"{HELD:.0%} of it in every trial, with at most {MOST_WRONG:.0%} wrong"
     if plan.cheapest is None:

@@ -45,7 +45,7 @@ def test_the_prediction_is_what_phase_achieves_where_many_nodes_lack_markers(tmp
     cross = simulate_cross(Design(sequence=False, length=600_000, chromosomes=4, marker_free=0.7, seed=4))
     write_gfa(cross.graph, tmp_path / "graph.gfa")
     write_counts(cross.counts, tmp_path / "counts.tsv")
-    plan = run_plan(tmp_path / "graph.gfa", tmp_path, counts=tmp_path / "counts.tsv", **ONE)
+    plan = run_plan(tmp_path / "graph.gfa", tmp_path, counts=tmp_path / "counts.tsv", **ONE).family
     achieved = score_phasing(cross, phase(cross.graph.with_counts(cross.counts), 4).phasing).right
     assert achieved < 0.93
     assert plan.designs["phased"][0] == pytest.approx(achieved, abs=0.05)
@@ -54,22 +54,26 @@ def test_the_prediction_is_what_phase_achieves_where_many_nodes_lack_markers(tmp
 def test_an_index_and_more_threads_give_the_same_plan(gfa, tmp_path):
     assert main(["markers", str(gfa), "-o", str(tmp_path / "index"), "-q"]) == 0
     design = {"ploidy": 4, "offspring": [25], "depth": [0.3]}
-    plan = run_plan(gfa, tmp_path, threads=1, **design)
-    assert plan == run_plan(gfa, tmp_path, markers=tmp_path / "index", threads=2, **design)
+    plan = run_plan(gfa, tmp_path, threads=1, **design).family
+    assert plan == run_plan(gfa, tmp_path, markers=tmp_path / "index", threads=2, **design).family
     assert plan.designs["phased"][0] > 0
 
 
 def test_a_graph_without_sequence_gets_a_warning_and_a_plan(tmp_path, caplog):
     write_gfa(simulate_cross(Design(sequence=False, length=2_000_000, stretch=80_000)).graph, tmp_path / "graph.gfa")
-    assert run_plan(tmp_path / "graph.gfa", tmp_path, selfed=True, **ONE).designs["phased"][0] > 0.9
+    assert run_plan(tmp_path / "graph.gfa", tmp_path, selfed=True, **ONE).family.designs["phased"][0] > 0.9
     assert "markers are assumed" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--ploidy 3", "gametes are unbalanced"),
-        ("--ploidy 10", "2, 4, 6 or 8"),
+        ("--ploidy 3 --offspring 20", "gametes are unbalanced"),
+        ("--ploidy 3 --hic-offspring 12", "gametes are unbalanced"),
+        ("--ploidy 10 --depth 1", "2, 4, 6 or 8"),
+        ("--ploidy 13", "from 2 to 12"),
+        ("--ploidy 4 --hic 0", "--hic 0.0 is out of range"),
+        ("--ploidy 4 --hic-offspring -1", "--hic-offspring -1 is out of range"),
         ("--ploidy 4 --depth nan", "--depth nan is out of range"),
         ("--ploidy 4 --offspring 5000", "--offspring 5000 is out of range"),
         ("--ploidy 4 --markers a --counts b", "give one of them"),
