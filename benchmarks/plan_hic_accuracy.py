@@ -72,11 +72,14 @@ def main():
     parser.add_argument("--ploidy", type=int, required=True)
     parser.add_argument("--depth", type=float, required=True)
     parser.add_argument("--shares", type=float, nargs="+", default=[1.0])
+    parser.add_argument("--counts", help="of offspring at 0.5x per haplotype, to use beside the contacts")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
 
     graph = with_dosage(gp.read_gfa(args.graph), args.ploidy)
     contacts = gp.read_contacts([args.contacts], graph)
+    counts = gp.read_counts(args.counts) if args.counts else None
+    graph, family = (graph.with_counts(counts), len(counts.samples)) if counts else (graph, 0)
     block, masks = (labels_of_table if args.truth.endswith(".tsv") else labels_by_sequence)(graph, args.truth)
     truth = Phasing.from_masks(args.ploidy, block, masks, np.zeros(len(graph)))
 
@@ -87,8 +90,10 @@ def main():
         phasing = gp.phase(graph.with_contacts(thinned), args.ploidy, threads=1).phasing
         right, wrong, _ = score_against(truth, phasing, graph.lengths * (masks > 0))
         with tempfile.TemporaryDirectory() as out:
-            plans = run_plan(args.graph, out, ploidy=args.ploidy, hic=[share * args.depth], hic_offspring=0, threads=1)
-        predicted = (plans.hic.designs[name][0] for name in ("contacts", "phased", "worst", "wrong", "trials"))
+            plans = run_plan(
+                args.graph, out, ploidy=args.ploidy, hic=[share * args.depth], hic_offspring=family, threads=1
+            )
+        predicted = (plans.hic.designs[name][-1] for name in ("contacts", "phased", "worst", "wrong", "trials"))
         print(f"{share * args.depth:g}\t{kept.sum()}\t{right:.3f}\t{wrong:.3f}", *predicted, sep="\t", flush=True)
 
 

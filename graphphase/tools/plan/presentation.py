@@ -117,19 +117,16 @@ def plan_text(plan: Plan) -> str:
 
 
 def hic_text(plan: HicPlan) -> str:
-    lines = [
-        f"{'Hi-C depth/haplotype':>20}  {'read pairs':>10}  {'offspring':>9}  {'phased':>7}  {'worst':>7}  {'wrong':>7}  trials"
-    ]
-    for row, (depth, pairs, _, offspring, _, *shares, trials) in enumerate(
-        zip(*plan.designs.columns.values(), strict=True)
-    ):
-        mark = "  <- recommended" if row == plan.cheapest else "" if trials else "  not tried: less was enough"
-        figures = "  ".join(f"{percent(share):>7}" for share in shares)
+    lines = ["Hi-C depth/haplotype  read pairs  offspring   phased    worst    wrong  trials"]
+    columns = (plan.designs[name] for name in ("hic_depth", "read_pairs", "offspring", "trials"))
+    for row, (depth, pairs, offspring, trials) in enumerate(zip(*columns, strict=True)):
+        mark = "  <- recommended" if row == plan.cheapest else "" if trials else "  less was enough"
+        figures = "  ".join(f"{percent(plan.designs[name][row]):>7}" for name in ("phased", "worst", "wrong"))
         lines.append(f"{depth:>20g}  {millions(pairs):>10}  {offspring:>9}  {figures}  {trials:>6}{mark}")
     lines += ["", f"Ceiling, however much is sequenced: about {percent(plan.ceiling)}"]
     rule = f"{HELD:.0%} of it in every trial, with at most {MOST_WRONG:.0%} wrong"
     if plan.cheapest is None:
-        lines.append(f"No amount of Hi-C reached {rule}; try more --hic, or offspring.")
+        lines.append(f"No amount of Hi-C can be relied on for {rule}; try a deeper --hic.")
     else:
         lines.append(f"Recommended, as it reached {rule}: {plan.describe(plan.cheapest)}")
         if not plan.has_margin[plan.cheapest]:
