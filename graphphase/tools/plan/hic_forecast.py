@@ -54,12 +54,11 @@ def _genome_bases(rehearsal: Rehearsal) -> float:
 class _Trials:
     parts: list[tuple[Nucleus, float]]  # with their ceilings, in bases
     genome_bases: float
-    brief: bool
     hinted: bool
     seed: int
     threads: int | None
 
-    def of_design(self, depth: float, offspring: int) -> Outcome:
+    def of_design(self, depth: float, offspring: int, until_failure: bool) -> Outcome:
         totals, reached, wrong = [], [], []
         for number, (nucleus, best) in enumerate(self.parts):
             part, rng = nucleus.rehearsal, np.random.default_rng([self.seed, 4, round(1000 * depth), number])
@@ -72,24 +71,28 @@ class _Trials:
             score = part.score(rehearsed_phasing(part, graph, self.hinted, self.threads))
             reached.append(min(1, score.right * part.bases / max(1, best)))
             wrong.append(score.wrong)
-            if np.mean(reached) < HOPELESS or (self.brief and not held(reached[-1], wrong[-1])):
+            if np.mean(reached) < HOPELESS or (until_failure and not held(reached[-1], wrong[-1])):
                 break
         return Outcome(float(np.mean(totals)), float(np.mean(reached)), min(reached), max(wrong), len(reached))
 
 
-def _outcomes(trials: _Trials, depths: Sequence[float], families: Sequence[int]) -> dict[tuple[int, float], Outcome]:
+def _outcomes(
+    trials: _Trials, depths: Sequence[float], families: Sequence[int], brief: bool
+) -> dict[tuple[int, float], Outcome]:
     """By family and depth. In a brief plan, a design that is not needed gets a smaller one's figures."""
     outcomes: dict[tuple[int, float], Outcome] = {}
     with progress("trying amounts of Hi-C", len(depths) * len(families)) as advance:
         for offspring in families:
             tried: list[Outcome] = []
             for depth in depths:
-                if trials.brief and offspring and (alone := outcomes[0, depth]).held:
+                if brief and offspring and (alone := outcomes[0, depth]).held:
                     outcomes[offspring, depth] = alone._replace(trials=0)
-                elif trials.brief and len(tried) > 1 and tried[-1].held and tried[-2].worst >= MARGIN:
+                elif brief and len(tried) > 1 and tried[-1].held and tried[-2].worst >= MARGIN:
                     outcomes[offspring, depth] = tried[-1]._replace(trials=0)
                 else:
-                    tried.append(trials.of_design(depth, offspring))
+                    # A failure after a smaller amount has held may be bad luck, which one trial would overstate.
+                    until_failure = brief and not any(outcome.held for outcome in tried)
+                    tried.append(trials.of_design(depth, offspring, until_failure))
                     outcomes[offspring, depth] = tried[-1]
                 advance(1)
     return outcomes
@@ -107,7 +110,8 @@ def hic_forecast(
     window_size = int((windows["end"] - windows["start"]).max())
     parts = trial_parts(whole, np.random.default_rng([seed, 3]), FEWEST_CHROMOSOMES)
     nuclei = [(Nucleus.of(part, window_size), best) for part, best in parts]
-    outcomes = _outcomes(_Trials(nuclei, bases, brief, hinted, seed, threads), depths, (0, beside) if beside else (0,))
+    families = (0, beside) if beside else (0,)
+    outcomes = _outcomes(_Trials(nuclei, bases, hinted, seed, threads), depths, families, brief)
 
     offspring, depth = map(np.array, zip(*outcomes, strict=True))
     contacts, reached, worst, wrong, trials = map(np.array, zip(*outcomes.values(), strict=True))

@@ -11,7 +11,7 @@ from graphphase.graph.columns import Array
 from graphphase.report.colours import ALERT, MUTED
 from graphphase.report.figures import png_figure
 from graphphase.report.units import percent
-from graphphase.tools.plan.presentation import HicPlan, Plan, Plans, millions
+from graphphase.tools.plan.presentation import HicPlan, Plan, Plans, short_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -78,7 +78,7 @@ def _draw_hic(plan: HicPlan, figure: SubFigure) -> None:
     ticks = ticks[:: 1 + len(ticks) // 7]
     for axes in (right, wrong):
         axes.set_xscale("log")
-        axes.set_xticks(depth[ticks], [f"{depth[row]:g}x\n{millions(designs['read_pairs'][row])}" for row in ticks])
+        axes.set_xticks(depth[ticks], [f"{depth[row]:g}x\n{short_count(designs['read_pairs'][row])}" for row in ticks])
         axes.minorticks_off()
         axes.set_xlabel("Hi-C: depth per haplotype, read pairs")
     right.set(ylabel="Predicted share phased (%)", ylim=(-2, 104))

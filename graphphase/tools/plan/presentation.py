@@ -44,8 +44,10 @@ class Plan:
         return f"{offspring} offspring at {depth:g}x per haplotype ({bases}), phasing {percent(phased)}"
 
 
-def millions(count: float) -> str:
-    return f"{float(f'{count / 1e6:.3g}'):,g} M"
+def short_count(count: float) -> str:
+    """To three digits, in thousands or millions."""
+    rounded = float(f"{count:.3g}")
+    return f"{rounded / 1e6:,g} M" if rounded >= 1e6 else f"{rounded / 1e3:g} k"
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class HicPlan:
             self.designs[name][row] for name in ("hic_depth", "read_pairs", "offspring", "phased")
         )
         family = f" and {offspring} offspring at {FAMILY_DEPTH:g}x" if offspring else ""
-        return f"Hi-C at {depth:g}x per haplotype ({millions(pairs)} pairs){family}, phasing {percent(phased)}"
+        return f"Hi-C at {depth:g}x per haplotype ({short_count(pairs)} pairs){family}, phasing {percent(phased)}"
 
 
 class Plans(NamedTuple):
@@ -122,7 +124,7 @@ def hic_text(plan: HicPlan) -> str:
     for row, (depth, pairs, offspring, trials) in enumerate(zip(*columns, strict=True)):
         mark = "  <- recommended" if row == plan.cheapest else "" if trials else "  less was enough"
         figures = "  ".join(f"{percent(plan.designs[name][row]):>7}" for name in ("phased", "worst", "wrong"))
-        lines.append(f"{depth:>20g}  {millions(pairs):>10}  {offspring:>9}  {figures}  {trials:>6}{mark}")
+        lines.append(f"{depth:>20g}  {short_count(pairs):>10}  {offspring:>9}  {figures}  {trials:>6}{mark}")
     lines += ["", f"Ceiling, however much is sequenced: about {percent(plan.ceiling)}"]
     rule = f"{HELD:.0%} of it in every trial, with at most {MOST_WRONG:.0%} wrong"
     if plan.cheapest is None:
