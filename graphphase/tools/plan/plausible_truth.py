@@ -12,7 +12,7 @@ from collections import defaultdict
 import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph, flip
-from graphphase.graph.columns import Array, Table
+from graphphase.graph.columns import Array, Ragged, Table
 from graphphase.graph.flags import UNPLACEABLE
 from graphphase.graph.labels import haplotypes_in
 from graphphase.graph.topology.link_labels import links_among
@@ -22,6 +22,7 @@ USUAL_CHROMOSOME = 65e6  # bases, as in many crops
 USUAL_CHROMOSOMES = 12  # more large pieces than this are taken for fragments, unless the genome's size asks for them
 MOST_CHROMOSOMES = 200
 LARGE_PIECE = 0.3  # of the largest
+FULLEST = 1.5  # times the mean chromosome, up to which one takes in the pieces linked to it
 
 # Per end of a node (the vertex that leaves by it): the ends that it touches, and the copies that pass to each.
 Flow = list[dict[int, int]]
@@ -97,14 +98,24 @@ def _cut(piece: Array, middle: Array, bases: Array, chromosomes: int) -> Array:
     return np.unique(piece * (chromosomes + 1) + part, return_inverse=True)[1]
 
 
-def _pack(piece: Array, start: Array, end: Array, bases: Array, chromosomes: int) -> tuple[Array, Array, Array]:
-    """Per node: a chromosome, and its start and end as shares of it. Pieces that lack haplotypes lie side by side."""
+def _pack(
+    piece: Array, start: Array, end: Array, bases: Array, chromosomes: int, links: Ragged
+) -> tuple[Array, Array, Array]:
+    """Per node: a chromosome, and its start and end as shares of it. Pieces that lack haplotypes lie side by side.
+
+    A small piece goes where its links lead, if there is room: links between chromosomes would tie them together.
+    """
     sizes = np.bincount(piece, bases)
-    home, centre, filled = np.zeros(len(sizes), np.int64), np.zeros(len(sizes)), np.zeros(chromosomes)
+    home, centre, filled = np.full(len(sizes), -1), np.zeros(len(sizes)), np.zeros(chromosomes)
+    mean, linked = sizes.sum() / chromosomes, defaultdict(list)
+    for one, other in zip(piece[links.rows >> 1].tolist(), piece[links.values >> 1].tolist(), strict=True):
+        linked[one].append(other)
     for number in np.argsort(-sizes, kind="stable"):
-        home[number] = emptiest = filled.argmin()
-        centre[number] = filled[emptiest] + sizes[number] / 2
-        filled[emptiest] += sizes[number]
+        votes = np.bincount(home[linked[number]] + 1, minlength=chromosomes + 1)[1:]
+        votes *= (sizes[number] < LARGE_PIECE * mean) & (filled + sizes[number] <= FULLEST * mean)
+        home[number] = chosen = votes.argmax() if votes.any() else filled.argmin()
+        centre[number] = filled[chosen] + sizes[number] / 2
+        filled[chosen] += sizes[number]
     low, high = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
     np.minimum.at(low, piece, start)
     np.maximum.at(high, piece, end)
@@ -167,7 +178,8 @@ def plausible_truth(graph: AssemblyGraph, ploidy: int, chromosomes: int | None, 
     bases = graph.lengths * copies / ploidy
     chromosomes = chromosomes or _guess_chromosomes(np.bincount(piece, bases))
     piece = _cut(piece, middle, bases, chromosomes)
-    home, start, end = _pack(piece, middle - graph.lengths / 2, middle + graph.lengths / 2, bases, chromosomes)
+    start, end = middle - graph.lengths / 2, middle + graph.lengths / 2
+    home, start, end = _pack(piece, start, end, bases, chromosomes, links_among(graph, copies > 0))
     chromosome = np.full(len(graph), -1)
     chromosome[copies > 0] = np.unique(home[copies > 0], return_inverse=True)[1]
     layout = Table({"chromosome": chromosome, "start": start.clip(0, 1), "end": end.clip(0, 1), "strand": strand})

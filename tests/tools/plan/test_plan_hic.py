@@ -7,7 +7,7 @@ import pytest
 from graphphase.cli.main import main
 from graphphase.evidence.kmers.find import find_markers
 from graphphase.evidence.kmers.places import with_places
-from graphphase.formats.gfa.read_write import write_gfa
+from graphphase.formats.gfa.read_write import read_gfa, write_gfa
 from graphphase.graph.columns import Table
 from graphphase.simulate import Design, simulate_cross
 from graphphase.tools.plan import command, hic_rehearsal
@@ -68,6 +68,15 @@ def test_the_yield_is_the_ligations_times_the_visibility_of_both_ends(half_visib
     pairs = 30 * nucleus.borders[-1] / 300
     drawn = even.contacts(30, share, np.random.default_rng(0)).pairs["count"].sum()
     assert drawn == pytest.approx(pairs * 0.7 * ligations_within(share) * 0.3**2, rel=0.03)
+
+
+def test_a_spare_branch_stays_on_the_chromosome_that_it_is_linked_to(tmp_path):
+    lengths = {"a1": 500, "a2": 600, "b": 900, "branch": 50}
+    lines = [f"S\t{name}\t*\tLN:i:{1000 * length}" for name, length in lengths.items()]
+    (tmp_path / "graph.gfa").write_text("\n".join([*lines, "L\ta1\t+\ta2\t+\t0M", "L\ta1\t+\tbranch\t+\t0M", ""]))
+    graph = read_gfa(tmp_path / "graph.gfa").with_nodes(dosage=np.array([2, 2, 2, 1]))
+    a1, a2, b, branch = plausible_truth(graph, 2, 2, np.random.default_rng(0))["chromosome"]
+    assert a1 == a2 == branch != b
 
 
 def test_hic_is_planned_alone_and_beside_offspring(gfa, tmp_path, capsys):
