@@ -1,5 +1,6 @@
 import json
 import shutil
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -158,6 +159,15 @@ def test_contacts_without_signal_settle_nothing(case, caplog):
     assert "do not tell apart the haplotypes" in caplog.text
 
 
+def molecules(rows):
+    """The nodes of each haplotype of each chromosome, whatever their numbers."""
+    found = defaultdict(list)
+    for row in rows:
+        for haplotype in row["haplotypes"].split(","):
+            found[row["chromosome"], haplotype].append(row["node"])
+    return sorted(found.values())
+
+
 @pytest.mark.parametrize("source", ["contacts", "reads", "scaffolds"])
 def test_phase_places_more_and_names_the_evidence(case, tmp_path, source):
     folder = case[0]
@@ -175,7 +185,10 @@ def test_phase_places_more_and_names_the_evidence(case, tmp_path, source):
     words += ["--counts", folder / "counts.tsv", "--ploidy", 4, "-t", 1, "-o", tmp_path / "out"]
     assert main(["phase", str(folder / "graph.gfa"), *map(str, words)]) == 0
     pairs = list(zip(table(folder / "out" / "nodes.tsv"), table(tmp_path / "out" / "nodes.tsv"), strict=True))
-    assert all(old == new for old, new in pairs if old["haplotypes"] != "." and old["flags"] == ".")
+    placed = [(old, new) for old, new in pairs if old["haplotypes"] != "." and old["flags"] == "."]
+    before, after = zip(*placed, strict=True)
+    # Contacts are weighed with the markers, so they change qualities, and which haplotype is the longest.
+    assert before == after if source == "reads" else molecules(before) == molecules(after)
     assert source.replace("scaffolds", "contacts") in {new["evidence"] for old, new in pairs if old["evidence"] == "."}
 
 
