@@ -14,7 +14,7 @@ import numpy as np
 
 from graphphase.graph.assembly import flip
 from graphphase.graph.columns import Array
-from graphphase.graph.topology.survey import survey
+from graphphase.graph.topology.survey import Stretch, islands
 from graphphase.haplotigs.paths import Walk, reverse
 from graphphase.haplotigs.terrain import Terrain
 
@@ -23,6 +23,7 @@ RESOLVED_CM = 5.0  # a smaller difference on the map decides nothing
 
 @dataclass(frozen=True)
 class Island:
+    stretch: Stretch
     position: dict[int, int]  # of the end of each vertex, rising with the map
     bases: Array  # the map as a rising curve; empty without one
     cm: Array
@@ -48,36 +49,33 @@ class Placement:
         return sum(self.span) / 2
 
 
-def _island(terrain: Terrain, node: int) -> Island:
+def _island(terrain: Terrain, stretch: Stretch) -> Island:
     from scipy.optimize import isotonic_regression
 
     position: dict[int, int] = {}
-    seen = survey(terrain.roads, 2 * node)
-    for vertex, at, forward in zip(seen.vertex.tolist(), seen.position.tolist(), seen.forward.tolist(), strict=True):
-        if vertex not in position:  # both ends at once, so that a node keeps its length in a ring
-            position[vertex] = at
-            position[flip(vertex)] = at - (1 if forward else -1) * terrain.length[vertex >> 1]
+    for vertex, end in zip(stretch.vertex.tolist(), stretch.end.tolist(), strict=True):
+        position[vertex], position[flip(vertex)] = end, end - terrain.length[vertex >> 1]
     points = np.array([(at, terrain.cm[end], terrain.length[end >> 1] + 1) for end, at in position.items()])
     bases, cm, weight = points[~np.isnan(points[:, 1])].T
     if not cm.size:
-        return Island(position, bases, cm, False)
+        return Island(stretch, position, bases, cm, False)
     if np.dot(weight * (bases - np.average(bases, weights=weight)), cm) < 0:
-        position, bases = {end: -at for end, at in position.items()}, -bases
+        length = max(position.values())
+        position, bases = {end: length - at for end, at in position.items()}, length - bases
+        stretch = Stretch(flip(stretch.vertex), np.array([position[end] for end in flip(stretch.vertex).tolist()]))
     order = np.argsort(bases, kind="stable")
     curve = isotonic_regression(cm[order], weights=weight[order]).x
-    return Island(position, bases[order], curve, bool(curve[-1] - curve[0] >= RESOLVED_CM))
+    return Island(stretch, position, bases[order], curve, bool(curve[-1] - curve[0] >= RESOLVED_CM))
 
 
 class ChromosomeLayout:
     def __init__(self, terrain: Terrain, nodes: list[int]) -> None:
         self.terrain = terrain
-        self.islands: list[Island] = []
+        self.islands = [_island(terrain, stretch) for stretch in islands(terrain.roads, np.array(nodes))]
         self.home: dict[int, int] = {}
-        for node in sorted(nodes, key=lambda node: -terrain.length[node]):
-            if node not in self.home:
-                self.islands.append(_island(terrain, node))
-                for end in self.islands[-1].position:
-                    self.home.setdefault(end >> 1, len(self.islands) - 1)
+        for number, island in enumerate(self.islands):
+            for end in island.position:
+                self.home.setdefault(end >> 1, number)
 
     def _place(self, walk: Walk) -> Placement:
         weights: Counter[int] = Counter()

@@ -10,14 +10,16 @@ import numpy as np
 
 from graphphase._log import progress
 from graphphase.errors import UsageError, check_type
+from graphphase.evidence.contacts.bins import ContactBins
 from graphphase.graph.assembly import AssemblyGraph, flip
 from graphphase.graph.columns import Array, Ragged
 from graphphase.graph.result import Result
 from graphphase.graph.topology.cut_nodes import Parted
+from graphphase.graph.topology.survey import Stretch
 from graphphase.graph.topology.tangles import find_tangles
 from graphphase.haplotigs.bridges import bridge_missing_links, drop_side_branches
-from graphphase.haplotigs.contact_bins import ContactBins
-from graphphase.haplotigs.contact_order import order_by_contacts
+from graphphase.haplotigs.contact_order import Haplotypes, order_by_contacts
+from graphphase.haplotigs.contact_walks import cut_at_dips
 from graphphase.haplotigs.misjoins import cut_misjoins
 from graphphase.haplotigs.ordering import ChromosomeLayout, Placement
 from graphphase.haplotigs.paths import Haplotig, Haplotigs, Walk, spelled_length
@@ -43,20 +45,21 @@ def walk_haplotype(terrain: Terrain, members: list[int]) -> list[Walk]:
 
 def _walked(
     terrain: Terrain, block: Array, ploidy: int, bins: ContactBins | None
-) -> dict[tuple[int, int], list[Placement]]:
-    """By chromosome and haplotype, the pieces in the order that the graph and the map give."""
-    placed, found = np.flatnonzero(block >= 0), {}
+) -> tuple[Haplotypes, dict[int, list[Stretch]]]:
+    """Each haplotype's pieces in the order that the graph and the map give, and each chromosome's islands."""
+    placed, found, islands = np.flatnonzero(block >= 0), {}, {}
     with progress("walking haplotypes", len(placed)) as advance:
         numbers, rank = np.unique(block[placed], return_inverse=True)  # a pin may leave numbers unused
         for chromosome, nodes in zip(
             numbers.tolist(), Ragged.grouped(rank, placed, len(numbers)).tolist(), strict=True
         ):
             layout = ChromosomeLayout(terrain, nodes)
+            islands[chromosome] = [island.stretch for island in layout.islands]
             for haplotype in range(ploidy):
                 if walks := walk_haplotype(terrain, [node for node in nodes if terrain.mask[node] >> haplotype & 1]):
-                    found[chromosome, haplotype] = layout.arrange(walks if bins is None else bins.broken_at_dips(walks))
+                    found[chromosome, haplotype] = layout.arrange(walks if bins is None else cut_at_dips(walks, bins))
             advance(len(nodes))
-    return found
+    return found, islands
 
 
 def _haplotigs(
@@ -87,14 +90,11 @@ def trace_haplotigs(graph: AssemblyGraph, result: Result) -> Haplotigs:
     cut, phasing = cut_misjoins(graph, result.phasing, result.tables.get("parts"))
     contacts = graph.contacts
     # A walk through a tangle would pass by the pieces that belong in it, which contacts can order.
-    tangle = np.full(len(cut.graph), -1) if contacts is None else find_tangles(cut.graph)
-    bins = None if contacts is None else ContactBins.of(contacts, cut, phasing)
-    terrain = Terrain.of(cut.graph, phasing, cut.trim > 0, tangle >= 0)
-    haplotypes = _walked(terrain, phasing.block, phasing.ploidy, bins)
+    avoided = contacts is not None and find_tangles(cut.graph) >= 0
+    bins = None if contacts is None else ContactBins.of(contacts, cut, phasing.block, phasing.masks)
+    terrain = Terrain.of(cut.graph, phasing, cut.trim > 0, avoided)
+    haplotypes, islands = _walked(terrain, phasing.block, phasing.ploidy, bins)
     if bins is not None and haplotypes:
-        tangle_at = np.full(2 * len(cut.graph), -1)
-        np.maximum.at(tangle_at, cut.graph.successors.rows, tangle[cut.graph.successors.values >> 1])
-        ordered = order_by_contacts(list(haplotypes.values()), bins, tangle_at)
-        haplotypes = dict(zip(haplotypes, ordered, strict=True))
+        haplotypes = order_by_contacts(haplotypes, islands, bins)
     found = (_haplotigs(graph, cut, (result.sample, *label), pieces) for label, pieces in haplotypes.items())
     return Haplotigs(graph, tuple(chain.from_iterable(found)))

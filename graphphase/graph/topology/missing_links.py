@@ -10,7 +10,7 @@ import numpy as np
 
 from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Ragged
-from graphphase.graph.topology.survey import Roads, apart, survey
+from graphphase.graph.topology.survey import Roads, apart, roads_of, survey
 
 LENGTH_DRIFT = 0.02  # by how much homologous stretches may differ in length
 MAX_SIGHTINGS = 400
@@ -35,13 +35,8 @@ def likely_links(graph: AssemblyGraph, links: Ragged, usable: Array, chromosome:
 
     `links` are the graph's own. The walk does not pass from one known `chromosome` to another.
     """
-    vertices, arcs = len(links), graph.successors
     kept = usable[links.rows >> 1] & usable[links.values >> 1]
-    tail, head = links.rows[kept], links.values[kept]
-    edge = graph.successor_edges.values[np.searchsorted(arcs.rows * vertices + arcs.values, tail * vertices + head)]
-    starts = np.searchsorted(tail, np.arange(vertices + 1))
-    columns = starts, head, -graph.overlaps[edge].astype(np.int64), np.zeros(len(head)), graph.lengths, chromosome
-    roads = Roads(*(np.array(column, np.int64) for column in columns))
+    roads = roads_of(graph, links.rows[kept], links.values[kept], chromosome)
     longest_overlap, cuts, pairs = int(graph.overlaps.max(initial=0)), graph.cuts, []
     for origin in np.flatnonzero((links.sizes == 0) & usable.repeat(2)).tolist():
         ends = _facing(roads, origin, longest_overlap)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphphase._jit import kernel
+from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
 
 
@@ -63,3 +64,38 @@ def survey(roads: Roads, origin: int, most: int | None = None) -> Sightings:
 def apart(position: Array, longest_overlap: int) -> Array:
     """How far two facing ends are from meeting, which they do at any overlap that the graph's links have."""
     return np.maximum(position, -position - longest_overlap).clip(0)
+
+
+def roads_of(graph: AssemblyGraph, tail: Array, head: Array, chromosome: Array) -> Roads:
+    """Over these links of the graph, sorted by `tail`, and without tolls."""
+    vertices, arcs = 2 * len(graph), graph.successors
+    edge = graph.successor_edges.values[np.searchsorted(arcs.rows * vertices + arcs.values, tail * vertices + head)]
+    starts = np.searchsorted(tail, np.arange(vertices + 1))
+    columns = starts, head, -graph.overlaps[edge].astype(np.int64), np.zeros(len(head)), graph.lengths, chromosome
+    return Roads(*(np.array(column, np.int64) for column in columns))
+
+
+class Stretch(NamedTuple):
+    """Vertices that all point one way, and where each ends. They may follow each other or lie side by side."""
+
+    vertex: Array
+    end: Array  # in bases
+
+
+def stretch_around(roads: Roads, node: int, most: int | None = None) -> Stretch:
+    """The nodes that a survey finds, each placed by whichever of its ends is seen first. `node` comes first."""
+    seen = survey(roads, 2 * node, most)
+    first = np.sort(np.unique(seen.vertex >> 1, return_index=True)[1])
+    vertex, backward = seen.vertex[first], ~seen.forward[first]
+    return Stretch(vertex ^ backward, seen.position[first] + backward * roads.lengths[vertex >> 1])
+
+
+def islands(roads: Roads, nodes: Array) -> list[Stretch]:
+    """The connected parts of a chromosome's graph, each laid out around its longest node, from 0."""
+    waiting, found = np.isin(np.arange(len(roads.lengths)), nodes), []
+    for node in nodes[np.argsort(-roads.lengths[nodes], kind="stable")].tolist():
+        if waiting[node]:
+            vertex, end = stretch_around(roads, node)
+            waiting[vertex >> 1] = False
+            found.append(Stretch(vertex, end - (end - roads.lengths[vertex >> 1]).min()))
+    return found

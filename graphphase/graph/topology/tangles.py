@@ -22,3 +22,10 @@ def find_tangles(graph: AssemblyGraph) -> Array:
     cycles = np.bincount(knot[source[inside]], minlength=len(nodes)) - nodes + 1
     tangled = (cycles >= FEWEST_CYCLES) & (2 * cycles >= nodes)  # a chain of bubbles has a cycle for three nodes
     return np.where(tangled[knot], np.cumsum(tangled)[knot] - 1, -1)
+
+
+def tangles_ahead(graph: AssemblyGraph) -> Array:
+    """Per vertex, the tangle that its end leads into, or -1."""
+    ahead = np.full(2 * len(graph), -1)
+    np.maximum.at(ahead, graph.successors.rows, find_tangles(graph)[graph.successors.values >> 1])
+    return ahead

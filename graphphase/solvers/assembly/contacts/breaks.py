@@ -40,7 +40,9 @@ class Cut:
     """A problem whose suspect nodes are cut, and the contacts between its nodes and parts."""
 
     problem: Problem
+    contacts: Contacts
     parts: Table
+    parted: Parted
     between_nodes: csr_array
 
     @classmethod
@@ -54,7 +56,13 @@ class Cut:
         first, second = holder[pairs["first"]], holder[pairs["second"]]
         held = (first >= 0) & (second >= 0)
         one_way = csr_array((pairs["count"][held], (first[held], second[held])), shape=(len(parted.graph),) * 2)
-        return cls(replace(problem, graph=parted.graph), parts, one_way + one_way.T - diags_array(one_way.diagonal()))
+        return cls(
+            replace(problem, graph=parted.graph),
+            graph.contacts,
+            parts,
+            parted,
+            one_way + one_way.T - diags_array(one_way.diagonal()),
+        )
 
 
 def rejoined(phasing: Phasing, parts: Table, min_quality: float) -> tuple[Phasing, Table]:

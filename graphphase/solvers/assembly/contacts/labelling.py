@@ -20,7 +20,7 @@ from graphphase.graph.topology.tangles import find_tangles
 from graphphase.solvers.assembly.contacts.chromosomes import find_chromosomes
 from graphphase.solvers.assembly.contacts.likelihood import Rates, contact_evidence, held_by, learn_rates, masks_of
 from graphphase.solvers.assembly.contacts.molecules import one_label_a_molecule
-from graphphase.solvers.assembly.contacts.search import Search, contact_couplings, link_couplings
+from graphphase.solvers.assembly.contacts.search import ABREAST_WORTH, Search, contact_couplings, link_couplings
 from graphphase.solvers.assembly.contacts.swaps import Support, bonds_of, sides_of, undo_swaps, weakest_swaps
 from graphphase.solvers.assembly.contacts.ties import Ties
 from graphphase.solvers.assembly.contacts.touches import Touches, among
@@ -31,6 +31,8 @@ START_NODES_PER_HAPLOTYPE = 70
 MOST_NODES = 2500
 STARTS = 2
 ROUGH_ODDS = 1.0  # log-odds with which a node's own evidence decides its chromosome in a draft
+MOVING_ODDS = 4.0  # the same for a founder, which has one already
+FOUNDER = 10.0  # nats for a founder's chromosome, against none
 COOLING = np.geomspace(1.5, 0.1, 15)  # in contacts: the temperatures at which faint nodes settle among the others
 DECIDED = 10.0  # log-odds from a node's own evidence and depth, at which the links are not asked
 MOST_BIAS = 8.0  # contacts that a node's other evidence may be worth in a draft
@@ -48,6 +50,7 @@ class Draft:
     chromosome: Array
     mask: Array
     haplotypes: Array  # per chromosome
+    founder: Array  # per node, whether it is among those by which its chromosome was found
 
     def with_labels(self, labels: Labels) -> Draft:
         likely = (labels.chromosome >= 0) & (labels.odds > 0)
@@ -62,6 +65,15 @@ class OtherEvidence:
     limits: dict[Pair, Array]
 
 
+def _with_founders_at_home(evidence: LabelEvidence, draft: Draft) -> LabelEvidence:
+    """The founders of a chromosome need not show again that they are on one: together they have, by contacts or
+    links, even where each has too few to. That holds unless a node's contacts prefer another."""
+    at_home, least = evidence.chromosome == draft.chromosome[evidence.node], np.full((2, len(draft.mask)), np.inf)
+    np.minimum.at(least, (at_home.astype(int), evidence.node), evidence.cost)
+    rebate = np.where(draft.founder & (least[1] <= least[0]), (least[1] + FOUNDER).clip(0), 0)
+    return replace(evidence, cost=evidence.cost - np.where(at_home, rebate[evidence.node], 0))
+
+
 @dataclass(frozen=True)
 class Labeller:
     problem: Problem
@@ -74,8 +86,10 @@ class Labeller:
     def of(cls, problem: Problem, between_nodes: csr_array) -> Labeller:
         graph = problem.graph
         assert isinstance(graph, AssemblyGraph)
-        touches = Touches.of(between_nodes, graph.flags & UNPLACEABLE == 0)
-        return cls(problem, graph, touches, Ties.of(graph), np.random.default_rng(abs(problem.seed)))
+        ties = Ties.of(graph)
+        # Homologous nodes touch through misplaced reads, which would draw them onto one haplotype.
+        touches = Touches.of(between_nodes - between_nodes * ties.abreast, graph.flags & UNPLACEABLE == 0)
+        return cls(problem, graph, touches, ties, np.random.default_rng(abs(problem.seed)))
 
     @cached_property
     def _tangled(self) -> Array:
@@ -108,16 +122,16 @@ class Labeller:
     def drafted(self, chromosomes: list[Array]) -> Draft:
         """By contacts and links: first the most visible nodes, then all against those, and all against each other."""
         nodes, ploidy = len(self.graph), self.problem.ploidy
-        draft = Draft(np.full(nodes, -1), np.zeros(nodes, np.int64), np.full(len(chromosomes), ploidy))
+        founder = np.isin(np.arange(nodes), np.concatenate(chromosomes))
+        draft = Draft(np.full(nodes, -1), np.zeros(nodes, np.int64), np.full(len(chromosomes), ploidy), founder)
         with progress("parting haplotypes", len(chromosomes)) as advance:
             for home, group in enumerate(chromosomes):
                 core = self.touches.most_visible(group, START_NODES_PER_HAPLOTYPE * ploidy)
                 draft.chromosome[core], draft.mask[core] = home, masks_of(self._search(core, ploidy).best(STARTS))
                 advance(1)
         draft = self.redrafted(draft, self.evidence(draft))
-        draft = Draft(
-            draft.chromosome, *one_label_a_molecule(self.touches, self.ties, draft.chromosome, draft.mask, ploidy)
-        )
+        mask, haplotypes = one_label_a_molecule(self.touches, self.ties, draft.chromosome, draft.mask, ploidy)
+        draft = replace(draft, mask=mask, haplotypes=np.append(haplotypes, draft.haplotypes[len(haplotypes) :]))
         return self.redrafted(draft, self.evidence(draft))
 
     def rates(self, draft: Draft) -> Rates:
@@ -126,7 +140,14 @@ class Labeller:
     def evidence(self, draft: Draft) -> LabelEvidence:
         labels = draft.chromosome, draft.mask, self.problem.ploidy
         found = contact_evidence(self.touches, self.rates(draft), *labels, self.ties.linked)
-        return replace(found, cost=found.cost + FORBIDDEN * (found.mask >> draft.haplotypes[found.chromosome] > 0))
+        found = _with_founders_at_home(found, draft)
+        # A haplotype is in one node at any place. The links see to that for the branches of a fork.
+        node, other = self.ties.abreast.nonzero()
+        beside, taken = draft.chromosome[node] == draft.chromosome[other], np.zeros(len(draft.mask), np.int64)
+        np.bitwise_or.at(taken, node[beside], draft.mask[other[beside]])
+        doubled = np.bitwise_count(found.mask & taken[found.node]) * (found.chromosome == draft.chromosome[found.node])
+        lacking = found.mask >> draft.haplotypes[found.chromosome] > 0
+        return replace(found, cost=found.cost + ABREAST_WORTH * doubled + FORBIDDEN * lacking)
 
     def alone(self, evidence: LabelEvidence) -> Labels:
         return by_evidence_alone(self.graph, self.problem.ploidy, evidence)
@@ -146,8 +167,10 @@ class Labeller:
         It was judged against the draft, and would be wrong after a swap; so stretches are swapped only without it.
         """
         alone = self.alone(evidence)
-        chromosome = self.ties.spread(np.where(alone.odds > ROUGH_ODDS, alone.chromosome, -1))
-        mask = np.where((chromosome == alone.chromosome) & (alone.odds > 0), alone.mask, 0)
+        kept = draft.founder & (draft.mask > 0)
+        told = alone.odds > np.where(kept, MOVING_ODDS, ROUGH_ODDS)
+        chromosome = self.ties.spread(np.where(told, alone.chromosome, np.where(kept, draft.chromosome, -1)))
+        mask = np.where(told, alone.mask, draft.mask * kept)
         bias = self._bias(other or LabelEvidence.none(len(mask)), chromosome)
         for home, nodes in self.members(chromosome).items():
             search = self._search(nodes, int(draft.haplotypes[home]))

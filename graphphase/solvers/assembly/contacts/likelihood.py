@@ -20,8 +20,7 @@ from graphphase.solvers.assembly.contacts.touches import Touches, membership
 
 LIMITS = 2.0 ** np.arange(1, 10.5, 0.5)
 RIVAL_CHROMOSOMES = 2  # per node, those that are listed besides any that its links suggest
-TELLING = 2.0  # nats that a chromosome needs to be listed, unless links suggest it
-ONLY_PLACE = 10.0  # nats for the only chromosome
+TELLING = 2.0  # nats that a chromosome needs to be listed, unless it is the node's or a neighbour's
 HOPELESS = 30.0  # nats; a label that is worse by so much than the node's best is not listed
 
 
@@ -102,7 +101,7 @@ def contact_evidence(
     homes = membership(chromosome, int(chromosome.max()) + 1)
     at_each = (touches.weights @ homes).toarray()
     labelled, tempering = at_each.sum(1), rates.tempering(at_each.max(1))
-    suggested = (linked @ homes).toarray()
+    suggested = (linked @ homes + homes).toarray()
     listed, masks = _candidates(at_each, degree @ homes, suggested), np.arange(1, 1 << ploidy)
     others = np.maximum(1, degree @ (mask > 0) - degree * (mask > 0))
     parts, unlisted = [], np.zeros(len(mask))
@@ -116,8 +115,6 @@ def contact_evidence(
         supply[inside, np.searchsorted(kinds, mask[nodes[inside]])] -= degree[nodes[inside]]
         odds = counts @ np.log(factor) - labelled[nodes, None] * np.log1p(supply @ (factor - 1) / others[nodes, None])
         odds *= tempering[nodes, None]
-        if homes.shape[1] == 1:  # there is no other place to be
-            odds += np.maximum(0, ONLY_PLACE - odds.max(1, keepdims=True))
         best = odds.max(1, keepdims=True)
         worth_listing = (best > TELLING) | (suggested[nodes, home, None] > 0)
         row, column = np.nonzero(worth_listing & ((odds > best - HOPELESS) | (best < HOPELESS)))

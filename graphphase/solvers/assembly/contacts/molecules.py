@@ -15,6 +15,8 @@ from graphphase.solvers.assembly.contacts.touches import Touches, among
 
 FEWEST_MEETINGS = 10  # forks and shared nodes, that make two haplotypes a measure of how much homologues touch
 STRAY_MEETINGS = 0.03  # share of a haplotype's meetings, that may be mistakes where two labels of one molecule abut
+LEAST_RATE = 0.7  # of the mean rate of all nodes; about that between chromosomes
+SIGMAS = 4.0  # of counting noise, taken off the contacts
 ONE_MOLECULE = 1.8  # times the rate of contacts between homologues
 
 
@@ -22,7 +24,7 @@ def _between_haplotypes(touches: Touches, ties: Ties, nodes: Array, held: Array)
     """Three tables of haplotypes x haplotypes: their meetings, their contacts, and the contacts that are due."""
     own = held * (held.sum(1, keepdims=True) == 1) * 1.0
     visibility = touches.visibility[nodes] @ own
-    meetings = own.T @ (among(ties.parallel, nodes) @ own) + held.T.astype(float) @ held
+    meetings = own.T @ ((among(ties.parallel, nodes) + among(ties.abreast, nodes)) @ own) + held.T.astype(float) @ held
     tables = np.stack([meetings, own.T @ (among(touches.weights, nodes) @ own), np.outer(visibility, visibility) + 1])
     tables[:2] *= 1 - np.eye(held.shape[1])
     return tables
@@ -39,12 +41,12 @@ def one_label_a_molecule(
     homologous, mask = meetings >= FEWEST_MEETINGS, mask.copy()
     if not homologous.any():
         return mask, np.full(len(members), ploidy)
-    between_homologues = np.median(contacts[homologous] / due[homologous])
+    between_homologues = max(LEAST_RATE, np.median(contacts[homologous] / due[homologous]))
     for home, nodes in enumerate(members):
         while True:
             meetings, contacts, due = _between_haplotypes(touches, ties, nodes, held[home])
             apart = meetings <= STRAY_MEETINGS * np.maximum.outer(meetings.sum(1), meetings.sum(1))
-            rates = contacts / due * apart
+            rates = (contacts - SIGMAS * np.sqrt(contacts)) / due * apart
             if rates.max() < ONE_MOLECULE * between_homologues:
                 break
             kept, absorbed = np.unravel_index(rates.argmax(), rates.shape)

@@ -22,6 +22,7 @@ from graphphase.solvers.assembly.contacts.ties import Ties
 from graphphase.solvers.assembly.contacts.touches import Touches, among
 
 LINK_WORTH = 3.0  # contacts; about one link in twenty joins nodes without a common haplotype
+ABREAST_WORTH = 6.0  # two long nodes seem to lie side by side only if a false link folds the graph
 WORTHWHILE = 0.002  # share of the total; a smaller gain is no new arrangement
 SWEEPS = 20  # of annealing
 HOTTEST, COLDEST = 0.05, 0.001  # temperatures, as shares of the couplings of an average node
@@ -38,8 +39,9 @@ def contact_couplings(touches: Touches, nodes: Array) -> Array:
 def link_couplings(ties: Ties, nodes: Array, dosage: Array) -> Array:
     """A link that a haplotype takes, or a fork that one takes twice, is worth the same at any dosage."""
     dosage = dosage.astype(np.float32)
-    linked, parallel = among(ties.linked, nodes).toarray(), among(ties.parallel, nodes).toarray()
-    return LINK_WORTH * (linked * np.maximum.outer(dosage, dosage) - parallel * np.outer(dosage, dosage))
+    linked, parallel, abreast = (among(pairs, nodes).toarray() for pairs in (ties.linked, ties.parallel, ties.abreast))
+    apart = LINK_WORTH * parallel + ABREAST_WORTH * abreast
+    return LINK_WORTH * linked * np.maximum.outer(dosage, dosage) - apart * np.outer(dosage, dosage)
 
 
 @kernel(allocates=False)

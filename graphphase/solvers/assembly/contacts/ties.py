@@ -11,8 +11,14 @@ from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array, Ragged
 from graphphase.graph.flags import UNPLACEABLE
 from graphphase.graph.topology.link_labels import HUB, fork_mates, links_among
+from graphphase.graph.topology.survey import roads_of, stretch_around
 from graphphase.graph.topology.tangles import find_tangles
 from graphphase.solvers.assembly.contacts.touches import membership
+
+LONG_NODES = 4000  # the longest are surveyed for those that lie beside them
+LONG = 5  # overlaps; a shorter node's place is not known well enough
+SIGHTINGS = 400
+ABREAST = 0.6  # share of the shorter of two nodes that must lie beside the other; homologues differ in length
 
 
 def _pairs(first: Array, second: Array, nodes: int) -> csr_array:
@@ -28,12 +34,30 @@ def _through(links: Ragged, passed: Array) -> tuple[Array, Array]:
     return ways.row, ways.col
 
 
+def _abreast(graph: AssemblyGraph, links: Ragged, usable: Array) -> csr_array:
+    """The pairs of long nodes that each see the other beside them."""
+    lengths, nodes = graph.lengths, len(graph)
+    long = usable & (lengths >= LONG * np.median(np.append(graph.overlaps, 0)))
+    long[np.argsort(-lengths, kind="stable")[LONG_NODES:]] = False
+    roads, pairs = roads_of(graph, links.rows, links.values, np.full(nodes, -1)), [np.zeros((2, 0), np.int64)]
+    for node in np.flatnonzero(long).tolist():
+        vertex, end = (column[1:] for column in stretch_around(roads, node, SIGHTINGS))
+        other = vertex >> 1
+        beside = np.minimum(end, 0) - np.maximum(end - lengths[other], -lengths[node])
+        other = other[long[other] & (beside >= ABREAST * np.minimum(lengths[other], lengths[node]))]
+        pairs.append(np.stack([np.full(len(other), node), other]))
+    sees = _pairs(*np.hstack(pairs), nodes)
+    return sees * sees.T
+
+
 @dataclass(frozen=True)
 class Ties:
     """Symmetric matrices of nodes x nodes, with a 1 for each pair."""
 
     linked: csr_array
     parallel: csr_array  # branches of one fork
+    abreast: csr_array  # long nodes that lie at one place, as measured along the links between them
+    connector: Array  # per node, whether it has one link at each end and no bases of its own
 
     @classmethod
     def of(cls, graph: AssemblyGraph) -> Ties:
@@ -43,11 +67,17 @@ class Ties:
         usable &= links_among(graph, usable).sizes.reshape(-1, 2).max(1) <= HUB
         links = links_among(graph, usable)
         connector = (links.sizes.reshape(-1, 2) == 1).all(1) & (graph.own_lengths() == 0)
+        abreast = _abreast(graph, links, usable)
         tail, head = _through(links, connector)
         apart = tail >> 1 != head >> 1
         links = Ragged.grouped(tail[apart], head[apart].astype(np.int64), 2 * nodes)
         mates = fork_mates(links, usable)
-        return cls(_pairs(links.rows >> 1, links.values >> 1, nodes), _pairs(mates.rows, mates.values, nodes))
+        return cls(
+            _pairs(links.rows >> 1, links.values >> 1, nodes),
+            _pairs(mates.rows, mates.values, nodes),
+            abreast,
+            connector,
+        )
 
     def spread(self, group: Array) -> Array:
         """`group` per node, where each that had none (-1) has the commonest among its nearest nodes that had one."""

@@ -29,7 +29,7 @@ class Touches:
         """Neighbours on a molecule touch thousands of times as often as other nodes, and would drown them. So a count
         is capped where visibility is measured, and past what is expected it counts by its logarithm."""
         matrix, nodes = between_nodes.tocoo(), len(usable)
-        kept = (matrix.row != matrix.col) & usable[matrix.row] & usable[matrix.col]
+        kept = (matrix.data > 0) & (matrix.row != matrix.col) & usable[matrix.row] & usable[matrix.col]
         row, column, count = matrix.row[kept], matrix.col[kept], matrix.data[kept].astype(np.float32)
         capped = count
         for _ in range(BALANCING_ROUNDS):

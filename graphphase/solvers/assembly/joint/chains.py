@@ -9,55 +9,39 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
+from graphphase.evidence.contacts.bins import ContactBins
+from graphphase.evidence.contacts.frames import chromosome_frames
 from graphphase.graph.columns import Array
+from graphphase.graph.topology.survey import islands, roads_of
+from graphphase.solvers.assembly.contacts.breaks import Cut
 from graphphase.solvers.assembly.contacts.labelling import Draft, Labeller
 from graphphase.solvers.assembly.contacts.likelihood import held_by
-from graphphase.solvers.assembly.contacts.touches import among
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family
 from graphphase.solvers.assembly.inheritance.repair import phase_margins
 
 USUAL_CM = 100.0  # of a chromosome, until its crossovers have been counted
-LANDMARKS_PER_HAPLOTYPE = 40  # the most visible nodes are ordered, and the others put between them
-NEAR = 0.05  # share of a chromosome, over which the pull between two landmarks along the links fades
 MOST_SWAPS = 8  # on a chromosome
 WORTH_SWAPPING = 1.0  # nats
 
 
-def _smoothest(weights: Array, held: Array) -> Array:
-    """The number per item that differs least between those of great weight, among all numbers with one mean on every
-    haplotype. Without that, the smoothest would merely tell one haplotype from another."""
-    root = np.sqrt(weights.sum(1) + weights.mean() + 1e-9)
-    haplotypes = np.linalg.qr((held / held.sum(1, keepdims=True) * root[:, None])[:, held.any(0)])[0]
-    without_haplotypes = np.eye(len(root)) - haplotypes @ haplotypes.T
-    return np.linalg.eigh(without_haplotypes @ (weights / root / root[:, None]) @ without_haplotypes)[1][:, -1] / root
-
-
-def rough_cm(labeller: Labeller, nodes: Array, mask: Array) -> Array:
-    """For each of a chromosome's nodes, its place by contacts and links on a map that is even in bases."""
-    ploidy, lengths = labeller.problem.ploidy, labeller.graph.lengths[nodes]
-    bases = lengths * np.bitwise_count(mask) / ploidy
-    landmarks = labeller.touches.most_visible(nodes, LANDMARKS_PER_HAPLOTYPE * ploidy)
-    rows = np.searchsorted(nodes, landmarks)
-    if len(rows) <= ploidy:
-        return np.zeros(len(nodes))
-    steps = among(labeller.ties.linked, nodes).tocoo()
-    steps.data = (lengths[steps.row] + lengths[steps.col]) / 2 / bases.sum()
-    distance = dijkstra(steps.tocsr(), indices=rows)  # landmarks x nodes, in shares of the chromosome
-
-    contacts = labeller.touches.weights[landmarks][:, nodes].toarray()
-    surplus = (contacts - 2 * np.outer(*(labeller.touches.visibility[some] for some in (landmarks, nodes)))).clip(0)
-    along_links = np.exp(-distance[:, rows] / NEAR) * (1 - np.eye(len(rows)))
-    weights = surplus[:, rows] / max(surplus[:, rows].sum(), 1) + along_links / max(along_links.sum(), 1)
-    rank = np.argsort(np.argsort(_smoothest(weights, held_by(mask[rows], ploidy))))
-
-    # Each node goes between the landmarks that are nearest along the links, or else to those that it touches.
-    pull = 1 / (distance + 1e-6) ** 3
-    pull = np.where(pull.any(0), pull, surplus**2 + 1e-9)
-    order = np.argsort(rank @ pull / pull.sum(0), kind="stable")
-    cm = np.empty(len(nodes))
-    cm[order] = USUAL_CM * (np.cumsum(bases[order]) - bases[order] / 2) / bases.sum()
+def rough_cm(cut: Cut, labeller: Labeller, draft: Draft) -> Array:
+    """Each node's place by links and contacts, on a map that is even in bases; NaN where it has none."""
+    graph, homes = labeller.graph, np.unique(draft.chromosome[draft.mask > 0])
+    tail, head = graph.successors.rows, graph.successors.values
+    taken = (
+        (draft.mask[tail >> 1] & draft.mask[head >> 1] > 0)
+        | labeller.ties.connector[tail >> 1]
+        | labeller.ties.connector[head >> 1]
+    )
+    roads = roads_of(graph, tail[taken], head[taken], draft.chromosome)
+    chromosomes = [islands(roads, np.flatnonzero(draft.chromosome == home)) for home in homes]
+    bins, cm = ContactBins.of(cut.contacts, cut.parted, draft.chromosome, draft.mask), np.full(len(graph), np.nan)
+    for home, each, frame in zip(homes, chromosomes, chromosome_frames(bins, chromosomes, -np.inf), strict=True):
+        place = np.full(len(graph), np.nan)
+        for (vertex, end), origin, direction in zip(each, *frame, strict=True):
+            place[vertex >> 1] = origin + direction * (end - graph.lengths[vertex >> 1] / 2)
+        cm = np.where(draft.chromosome == home, USUAL_CM * place / max(1, np.nanmax(place)), cm)
     return cm
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from graphphase.graph.columns import Array
 from graphphase.graph.topology.link_labels import LabelEvidence, Labels
+from graphphase.solvers.assembly.contacts.breaks import Cut
 from graphphase.solvers.assembly.contacts.labelling import Draft, Labeller
 from graphphase.solvers.assembly.inheritance import placement
 from graphphase.solvers.assembly.inheritance.chain import Chain
@@ -34,7 +35,9 @@ def leads(study: Study, chromosomes: list[Array], check_samples: bool, min_chrom
     return found and 0 < len(study.chains) <= len(chromosomes)
 
 
-def followed(study: Study, labeller: Labeller, draft: Draft, alone: Labels, check_samples: bool) -> Draft | None:
+def followed(
+    study: Study, cut: Cut, labeller: Labeller, draft: Draft, alone: Labels, check_samples: bool
+) -> Draft | None:
     """Give the study the chains of a draft, and return that without the swaps that the offspring undo.
 
     `alone` are the labels by the nodes' own evidence. None if a chromosome has no markers to follow.
@@ -42,11 +45,11 @@ def followed(study: Study, labeller: Labeller, draft: Draft, alone: Labels, chec
     family, mask, rates = study.family, draft.mask.copy(), labeller.rates(draft)
     sure = (alone.odds >= SURE) & (alone.chromosome == draft.chromosome) & (alone.mask == draft.mask)
     chains: list[Chain] = []
+    cm = rough_cm(cut, labeller, draft)
     members = labeller.members(draft.chromosome)
     for home in range(len(draft.haplotypes)):
-        nodes, cm = members.get(home, np.zeros(0, np.int64)), np.full(len(mask), np.nan)
-        cm[nodes] = rough_cm(labeller, nodes, mask[nodes])
-        usable = study.strong & (sure & ~np.isnan(cm))[family.units.node]
+        nodes = members.get(home, np.zeros(0, np.int64))
+        usable = study.strong & (sure & ~np.isnan(cm))[family.units.node] & np.isin(family.units.node, nodes)
         if not len(chain := chain_of(family, usable, draft, home, cm)):
             return None
         couplings = labeller.couplings_in_nats(nodes, mask, rates)

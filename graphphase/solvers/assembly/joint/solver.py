@@ -95,7 +95,12 @@ class _Run:
     @classmethod
     def led_by_offspring(cls, labeller: Labeller, options: InheritanceOptions, study: Study) -> _Run:
         nodes, haplotypes = len(labeller.graph), np.full(len(study.chains), labeller.problem.ploidy)
-        run = cls(labeller, options, Draft(np.full(nodes, -1), np.zeros(nodes, np.int64), haplotypes), {})
+        run = cls(
+            labeller,
+            options,
+            Draft(np.full(nodes, -1), np.zeros(nodes, np.int64), haplotypes, np.zeros(nodes, bool)),
+            {},
+        )
         run.take_markers(study)
         run.draft = run.draft.with_labels(labeller.alone(run.all))
         run.judge()
@@ -104,13 +109,13 @@ class _Run:
 
     @classmethod
     def led_by_contacts(
-        cls, labeller: Labeller, options: InheritanceOptions, study: Study | None, draft: Draft
+        cls, cut: Cut, labeller: Labeller, options: InheritanceOptions, study: Study | None, draft: Draft
     ) -> _Run:
         run = cls(labeller, options, draft, {})
         run.judge()
         for _ in range(ROUNDS):
             if study and (
-                mended := followed(study, labeller, run.draft, labeller.alone(run.all), options.check_samples)
+                mended := followed(study, cut, labeller, run.draft, labeller.alone(run.all), options.check_samples)
             ):
                 run.draft = mended
                 run.take_markers(study)
@@ -188,11 +193,14 @@ class JointSolver(Solver):
         if study and leads(study, chromosomes, options.check_samples, options.min_chromosome):
             run = _Run.led_by_offspring(labeller, options, study)
         else:
-            run = _Run.led_by_contacts(labeller, options, study, labeller.drafted(chromosomes))
+            run = _Run.led_by_contacts(cut, labeller, options, study, labeller.drafted(chromosomes))
         if study and not run.markers:
             warnings.append("the offspring are not used: a chromosome has no markers that clearly segregate")
         log.info("placing nodes on %d chromosomes", len(run.draft.haplotypes))
         result = _finished(problem, cut, run)
+        if (counts := problem.graph.counts) is not None and not run.markers:
+            samples = Table({"name": counts.samples["name"], "status": ["unused"] * len(counts.samples)})
+            result = replace(result, tables={**result.tables, "samples": samples})
         return replace(result, warnings=(*warnings, *result.warnings))
 
 
