@@ -20,10 +20,11 @@ from graphphase.graph.columns import Array
 STEADINESS = 4.0  # shape of the gamma noise on a pair of bins: domains, loops and unseen gaps
 PARTNERS = 4  # bins that a piece touches most; it is tried beside their pieces, and inside them
 NEAR_BINS = 16  # on each side of a slot, beyond which parting them by a piece changes the likelihood little
-FAR = 0.25  # share of the molecule; bins that are further apart say nothing of a join
+FAR = 0.08  # share of the molecule; the contacts of bins that are further apart owe as much to folding as to a join
 CLASSES = 24  # of distance, two for each halving from there
 GAPS = (0.0, 0.003, 0.007, 0.015, 0.03, 0.05, 0.08, 0.4)  # shares of the molecule at a join; the last is no join at all
 WIDER_GAP = 0.3  # nats against each, beside the one before
+PLAUSIBLE = 2.5  # nats under the likeliest gap
 FOLDED_GAP, FOLDED_ODDS = 0.08, 4.0  # a gap that folding can mimic, and the most log-odds for a join over it
 FIRST_PIECES = 40  # the longest are joined end to end; the others are inserted
 WEAK_JOINS = 6
@@ -168,9 +169,9 @@ def _meeting_odds(classes: Array, molecule: float, decay: Decay) -> float:
 
     `classes` has a row for the pairs of bins at each distance: their contacts, their products of visibilities, and
     those times their distances. Folding brings distant places about as near as a wide gap does, as the two telomeres
-    of a Rabl chromosome show. So the wider the gap, the less the odds may be, however many the contacts.
+    of a Rabl chromosome show. So the wider the gap may be, the less the odds may be, however many the contacts.
     """
-    best, best_gap, apart = -np.inf, 0.0, 0.0
+    best, widest, apart = -np.inf, 0.0, 0.0
     for step, gap in enumerate(GAPS):
         fit = 0.0
         for row in range(len(classes)):
@@ -179,8 +180,10 @@ def _meeting_odds(classes: Array, molecule: float, decay: Decay) -> float:
                 fit += _log_chance(classes[row, 0], classes[row, 1], distance, decay)
         apart = fit
         if step < len(GAPS) - 1 and fit - WIDER_GAP * step > best:
-            best, best_gap = fit - WIDER_GAP * step, gap
-    odds, most = best - apart, FOLDED_ODDS * (FOLDED_GAP / max(best_gap, GAPS[1] / 2)) ** 1.5
+            best = fit - WIDER_GAP * step
+        if step < len(GAPS) - 1 and fit > best - PLAUSIBLE:
+            widest = gap
+    odds, most = best - apart, FOLDED_ODDS * (FOLDED_GAP / max(widest, GAPS[1] / 2)) ** 1.5
     return odds * most / (abs(odds) + most)
 
 

@@ -32,13 +32,16 @@ SUBSTANTIAL = 0.004  # share of the visibility from which a group's rate of cont
 SURE = 3.0  # times the rate between chromosomes
 ENRICHED = 1.2  # the same, for a lone haplotype and its homologues
 BRAIDED = 0.05  # links between two groups, as a share of those of the one with fewer
-HANGING = 0.25  # the same, where they are fewer than:
+BRAIDED_UNTOUCHED = 0.2  # the same, against their contacts; a stray node in a group brings a few links along
 FEWEST_LINKS = 3  # one or two may be a repeat's
+HANGING = 0.25  # the share with which even those count, as for a group that has hardly any others
+TOLD_APART = 30.0  # contacts due between two groups; with fewer, two arms look like two chromosomes
 LINK_NATS = 3.0  # for one chromosome
 ONE_CHROMOSOME = 1.4  # the rate between its parts, at the least, over that between chromosomes
 THICK = 0.1  # share of a group's bases that have a homologue in the graph, from which it holds several haplotypes
 PAIRED = 1.8  # the rate between one haplotype's two parts, over that between different haplotypes
 PAIRED_NATS = 12.0  # and the evidence for it
+ALIKE = 2.0  # the most that homologues differ by, in visibility and in their contacts with each other
 FRAGMENT = (
     0.4  # share of another group's bases, under which a group that touches it more than chance has it is its part
 )
@@ -121,11 +124,21 @@ class _Groups:
         our_own, their_own = (held * (held.sum(1, keepdims=True) == 1.0) * 1.0 for held in (our_held, their_held))
         return our_own.T @ (self.touches.weights[ours][:, theirs] @ their_own)
 
-    def _braided(self) -> tuple[int, int] | None:
+    def _due(self, background: float) -> Array:
+        """Groups x groups: the contacts between two chromosomes of their visibilities."""
+        visibility = np.array([self.touches.visibility[nodes].sum() for nodes in self.nodes])
+        return background * np.outer(visibility, visibility)
+
+    def _one_chromosome(self, background: float) -> Array:
+        """Groups x groups: the log-odds by their contacts."""
+        return self.contacts * np.log(ONE_CHROMOSOME) - self._due(background) * (ONE_CHROMOSOME - 1)
+
+    def _braided(self, background: float) -> tuple[int, int] | None:
         """The two groups that links tie the most, if they do so beyond what repeats do."""
         totals = self.links.sum(1)
         share = self.links / np.minimum.outer(totals, totals).clip(1)
-        share *= ((self.links >= FEWEST_LINKS) & (share >= BRAIDED)) | (share >= HANGING)
+        needed = np.where(self._one_chromosome(background) > -MEMBER_NATS, BRAIDED, BRAIDED_UNTOUCHED)
+        share *= ((self.links >= FEWEST_LINKS) & (share >= needed)) | (share >= HANGING)
         np.fill_diagonal(share, 0)
         return divmod(int(share.argmax()), len(share)) if share.any() else None
 
@@ -149,7 +162,7 @@ class _Groups:
         """By links while they tell, and then each group is tried with the one that it touches most."""
         refused: set[tuple[int, ...]] = set()
         while True:
-            while braided := self._braided():
+            while braided := self._braided(background):
                 self.join(*braided)
             rates = self.rates()
             pairs = {tuple(sorted((group, int(row.argmax())))) for group, row in enumerate(rates) if row.any()}
@@ -168,16 +181,23 @@ class _Groups:
 
     def _unrefuted_link(self, background: float) -> tuple[int, int] | None:
         """Two groups with a link or two, if contacts are too few to show that a repeat made those."""
-        visibility = np.array([self.touches.visibility[nodes].sum() for nodes in self.nodes])
-        due = background * np.outer(visibility, visibility)
-        odds = self.contacts * np.log(ONE_CHROMOSOME) - due * (ONE_CHROMOSOME - 1)
-        odds += LINK_NATS * self.links.clip(max=FEWEST_LINKS)
+        odds = self._one_chromosome(background) + LINK_NATS * self.links.clip(max=FEWEST_LINKS)
         odds *= (self.links > 0) & ~np.eye(len(odds), dtype=bool)
         return divmod(int(odds.argmax()), len(odds)) if odds.max() > 0 else None
 
     def _enriched(self, first: int, second: int, background: float) -> bool:
         seen, rate = self.contacts[first, second], self.rates()[first, second] / background
         return bool(rate >= ENRICHED and seen * (np.log(rate) - 1 + 1 / rate) >= MEMBER_NATS)
+
+    def _holds_haplotypes(self, group: int, ploidy: int) -> bool:
+        """Whether contacts alone part a group into `ploidy` like parts that all touch alike. The parts of one molecule
+        would touch their neighbours most; with only two, that cannot be seen."""
+        nodes, held = self.deal(self.nodes[group])
+        visibility = self.touches.visibility[nodes] @ held
+        if ploidy < 3 or visibility.min() * ALIKE < visibility.max():
+            return False
+        rates = (self._between_haplotypes(group, group) / np.outer(visibility, visibility))[np.triu_indices(ploidy, 1)]
+        return bool(rates.max() <= ALIKE * rates.min())
 
     def _left(self) -> list[int]:
         left = (group for group, nodes in enumerate(self.nodes) if len(nodes))
@@ -186,13 +206,19 @@ class _Groups:
     def chromosomes(self, problem: Problem, background: float) -> list[Array]:
         left, wanted = self._left(), problem.chromosomes
         unbraided = len(left) < 2 * problem.ploidy and not any(map(self.is_thick, left))
+        unbraided = unbraided and not all(self._holds_haplotypes(group, problem.ploidy) for group in left)
         if wanted == 1 or (wanted is None and unbraided):  # lone haplotypes, and too few for two chromosomes
             return [np.sort(np.concatenate(self.nodes))]
         while wanted and len(self._left()) > wanted and (rates := self.rates()).max() >= ENRICHED * background:
             self.join(*divmod(int(rates.argmax()), len(rates)))
         bases, rates = np.array([self.lengths[nodes].sum() for nodes in self.nodes]), self.rates()
         fragment = (rates.max(1) >= ENRICHED * background) & (bases < FRAGMENT * bases[rates.argmax(1)])
-        return [self.nodes[group] for group in self._left() if not fragment[group]]
+        # Two names claim two chromosomes, so a group that cannot be told from a larger one gets none.
+        due, named = self._due(background), list[int]()
+        for group in self._left():
+            if not fragment[group] and (len(named) < (wanted or 0) or (due[group, named] >= TOLD_APART).all()):
+                named.append(group)
+        return [self.nodes[group] for group in named]
 
 
 def _between_groups(matrix: csr_array, group: Array) -> Array:

@@ -30,10 +30,14 @@ TRIAL_NODES = 100  # when groups are tried against each other
 START_NODES_PER_HAPLOTYPE = 70
 MOST_NODES = 2500
 STARTS = 2
+# Contacts of a node at which its links count double. Homologues touch most at the same place, so that a deep library
+# would outweigh the links and part a chromosome into regions instead of haplotypes.
+DEEP = 100.0
 ROUGH_ODDS = 1.0  # log-odds with which a node's own evidence decides its chromosome in a draft
 MOVING_ODDS = 4.0  # the same for a founder, which has one already
 FOUNDER = 10.0  # nats for a founder's chromosome, against none
 COOLING = np.geomspace(1.5, 0.1, 15)  # in contacts: the temperatures at which faint nodes settle among the others
+NOWHERE = 4.0  # nats against a node's being on no chromosome
 DECIDED = 10.0  # log-odds from a node's own evidence and depth, at which the links are not asked
 MOST_BIAS = 8.0  # contacts that a node's other evidence may be worth in a draft
 FORBIDDEN = 50.0  # nats, for a haplotype that the chromosome lacks
@@ -88,7 +92,9 @@ class Labeller:
         assert isinstance(graph, AssemblyGraph)
         ties = Ties.of(graph)
         # Homologous nodes touch through misplaced reads, which would draw them onto one haplotype.
-        touches = Touches.of(between_nodes - between_nodes * ties.abreast, graph.flags & UNPLACEABLE == 0)
+        touches = Touches.of(
+            between_nodes - between_nodes * (ties.abreast + ties.parallel).sign(), graph.flags & UNPLACEABLE == 0
+        )
         return cls(problem, graph, touches, ties, np.random.default_rng(abs(problem.seed)))
 
     @cached_property
@@ -97,7 +103,9 @@ class Labeller:
 
     def _search(self, nodes: Array, haplotypes: int) -> Search:
         dosage = self.graph.dosage[nodes].clip(1, haplotypes).astype(np.int64)
-        couplings = contact_couplings(self.touches, nodes) + link_couplings(self.ties, nodes, dosage)
+        depth = np.sqrt(1 + self.touches.degree[nodes] / DEEP)
+        by_links = link_couplings(self.ties, nodes, dosage) * depth * depth[:, None]
+        couplings = contact_couplings(self.touches, nodes) + by_links
         return Search(couplings.astype(np.float32), dosage, haplotypes, self.rng)
 
     def members(self, chromosome: Array) -> dict[int, Array]:
@@ -167,7 +175,7 @@ class Labeller:
         It was judged against the draft, and would be wrong after a swap; so stretches are swapped only without it.
         """
         alone = self.alone(evidence)
-        kept = draft.founder & (draft.mask > 0)
+        kept = draft.founder & (draft.mask > 0)  # so that no chromosome is left empty
         told = alone.odds > np.where(kept, MOVING_ODDS, ROUGH_ODDS)
         chromosome = self.ties.spread(np.where(told, alone.chromosome, np.where(kept, draft.chromosome, -1)))
         mask = np.where(told, alone.mask, draft.mask * kept)
@@ -182,6 +190,8 @@ class Labeller:
         """Each node's label and odds from its own evidence, its depth and its links, were all the others right."""
         alone, problem = self.alone(evidence), self.problem
         known = Labels(np.where((alone.odds >= DECIDED) & ~skip, alone.chromosome, -1), alone.mask, alone.odds)
+        # The chromosomes are all known, so a node cannot escape the links' demands by being on none of them.
+        evidence = replace(evidence, cost=evidence.cost - NOWHERE, unlisted=evidence.unlisted - NOWHERE)
         labels = infer_labels(self.graph, problem.ploidy, known, evidence, self._tangled | skip, problem.min_quality)
         exists = (labels.chromosome >= 0) & (labels.mask >> draft.haplotypes[labels.chromosome.clip(0)] == 0)
         return replace(labels, chromosome=np.where(exists, labels.chromosome, -1), mask=labels.mask * exists)

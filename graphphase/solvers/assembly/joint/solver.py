@@ -231,8 +231,10 @@ def _finished(problem: Problem, cut: Cut, run: _Run) -> Result:
     items["flags"] = misjoined * int(Flag.MISJOIN)
     limits = {}
     if markers:
-        items["cm"], items["cm_span"] = markers.positions(labels)
-        limits = swap_limits(labels.chromosome, items["cm"], markers.study.chains, markers.study.tracks)
+        cm, span = markers.positions(labels)
+        limits = swap_limits(labels.chromosome, cm, markers.study.chains, markers.study.tracks)
+        if markers.study.family.offspring >= ENOUGH_OFFSPRING:  # a map from fewer is too rough to order anything
+            items |= {"cm": cm, "cm_span": span}
     labels = labeller.capped(run.draft, labels, run.others and OtherEvidence(run.others, limits))
 
     result = result_of(problem, cut, labeller, run.draft, labels, tables, **items)
