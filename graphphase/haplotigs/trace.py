@@ -71,8 +71,9 @@ def _haplotigs(
             trim = int(cut.trim[flip(piece.walk[0].vertex)]), int(cut.trim[piece.walk[-1].vertex])
             walk = [step._replace(vertex=2 * int(cut.node[step.vertex >> 1]) + step.vertex % 2) for step in piece.walk]
             walk = close_gaps(graph, walk)
+            path = tuple(walk), spelled_length(graph.lengths, walk, trim), trim
             placing = piece.cm, piece.oriented, piece.follows, piece.quality, localised
-            yield Haplotig(*label, number, tuple(walk), spelled_length(graph.lengths, walk, trim), trim, *placing)
+            yield Haplotig(*(*label, number, *path, *placing))
 
 
 def trace_haplotigs(graph: AssemblyGraph, result: Result) -> Haplotigs:

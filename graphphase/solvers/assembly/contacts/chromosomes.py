@@ -41,10 +41,8 @@ ONE_CHROMOSOME = 1.4  # the rate between its parts, at the least, over that betw
 THICK = 0.1  # share of a group's bases that have a homologue in the graph, from which it holds several haplotypes
 PAIRED = 1.8  # the rate between one haplotype's two parts, over that between different haplotypes
 PAIRED_NATS = 12.0  # and the evidence for it
-ALIKE = 2.0  # the most that homologues differ by, in visibility and in their contacts with each other
-FRAGMENT = (
-    0.4  # share of another group's bases, under which a group that touches it more than chance has it is its part
-)
+EVEN = 1.5  # the greatest rate between two homologues of a chromosome, over the least
+FRAGMENT = 0.4  # share of the bases of a group that it touches more than by chance, under which it is its part
 
 Dealer = Callable[[Array], tuple[Array, Array]]  # from nodes to some of them, and the haplotypes that hold each
 
@@ -189,24 +187,23 @@ class _Groups:
         seen, rate = self.contacts[first, second], self.rates()[first, second] / background
         return bool(rate >= ENRICHED and seen * (np.log(rate) - 1 + 1 / rate) >= MEMBER_NATS)
 
-    def _holds_haplotypes(self, group: int, ploidy: int) -> bool:
-        """Whether contacts alone part a group into `ploidy` like parts that all touch alike. The parts of one molecule
-        would touch their neighbours most; with only two, that cannot be seen."""
-        nodes, held = self.deal(self.nodes[group])
-        visibility = self.touches.visibility[nodes] @ held
-        if ploidy < 3 or visibility.min() * ALIKE < visibility.max():
-            return False
-        rates = (self._between_haplotypes(group, group) / np.outer(visibility, visibility))[np.triu_indices(ploidy, 1)]
-        return bool(rates.max() <= ALIKE * rates.min())
-
     def _left(self) -> list[int]:
         left = (group for group, nodes in enumerate(self.nodes) if len(nodes))
         return sorted(left, key=lambda group: -self.lengths[self.nodes[group]].sum())
 
-    def chromosomes(self, problem: Problem, background: float) -> list[Array]:
+    def are_whole(self, sure: list[Array], rates: Array, ploidy: int) -> bool:
+        """Whether half the groups were joined from a full set of haplotypes, the `sure` groups that had these `rates`.
+        Homologues touch each other evenly; the stretches of one haplotype do not."""
+        whole = []
+        for group in self._left():
+            inside = np.flatnonzero([nodes[0] in self.nodes[group] for nodes in sure])
+            between = rates[np.ix_(inside, inside)][np.triu_indices(len(inside), 1)]
+            whole.append(len(inside) == ploidy > 1 and between.max() <= EVEN * between.min())
+        return len(sure) >= ploidy * len(whole) and 2 * sum(whole) >= len(whole)
+
+    def chromosomes(self, problem: Problem, background: float, whole: bool) -> list[Array]:
         left, wanted = self._left(), problem.chromosomes
-        unbraided = len(left) < 2 * problem.ploidy and not any(map(self.is_thick, left))
-        unbraided = unbraided and not all(self._holds_haplotypes(group, problem.ploidy) for group in left)
+        unbraided = len(left) < 2 * problem.ploidy and not whole and not any(map(self.is_thick, left))
         if wanted == 1 or (wanted is None and unbraided):  # lone haplotypes, and too few for two chromosomes
             return [np.sort(np.concatenate(self.nodes))]
         while wanted and len(self._left()) > wanted and (rates := self.rates()).max() >= ENRICHED * background:
@@ -242,5 +239,6 @@ def find_chromosomes(graph: AssemblyGraph, touches: Touches, ties: Ties, problem
         lengths=graph.lengths,
         deal=deal,
     )
+    before = list(groups.nodes), groups.rates()
     groups.join_all(background)
-    return groups.chromosomes(problem, background)
+    return groups.chromosomes(problem, background, groups.are_whole(*before, problem.ploidy))

@@ -15,7 +15,7 @@ from graphphase.graph.columns import Array
 from graphphase.graph.flags import UNPLACEABLE
 from graphphase.graph.problem import Problem
 from graphphase.graph.topology.link_labels import LabelEvidence, Labels, infer_labels
-from graphphase.graph.topology.own_evidence import by_evidence_alone, costs_of
+from graphphase.graph.topology.own_evidence import by_evidence_alone, costs_of, summed
 from graphphase.graph.topology.tangles import find_tangles
 from graphphase.solvers.assembly.contacts.chromosomes import find_chromosomes
 from graphphase.solvers.assembly.contacts.likelihood import Rates, contact_evidence, held_by, learn_rates, masks_of
@@ -30,15 +30,12 @@ TRIAL_NODES = 100  # when groups are tried against each other
 START_NODES_PER_HAPLOTYPE = 70
 MOST_NODES = 2500
 STARTS = 2
-# Contacts of a node at which its links count double. Homologues touch most at the same place, so that a deep library
-# would outweigh the links and part a chromosome into regions instead of haplotypes.
-DEEP = 100.0
 ROUGH_ODDS = 1.0  # log-odds with which a node's own evidence decides its chromosome in a draft
 MOVING_ODDS = 4.0  # the same for a founder, which has one already
 FOUNDER = 10.0  # nats for a founder's chromosome, against none
 COOLING = np.geomspace(1.5, 0.1, 15)  # in contacts: the temperatures at which faint nodes settle among the others
 NOWHERE = 4.0  # nats against a node's being on no chromosome
-DECIDED = 10.0  # log-odds from a node's own evidence and depth, at which the links are not asked
+DECIDED = 8.0  # log-odds from a node's own evidence and depth, at which the links are not asked
 MOST_BIAS = 8.0  # contacts that a node's other evidence may be worth in a draft
 FORBIDDEN = 50.0  # nats, for a haplotype that the chromosome lacks
 UNCAPPED_STEPS = 4  # links over which a node that is too faint for the search of swaps takes its neighbours' doubt
@@ -103,9 +100,7 @@ class Labeller:
 
     def _search(self, nodes: Array, haplotypes: int) -> Search:
         dosage = self.graph.dosage[nodes].clip(1, haplotypes).astype(np.int64)
-        depth = np.sqrt(1 + self.touches.degree[nodes] / DEEP)
-        by_links = link_couplings(self.ties, nodes, dosage) * depth * depth[:, None]
-        couplings = contact_couplings(self.touches, nodes) + by_links
+        couplings = contact_couplings(self.touches, nodes) + link_couplings(self.ties, nodes, dosage)
         return Search(couplings.astype(np.float32), dosage, haplotypes, self.rng)
 
     def members(self, chromosome: Array) -> dict[int, Array]:
@@ -146,6 +141,8 @@ class Labeller:
         return learn_rates(self.touches, draft.chromosome, draft.mask, self.problem.ploidy)
 
     def evidence(self, draft: Draft) -> LabelEvidence:
+        if not draft.mask.any():
+            return LabelEvidence.none(len(draft.mask))
         labels = draft.chromosome, draft.mask, self.problem.ploidy
         found = contact_evidence(self.touches, self.rates(draft), *labels, self.ties.linked)
         found = _with_founders_at_home(found, draft)
@@ -186,12 +183,22 @@ class Labeller:
             mask[nodes] = masks_of(held if other else undo_swaps(search.couplings, held))
         return replace(draft, chromosome=np.where(mask > 0, chromosome, -1), mask=mask)
 
+    def _homes(self, draft: Draft) -> LabelEvidence:
+        """Any chromosome is likelier than none. Each node's own is listed, with the masks near its dosage, since the
+        links alone suggest one only beside a node that is already sure."""
+        nodes, masks = np.flatnonzero(draft.mask), np.arange(1, 1 << self.problem.ploidy)
+        dosages = np.abs(np.arange(self.problem.ploidy + 1)[:, None] - np.bitwise_count(masks)) <= 1
+        row, column = np.nonzero(dosages[np.bitwise_count(draft.mask[nodes])])
+        node = nodes[row]
+        costs = np.full(len(node), -NOWHERE), np.full(len(draft.mask), -NOWHERE)
+        return LabelEvidence(node, draft.chromosome[node], masks[column], *costs)
+
     def weighed(self, draft: Draft, evidence: LabelEvidence, skip: Array) -> Labels:
         """Each node's label and odds from its own evidence, its depth and its links, were all the others right."""
         alone, problem = self.alone(evidence), self.problem
         known = Labels(np.where((alone.odds >= DECIDED) & ~skip, alone.chromosome, -1), alone.mask, alone.odds)
         # The chromosomes are all known, so a node cannot escape the links' demands by being on none of them.
-        evidence = replace(evidence, cost=evidence.cost - NOWHERE, unlisted=evidence.unlisted - NOWHERE)
+        evidence = summed([evidence, self._homes(draft)])
         labels = infer_labels(self.graph, problem.ploidy, known, evidence, self._tangled | skip, problem.min_quality)
         exists = (labels.chromosome >= 0) & (labels.mask >> draft.haplotypes[labels.chromosome.clip(0)] == 0)
         return replace(labels, chromosome=np.where(exists, labels.chromosome, -1), mask=labels.mask * exists)

@@ -119,6 +119,6 @@ def contact_evidence(
         worth_listing = (best > TELLING) | (suggested[nodes, home, None] > 0)
         row, column = np.nonzero(worth_listing & ((odds > best - HOPELESS) | (best < HOPELESS)))
         parts.append((nodes[row], np.full(len(row), home), masks[column], -odds[row, column]))
-    node, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
+    node, place, label, cost = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(node, kind="stable")
-    return LabelEvidence(node[order], *(column[order] for column in columns), unlisted)
+    return LabelEvidence(node[order], place[order], label[order], cost[order], unlisted)

@@ -76,7 +76,7 @@ def undo_swaps(couplings: Array, held: Array, afresh: bool = False) -> Array:
             if min(losses) < 0:
                 turned = proposals[int(np.argmin(losses))]
                 fewer = nodes[turned if turned.mean() <= 0.5 else ~turned]
-                held[np.ix_(fewer, pair)] = held[np.ix_(fewer, pair[::-1])]
+                held[fewer[:, None], pair] = held[fewer[:, None], pair[::-1]]
                 settled = False
         if settled:
             break

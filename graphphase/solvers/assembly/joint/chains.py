@@ -66,7 +66,7 @@ def without_swaps(family: Family, chain: Chain, mask: Array, cm: Array, coupling
                 beyond = cm > (track.grid[gap] + track.grid[gap + 1]) / 2
                 loss = margin[gap] + (side * beyond) @ couplings @ (side * ~beyond)
                 swaps.append((loss, beyond & (side != 0), 1 << first | 1 << second))
-        loss, swapped, both = min(swaps, key=lambda swap: swap[0], default=(0, None, 0))
+        loss, swapped, both = min(swaps, key=lambda swap: swap[0], default=(0, np.zeros(len(mask), bool), 0))
         if loss > -WORTH_SWAPPING:
             break
         mask = np.where(swapped, mask ^ both, mask)

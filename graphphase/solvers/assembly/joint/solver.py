@@ -235,7 +235,7 @@ def _finished(problem: Problem, cut: Cut, run: _Run) -> Result:
         limits = swap_limits(labels.chromosome, cm, markers.study.chains, markers.study.tracks)
         if markers.study.family.offspring >= ENOUGH_OFFSPRING:  # a map from fewer is too rough to order anything
             items |= {"cm": cm, "cm_span": span}
-    labels = labeller.capped(run.draft, labels, run.others and OtherEvidence(run.others, limits))
+    labels = labeller.capped(run.draft, labels, OtherEvidence(run.others, limits) if run.others else None)
 
     result = result_of(problem, cut, labeller, run.draft, labels, tables, **items)
     warnings, figures = list(result.warnings), dict(result.figures)
