@@ -88,7 +88,8 @@ def _designs(
 
 def _check_limits(designs: _Designs, chromosomes: int | None) -> None:
     offspring, depths, hic_depths, hic_offspring, _ = designs
-    given = (offspring, depths, hic_depths, [hic_offspring], [] if chromosomes is None else [chromosomes])
+    given: list[Sequence[float]] = [offspring, depths, hic_depths, [hic_offspring]]
+    given.append([] if chromosomes is None else [chromosomes])
     for (flag, (low, high)), values in zip(LIMITS.items(), given, strict=True):
         for value in values:
             if not low <= value <= high:
