@@ -94,8 +94,9 @@ def slow_join(layout, left, right):
             classes[row] += layout.contacts[a, b], offered, offered * distance
     seen, offered, moment = classes[classes[:, 1] > 0].T
     *meeting, apart = (log_chance(seen, offered, moment / offered + gap * molecule).sum() for gap in arrangement.GAPS)
-    meeting -= arrangement.WIDER_GAP * np.arange(len(meeting))
-    odds, gap = meeting.max() - apart, max(arrangement.GAPS[meeting.argmax()], arrangement.GAPS[1] / 2)
+    best = max(meeting - arrangement.WIDER_GAP * np.arange(len(meeting)))
+    plausible = [gap for gap, fit in zip(arrangement.GAPS, meeting, strict=False) if fit > best - arrangement.PLAUSIBLE]
+    odds, gap = best - apart, max(*plausible, arrangement.GAPS[1] / 2)
     most = arrangement.FOLDED_ODDS * (arrangement.FOLDED_GAP / gap) ** 1.5
     return odds * most / (abs(odds) + most) + sum(other_evidence(layout, *a, *b) for a, b in product(left, right))
 
@@ -115,7 +116,7 @@ def is_true(found, order, turned):
     return any((found.piece == pieces).all() and (found.turned == turns).all() for pieces, turns in ways)
 
 
-@pytest.mark.parametrize("bins", [[8], [8, 5], [9, 4, 12, 5, 7, 6, 10, 4], [4, 5, 6] * 15])
+@pytest.mark.parametrize("bins", [[8], [32, 20], [9, 4, 12, 5, 7, 6, 10, 4], [4, 5, 6] * 15])
 def test_pieces_get_their_true_order_and_directions(bins):
     layout, order, turned = drawn(bins)
     found = arrange(layout, DECAY, 3.0)

@@ -2,7 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from graphphase.graph.topology.survey import Roads, apart, survey
+from graphphase.graph.topology.survey import Roads, apart, islands, roads_of, survey
+from tests.helpers.touching import draw_genome
 
 NODES = 12
 
@@ -40,3 +41,14 @@ def test_each_end_lies_where_the_shortest_way_within_the_chromosome_puts_it(seed
 
 def test_ends_meet_at_any_overlap_up_to_the_longest():
     assert apart(np.array([7, 0, -60, -100, -130]), 100).tolist() == [7, 0, 0, 0, 30]
+
+
+def test_each_chromosome_is_an_island_laid_out_as_it_truly_lies(tmp_path):
+    genome = draw_genome(tmp_path / "graph.gfa", 3, collapsed=0.6, linked=1)
+    graph, links = genome.graph, genome.graph.successors
+    found = islands(roads_of(graph, links.rows, links.values, genome.nodes["chromosome"]), np.arange(len(graph)))
+    assert len(found) == 2 and sum(len(island.vertex) for island in found) == len(graph)
+    for vertex, end in found:
+        true = genome.nodes.take(vertex >> 1)
+        (turned,) = set((vertex & 1) ^ true["strand"])
+        assert end.tolist() == (true["end"].max() - true["start"] if turned else true["end"]).tolist()
