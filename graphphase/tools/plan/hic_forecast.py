@@ -23,6 +23,7 @@ FAMILY_DEPTH = 0.5  # per haplotype, of the offspring beside Hi-C
 FEWEST_CHROMOSOMES = 2  # in a trial, since telling them apart is part of the work
 HELD = 0.95  # of the ceiling, in every trial
 MOST_WRONG = 0.01  # share of the bases, in any trial of a design that held
+BRIEF_TRIALS = 2
 HOPELESS = 0.1  # of the ceiling; trials that average less are not repeated
 MARGIN = 0.9  # of the ceiling, in the worst trial of the next smaller amount, for a design to bear a poor library
 
@@ -109,7 +110,7 @@ def hic_forecast(
     windows = contact_windows(whole.graph.lengths)
     window_size = int((windows["end"] - windows["start"]).max())
     parts = trial_parts(whole, np.random.default_rng([seed, 3]), FEWEST_CHROMOSOMES)
-    nuclei = [(Nucleus.of(part, window_size), best) for part, best in parts]
+    nuclei = [(Nucleus.of(part, window_size), best) for part, best in parts[: BRIEF_TRIALS if brief else None]]
     families = (0, beside) if beside else (0,)
     outcomes = _outcomes(_Trials(nuclei, bases, hinted, seed, threads), depths, families, brief)
 

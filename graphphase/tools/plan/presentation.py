@@ -133,6 +133,9 @@ def hic_text(plan: HicPlan) -> str:
         lines.append(f"Recommended, as it reached {rule}: {plan.describe(plan.cheapest)}")
         if not plan.has_margin[plan.cheapest]:
             lines.append("No smaller amount was seen to do nearly as well, so order more in case the library is poor.")
+    lines.append(
+        "Figures well below the ceiling are rough: a real run there may phase far less, and more of it wrongly."
+    )
     lines.append(f"Pairs are 2 x {Design.read_length} bases, of which {LIGATED:.0%} are taken for distinct ligations.")
     return "\n".join(lines)
 

@@ -111,7 +111,7 @@ def test_the_default_run_plans_both_and_leaves_out_the_hic_that_is_not_needed(gf
         monkeypatch.setattr(command, name, values)
     family, hic = run_plan(gfa, tmp_path, ploidy=4)
     assert family.cheapest == 0 and hic.cheapest == 1
-    assert hic.designs["trials"].tolist() == [3, 3, 0, 0, 0, 0]
+    assert hic.designs["trials"].tolist() == [2, 2, 0, 0, 0, 0]
 
 
 def test_hic_changes_nothing_for_offspring_and_threads_nothing_at_all(gfa, tmp_path):
