@@ -46,7 +46,8 @@ def diploid(folder, **settings):
         np.vstack([position, np.where(node == LOOSE, SIZE - 1 - position, position)]),
     )
     write_pairs(folder / "hic.pairs", genome.graph.names.tolist(), node, position)
-    run("phase", folder / "graph.gfa", "-p", 2, "--contacts", folder / "hic.pairs", "-o", folder / "out")
+    evidence = "--contacts", folder / "hic.pairs", "--chromosomes", 1
+    run("phase", folder / "graph.gfa", "-p", 2, *evidence, "-o", folder / "out")
     row = table(folder / "out" / "nodes.tsv")[LOOSE]
     return f"parent#{row['haplotypes']}#chr01.u1"
 

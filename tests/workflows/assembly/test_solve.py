@@ -53,6 +53,6 @@ def test_haplotypes_that_are_empty_everywhere_cast_doubt_on_the_ploidy(graph, pl
 
 def test_a_result_prints_briefly_and_a_slice_of_haplotigs_can_be_written(graph, tmp_path):
     result = gp.phase(graph, 2, solver=TwoHaplotypes())
-    assert repr(result).startswith("Result({'parent': Phasing(2 items, ploidy 2, 2 in blocks)}, tables []")
+    assert repr(result).startswith("Result('parent': Phasing(2 items, ploidy 2, 2 in blocks), tables []")
     gp.write_fasta(gp.trace_haplotigs(graph, result)[1:], tmp_path / "second.fa")
     assert (tmp_path / "second.fa").read_text() == ">parent#2#chr01.1\nTTGA\n"
