@@ -116,7 +116,7 @@ def is_true(found, order, turned):
     return any((found.piece == pieces).all() and (found.turned == turns).all() for pieces, turns in ways)
 
 
-@pytest.mark.parametrize("bins", [[8], [32, 20], [9, 4, 12, 5, 7, 6, 10, 4], [4, 5, 6] * 15])
+@pytest.mark.parametrize("bins", [[8], [32, 20], [27, 12, 36, 15, 21, 18, 30, 12], [4, 5, 6] * 15])
 def test_pieces_get_their_true_order_and_directions(bins):
     layout, order, turned = drawn(bins)
     found = arrange(layout, DECAY, 3.0)
@@ -126,7 +126,7 @@ def test_pieces_get_their_true_order_and_directions(bins):
 
 
 def test_a_piece_whose_direction_cannot_be_seen_is_left_out_and_the_rest_stay_in_order():
-    layout, order, turned = drawn([9, 1, 12, 8, 7])
+    layout, order, turned = drawn([36, 1, 48, 32, 28])
     found = arrange(layout, DECAY, 3.0)
     assert sorted(found.piece) == [0, 2, 3, 4] and is_true(found, order, turned)
 
