@@ -57,7 +57,7 @@ def _with_graph_and_map(layout: Layout, pieces: list[Placement], frame: Frame) -
     mapped = np.array([piece.oriented for piece in pieces]) & ~enclosed
     nearer_end = np.abs(cm - cm_start[:, None]) - np.abs(cm - cm_end[:, None])
     by_map = BY_MAP * (nearer_end / RESOLVED_CM).clip(-1, 1) * _near_in_order(cm, mapped) * mapped
-    facing = layout.facing + by_homologues + by_map * (island[:, None] != island)
+    facing = by_homologues + by_map * (island[:, None] != island)
     return layout._replace(facing=facing, enclosed=BY_HOMOLOGUES * enclosed)
 
 

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from graphphase.evidence.contacts.bins import ContactBins
+from graphphase.graph.assembly import flip
 from graphphase.graph.columns import Array
-from graphphase.graph.topology.survey import Stretch
+from graphphase.graph.topology.survey import Roads, Stretch
 from graphphase.haplotigs.paths import Step, Walk
 
 BLUR = 2.0  # windows around a dip, in which any link may be the false one
@@ -28,3 +29,17 @@ def cut_at_dips(walks: list[Walk], bins: ContactBins) -> list[Walk]:
             if bins.mask[stretch.vertex[start:stop] >> 1].any():
                 parts.append([Step(walk[start].vertex), *walk[start + 1 : stop]])
     return parts
+
+
+def roads_along(walks: list[Walk], bins: ContactBins, roads: Roads) -> Roads:
+    """`roads` with only the steps between labelled nodes that these walks take, since a false link folds an island."""
+    steps = []
+    for walk in walks:
+        vertex, end = stretch_of(walk, bins.lengths)
+        labelled = bins.mask[vertex >> 1] > 0
+        vertex, end = vertex[labelled], end[labelled]
+        advance = np.diff(end) - bins.lengths[vertex[1:] >> 1]
+        steps += [(vertex[:-1], vertex[1:], advance), (flip(vertex[1:]), flip(vertex[:-1]), advance)]
+    tail, head, advance = np.unique(np.hstack(steps), axis=1).astype(np.int64, order="C")
+    starts = np.searchsorted(tail, np.arange(len(roads.starts)))
+    return roads._replace(starts=starts, heads=head, advance=advance, toll=np.zeros(len(head), np.int64))

@@ -14,7 +14,7 @@ import numpy as np
 
 from graphphase.graph.assembly import flip
 from graphphase.graph.columns import Array
-from graphphase.graph.topology.survey import Stretch, islands
+from graphphase.graph.topology.survey import Roads, Stretch, islands
 from graphphase.haplotigs.paths import Walk, reverse
 from graphphase.haplotigs.terrain import Terrain
 
@@ -69,9 +69,9 @@ def _island(terrain: Terrain, stretch: Stretch) -> Island:
 
 
 class ChromosomeLayout:
-    def __init__(self, terrain: Terrain, nodes: list[int]) -> None:
+    def __init__(self, terrain: Terrain, nodes: list[int], roads: Roads) -> None:
         self.terrain = terrain
-        self.islands = [_island(terrain, stretch) for stretch in islands(terrain.roads, np.array(nodes))]
+        self.islands = [_island(terrain, stretch) for stretch in islands(roads, np.array(nodes))]
         self.home: dict[int, int] = {}
         for number, island in enumerate(self.islands):
             for end in island.position:

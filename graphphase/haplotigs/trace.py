@@ -19,7 +19,7 @@ from graphphase.graph.topology.survey import Stretch
 from graphphase.graph.topology.tangles import find_tangles
 from graphphase.haplotigs.bridges import bridge_missing_links, drop_side_branches
 from graphphase.haplotigs.contact_order import Haplotypes, order_by_contacts
-from graphphase.haplotigs.contact_walks import cut_at_dips
+from graphphase.haplotigs.contact_walks import cut_at_dips, roads_along
 from graphphase.haplotigs.misjoins import cut_misjoins
 from graphphase.haplotigs.ordering import ChromosomeLayout, Placement
 from graphphase.haplotigs.paths import Haplotig, Haplotigs, Walk, spelled_length
@@ -53,11 +53,14 @@ def _walked(
         for chromosome, nodes in zip(
             numbers.tolist(), Ragged.grouped(rank, placed, len(numbers)).tolist(), strict=True
         ):
-            layout = ChromosomeLayout(terrain, nodes)
+            members = ([node for node in nodes if terrain.mask[node] >> haplotype & 1] for haplotype in range(ploidy))
+            walks, roads = [walk_haplotype(terrain, each) for each in members], terrain.roads
+            if bins is not None:
+                walks = [cut_at_dips(each, bins) if each else [] for each in walks]
+                roads = roads_along(list(chain.from_iterable(walks)), bins, roads)
+            layout = ChromosomeLayout(terrain, nodes, roads)
             islands[chromosome] = [island.stretch for island in layout.islands]
-            for haplotype in range(ploidy):
-                if walks := walk_haplotype(terrain, [node for node in nodes if terrain.mask[node] >> haplotype & 1]):
-                    found[chromosome, haplotype] = layout.arrange(walks if bins is None else cut_at_dips(walks, bins))
+            found |= {(chromosome, haplotype): layout.arrange(each) for haplotype, each in enumerate(walks) if each}
             advance(len(nodes))
     return found, islands
 

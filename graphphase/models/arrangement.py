@@ -25,7 +25,7 @@ CLASSES = 24  # of distance, two for each halving from there
 GAPS = (0.0, 0.003, 0.007, 0.015, 0.03, 0.05, 0.08, 0.4)  # shares of the molecule at a join; the last is no join at all
 WIDER_GAP = 0.3  # nats against each, beside the one before
 PLAUSIBLE = 2.5  # nats under the likeliest gap
-FOLDED_GAP, FOLDED_ODDS = 0.05, 2.5  # a gap that folding can mimic, and the most log-odds for a join over it
+FOLDED_GAP, FOLDED_ODDS = 0.08, 4.0  # a gap that folding can mimic, and the most log-odds for a join over it
 FIRST_PIECES = 40  # the longest are joined end to end; the others are inserted
 WEAK_JOINS = 6
 INSIDE = (
@@ -52,6 +52,7 @@ class Layout(NamedTuple):
     contacts: Array  # bins x bins
     facing: Array  # pieces x pieces: log-odds that the second lies beyond the first's end, and not before its start
     enclosed: Array  # per piece, log-odds that it lies inside another
+    inner: Array  # pieces x (start, end): log-odds that the molecule does not end there
 
 
 class Arrangement(NamedTuple):
@@ -149,6 +150,10 @@ def _slot_fits(piece: int, order: Array, turned: Array, layout: Layout, decay: D
                 parting -= _fit(bins[left], bins[right], distance, layout, decay)
         for direction in range(2):
             fit = parting
+            if slot == 0:  # its own end becomes the molecule's, in place of the first piece's
+                fit += layout.inner[order[0], int(turned[0])] - layout.inner[piece, direction]
+            elif slot == len(order):
+                fit += layout.inner[order[-1], 1 - turned[-1]] - layout.inner[piece, 1 - direction]
             for own in own_bins:
                 place = bases_before[slot] + (length - layout.centre[own] if direction else layout.centre[own])
                 for at in range(len(bins)):
@@ -217,6 +222,9 @@ def _join_fits(
                     classes[row, 1] += offered
                     classes[row, 2] += offered * max(distance, 1.0)
             fits[turn_left, turn_right] = _meeting_odds(classes, molecule, decay)
+            last, first = 0 if turn_left else len(left) - 1, len(right) - 1 if turn_right else 0
+            fits[turn_left, turn_right] += layout.inner[left[last], int(left_turned[last] == turn_left)]
+            fits[turn_left, turn_right] += layout.inner[right[first], int(right_turned[first] != turn_right)]
             for ours in range(len(left)):
                 for theirs in range(len(right)):
                     turns = left_turned[ours] != turn_left, right_turned[theirs] != turn_right

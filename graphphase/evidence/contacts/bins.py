@@ -18,7 +18,7 @@ from graphphase.models.dips import find_dips
 
 WIDEST = 1 / 8  # of its piece; bins double in width from each end, where the evidence is, up to this share
 BROKEN = 6.0  # nats that a dip needs to outweigh the links
-BY_TANGLE = 6.0  # log-odds; telomeres can make a tangle too
+BY_TANGLE = 4.0  # log-odds that an end which leads into a tangle is not the chromosome's; telomeres can make one too
 NO_DECAY = Decay(0.0, 0.0, 1.0)
 FAINTEST = 0.02  # visibility of a base on which no read could be placed, relative to the mean
 
@@ -106,15 +106,6 @@ class ContactBins:
         dip = dips.window[dips.odds >= BROKEN]
         return [(dip[owner[dip] == row] - first_bin[row] + 0.5) * self.window for row in range(len(stretches))]
 
-    def _facing_by_tangle(self, stretches: list[Stretch], lengths: Array) -> Array:
-        """The two longest stretches that lead into a tangle at one end only are arms, and turn those ends together."""
-        ends = [(self.tangle_ahead[vertex], self.tangle_ahead[vertex ^ 1]) for vertex, _ in stretches]
-        towards = np.array([(ahead.max() >= 0) * 1.0 - (behind.max() >= 0) for ahead, behind in ends])
-        arms, facing = np.argsort(-lengths * (towards != 0), kind="stable")[:2], np.zeros((len(ends), len(ends)))
-        if len(arms) == 2 and towards[arms].all() and np.max(ends[arms[0]]) == np.max(ends[arms[1]]):
-            facing[arms, arms[::-1]] = BY_TANGLE * towards[arms]
-        return facing
-
     def layout(self, stretches: list[Stretch], one_haplotype: bool) -> Layout:
         """By contacts and tangles alone. The stretches hold one haplotype, or else all side by side."""
         lengths = np.array([stretch.end.max() for stretch in stretches], np.float64).clip(2)
@@ -132,7 +123,8 @@ class ContactBins:
         # A bin's centre is that of what can be seen of it.
         visibility = np.bincount(bin_of, seen, bins) + 1e-9
         centre = (np.bincount(bin_of, seen * place.clip(0), bins) + 1e-9 * middle) / visibility
-        other_evidence = self._facing_by_tangle(stretches, lengths), np.zeros(len(lengths))
+        tangled = [[self.tangle_ahead[vertex ^ back].max() >= 0 for back in (1, 0)] for vertex, _ in stretches]
+        other_evidence = np.zeros((len(lengths), len(lengths))), np.zeros(len(lengths)), BY_TANGLE * np.array(tangled)
         return Layout(lengths, first_bin, centre, width, visibility, contacts.astype(np.float32), *other_evidence)
 
 

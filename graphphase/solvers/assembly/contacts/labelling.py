@@ -79,7 +79,8 @@ def _with_founders_at_home(evidence: LabelEvidence, draft: Draft) -> LabelEviden
 class Labeller:
     problem: Problem
     graph: AssemblyGraph
-    touches: Touches
+    all_touches: Touches
+    touches: Touches  # less those of nodes that lie side by side, whose misplaced reads would draw them together
     ties: Ties
     rng: np.random.Generator
 
@@ -87,12 +88,10 @@ class Labeller:
     def of(cls, problem: Problem, between_nodes: csr_array) -> Labeller:
         graph = problem.graph
         assert isinstance(graph, AssemblyGraph)
-        ties = Ties.of(graph)
-        # Homologous nodes touch through misplaced reads, which would draw them onto one haplotype.
-        touches = Touches.of(
-            between_nodes - between_nodes * (ties.abreast + ties.parallel).sign(), graph.flags & UNPLACEABLE == 0
-        )
-        return cls(problem, graph, touches, ties, np.random.default_rng(abs(problem.seed)))
+        ties, usable = Ties.of(graph), graph.flags & UNPLACEABLE == 0
+        homologous = between_nodes * (ties.abreast + ties.parallel).sign()
+        touches = Touches.of(between_nodes, usable), Touches.of(between_nodes - homologous, usable)
+        return cls(problem, graph, *touches, ties, np.random.default_rng(abs(problem.seed)))
 
     @cached_property
     def _tangled(self) -> Array:
@@ -118,7 +117,7 @@ class Labeller:
             nodes = self.touches.most_visible(nodes, TRIAL_NODES)
             return nodes, self._search(nodes, self.problem.ploidy).best(starts=1)
 
-        groups = find_chromosomes(self.graph, self.touches, self.ties, self.problem, deal)
+        groups = find_chromosomes(self.graph, self.all_touches, self.ties, self.problem, deal)
         bases = [self.graph.lengths[nodes].sum() for nodes in groups]
         return [nodes for nodes, own in zip(groups, bases, strict=True) if own >= min_share * max(bases)]
 

@@ -53,7 +53,7 @@ def why_unusable(cut: Cut, labeller: Labeller, problem: Problem) -> str | None:
     assert isinstance(problem.graph, AssemblyGraph) and problem.graph.contacts is not None
     contacts = problem.graph.contacts
     return contacts.attributes.get("unusable") or why_no_signal(
-        cut.between_nodes, labeller.touches, labeller.ties, labeller.graph.lengths
+        cut.between_nodes, labeller.all_touches, labeller.ties, labeller.graph.lengths
     )
 
 
