@@ -35,6 +35,7 @@ def drawn(bins, seed=0):
         np.zeros((len(centre),) * 2),
         np.zeros((count, count)),
         np.zeros(count),
+        np.zeros((count, 2)),
     )
     order, turned = rng.permutation(count), rng.random(count) < 0.5
     at = places(layout, order, turned)
