@@ -36,7 +36,9 @@ BRAIDED_UNTOUCHED = 0.2  # the same, against their contacts; a stray node in a g
 FEWEST_LINKS = 3  # one or two may be a repeat's
 HANGING = 0.25  # the share with which even those count, as for a group that has hardly any others
 TOLD_APART = 30.0  # contacts due between two groups; with fewer, two arms look like two chromosomes
+PAIRING_SHOWS = 1000.0  # contacts between two groups, with which those of one chromosome would have paired off
 LINK_NATS = 3.0  # for one chromosome
+FEW_LINKS = 2000  # counted from both ends; in a larger graph, most single links between groups are false
 ONE_CHROMOSOME = 1.4  # the rate between its parts, at the least, over that between chromosomes
 THICK = 0.1  # share of a group's bases that have a homologue in the graph, from which it holds several haplotypes
 PAIRED = 1.8  # the rate between one haplotype's two parts, over that between different haplotypes
@@ -177,9 +179,20 @@ class _Groups:
                     return
                 self.join(*linked)
 
+    def _between_unlinked(self, background: float) -> float:
+        """The median rate between groups that no link joins, if that is above `background`. With few contacts it is,
+        since the last merge is the poorest of many."""
+        due = self._due(1.0)
+        pairs = np.triu((self.links == 0) & (due > 0), 1)
+        if not pairs.any():
+            return background
+        return max(background, float(np.quantile(self.rates()[pairs], 0.5, weights=due[pairs], method="inverted_cdf")))
+
     def _unrefuted_link(self, background: float) -> tuple[int, int] | None:
         """Two groups with a link or two, if contacts are too few to show that a repeat made those."""
-        odds = self._one_chromosome(background) + LINK_NATS * self.links.clip(max=FEWEST_LINKS)
+        if self.links.sum() > FEW_LINKS:
+            return None
+        odds = self._one_chromosome(self._between_unlinked(background)) + LINK_NATS * self.links.clip(max=FEWEST_LINKS)
         odds *= (self.links > 0) & ~np.eye(len(odds), dtype=bool)
         return divmod(int(odds.argmax()), len(odds)) if odds.max() > 0 else None
 
@@ -208,12 +221,14 @@ class _Groups:
             return [np.sort(np.concatenate(self.nodes))]
         while wanted and len(self._left()) > wanted and (rates := self.rates()).max() >= ENRICHED * background:
             self.join(*divmod(int(rates.argmax()), len(rates)))
+        background = self._between_unlinked(background)
         bases, rates = np.array([self.lengths[nodes].sum() for nodes in self.nodes]), self.rates()
         fragment = (rates.max(1) >= ENRICHED * background) & (bases < FRAGMENT * bases[rates.argmax(1)])
         # Two names claim two chromosomes, so a group that cannot be told from a larger one gets none.
-        due, named = self._due(background), list[int]()
+        suspect = (self._one_chromosome(background) >= LINK_NATS) & (self.contacts < PAIRING_SHOWS)
+        apart, named = (self._due(background) >= TOLD_APART) & ~suspect, list[int]()
         for group in self._left():
-            if not fragment[group] and (len(named) < (wanted or 0) or (due[group, named] >= TOLD_APART).all()):
+            if not fragment[group] and (len(named) < (wanted or 0) or apart[group, named].all()):
                 named.append(group)
         return [self.nodes[group] for group in named]
 

@@ -46,7 +46,8 @@ def _abreast(graph: AssemblyGraph, links: Ragged, usable: Array) -> csr_array:
         beside = np.minimum(end, 0) - np.maximum(end - lengths[other], -lengths[node])
         other = other[long[other] & (beside >= ABREAST * np.minimum(lengths[other], lengths[node]))]
         pairs.append(np.stack([np.full(len(other), node), other]))
-    sees = _pairs(*np.hstack(pairs), nodes)
+    seeing, seen = np.hstack(pairs)
+    sees = _pairs(seeing, seen, nodes)
     return sees * sees.T
 
 
