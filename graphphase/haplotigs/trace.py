@@ -47,7 +47,8 @@ def _walked(
     terrain: Terrain, block: Array, ploidy: int, bins: ContactBins | None
 ) -> tuple[Haplotypes, dict[int, list[Stretch]]]:
     """Each haplotype's pieces in the order that the graph and the map give, and each chromosome's islands."""
-    placed, found, islands = np.flatnonzero(block >= 0), {}, {}
+    placed, islands = np.flatnonzero(block >= 0), {}
+    found: Haplotypes = {}
     with progress("walking haplotypes", len(placed)) as advance:
         numbers, rank = np.unique(block[placed], return_inverse=True)  # a pin may leave numbers unused
         for chromosome, nodes in zip(

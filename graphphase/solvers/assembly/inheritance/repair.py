@@ -60,7 +60,7 @@ def _without_swaps(family: Family, chain: Chain) -> Chain:
     return replace(chain, mask=found.masks)
 
 
-def tidied(family: Family, chain: Chain) -> Chain:
+def tidy_chain(family: Family, chain: Chain) -> Chain:
     """The chain in its likeliest order, without swaps, and with each unit placed again."""
     chain = with_fresh_order(family, chain)
     for _ in range(ROUNDS):
@@ -84,7 +84,7 @@ def split(family: Family, chain: Chain) -> list[Chain]:
 
 def finished(family: Family, chain: Chain) -> Chain:
     """The tidied chain without the few units that stray far off its ends, on a map that starts at 0."""
-    chain = tidied(family, chain)
+    chain = tidy_chain(family, chain)
     chain = chain.take(np.isin(chain.unit, np.concatenate([part.unit for part in split(family, chain) or [chain]])))
     return replace(chain, cm=chain.cm - chain.cm.min())
 
@@ -172,10 +172,10 @@ def _join(family: Family, a: Chain, b: Chain, meeting: _Meeting) -> Chain:
     outward = 1 if meeting.on_a > (a.cm.min() + a.cm.max()) / 2 else -1
     joint = meeting.on_a + outward * meeting.distance
     options = [a.plus(replace(b, cm=joint + way * (b.cm - meeting.on_b))) for way in (1, -1)]
-    return tidied(family, max(options, key=lambda option: merit(family, option)))
+    return tidy_chain(family, max(options, key=lambda option: merit(family, option)))
 
 
-def merged(family: Family, chains: list[Chain], wanted: int | None) -> list[Chain]:
+def merge_chains(family: Family, chains: list[Chain], wanted: int | None) -> list[Chain]:
     """Join linked chains, the surest first. Where there are more than `wanted`, even odds will do."""
     if len(chains) > MOST_CHAINS:
         return chains

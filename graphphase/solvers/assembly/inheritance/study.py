@@ -34,7 +34,7 @@ USUAL_MAP_CM = 1000.0  # of a genome; it only scales the graph's prior
 
 
 def _mended(family: Family, chain: Chain) -> list[Chain]:
-    return repair.split(family, repair.tidied(family, chain))
+    return repair.split(family, repair.tidy_chain(family, chain))
 
 
 @dataclass
@@ -160,7 +160,7 @@ class Study:
         with progress("growing chromosomes", self.strong.sum()) as advance:
             chains += grow_chains(Grower.beside(family, self.strong, chains), advance)
         chains = [part for parts in ordered_tasks(partial(_mended, family), chains, *workers) for part in parts]
-        groups = repair.merged(family, chains, wanted)
+        groups = repair.merge_chains(family, chains, wanted)
         chains = repair.distinct(family, groups)
         bases = np.array([self.graph.lengths[np.unique(family.units.node[chain.unit])].sum() for chain in chains])
         kept, self.warnings = choose_chromosomes(bases, family.offspring, min_chromosome, wanted)

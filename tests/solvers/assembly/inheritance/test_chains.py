@@ -45,7 +45,7 @@ def test_an_inverted_arm_is_turned_back(study):
     chain = study.chains[0]
     turned = replace(chain, cm=np.where(chain.cm < 35, 35 - chain.cm, chain.cm))
     assert not same_chain(turned, chain)
-    assert same_chain(repair.tidied(study.family, turned), chain)
+    assert same_chain(repair.tidy_chain(study.family, turned), chain)
 
 
 def test_swapped_haplotypes_are_swapped_back(study):
@@ -53,7 +53,7 @@ def test_swapped_haplotypes_are_swapped_back(study):
     beyond = chain.loci(chain.grid()) > np.median(chain.loci(chain.grid()))
     swapped = replace(chain, mask=np.where(beyond, chain.relabelled(np.array([2, 1, 0, 3])).mask, chain.mask))
     assert not same_chain(swapped, chain)
-    assert same_chain(repair.tidied(study.family, swapped), chain)
+    assert same_chain(repair.tidy_chain(study.family, swapped), chain)
 
 
 def test_fused_chromosomes_are_split_and_not_merged_again(study):
@@ -62,13 +62,13 @@ def test_fused_chromosomes_are_split_and_not_merged_again(study):
     assert len(parts) == 2
     assert set(parts[0].unit) <= set(first.unit)
     assert set(parts[1].unit) <= set(second.unit)
-    assert len(repair.merged(study.family, parts, None)) == 2
+    assert len(repair.merge_chains(study.family, parts, None)) == 2
 
 
 def test_two_arms_are_merged_whatever_their_names_and_directions(study):
     chain = study.chains[0]
     right = chain.take(chain.cm > 40).relabelled(np.array([1, 2, 3, 0]))
-    (whole,) = repair.merged(study.family, [chain.take(chain.cm <= 40), replace(right, cm=-right.cm)], None)
+    (whole,) = repair.merge_chains(study.family, [chain.take(chain.cm <= 40), replace(right, cm=-right.cm)], None)
     assert same_chain(whole, chain)
 
 
