@@ -36,6 +36,7 @@ FOUNDER = 10.0  # nats for a founder's chromosome, against none
 COOLING = np.geomspace(1.5, 0.1, 15)  # in contacts: the temperatures at which faint nodes settle among the others
 NOWHERE = 4.0  # nats against a node's being on no chromosome
 DECIDED = 8.0  # log-odds from a node's own evidence and depth, at which the links are not asked
+NATS_A_CONTACT = 1.7  # the usual log of cis over trans, by which the worth of a link becomes log-odds
 MOST_BIAS = 8.0  # contacts that a node's other evidence may be worth in a draft
 FORBIDDEN = 50.0  # nats, for a haplotype that the chromosome lacks
 UNCAPPED_STEPS = 4  # links over which a node that is too faint for the search of swaps takes its neighbours' doubt
@@ -137,7 +138,9 @@ class Labeller:
         return self.redrafted(draft, self.evidence(draft))
 
     def rates(self, draft: Draft) -> Rates:
-        return learn_rates(self.touches, draft.chromosome, draft.mask, self.problem.ploidy)
+        """The limit comes from all contacts, since the gaps left by those set aside would pass for noise."""
+        labels = draft.chromosome, draft.mask, self.problem.ploidy
+        return replace(learn_rates(self.touches, *labels), limit=learn_rates(self.all_touches, *labels).limit)
 
     def evidence(self, draft: Draft) -> LabelEvidence:
         if not draft.mask.any():
@@ -205,7 +208,7 @@ class Labeller:
     def couplings_in_nats(self, nodes: Array, mask: Array, rates: Rates) -> Array:
         trust = np.sqrt(rates.tempering(among(self.touches.weights, nodes).sum(1)))
         by_contacts = contact_couplings(self.touches, nodes) * trust * trust[:, None] * np.log(rates.cis_over_trans)
-        return by_contacts + link_couplings(self.ties, nodes, np.bitwise_count(mask[nodes]))
+        return by_contacts + NATS_A_CONTACT * link_couplings(self.ties, nodes, np.bitwise_count(mask[nodes]))
 
     def _support(self, draft: Draft, pair: Pair, other: OtherEvidence | None) -> Support:
         own, nodes = np.zeros(len(draft.mask)), np.flatnonzero(draft.mask)

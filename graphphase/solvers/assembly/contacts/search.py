@@ -21,7 +21,7 @@ from graphphase.solvers.assembly.contacts.swaps import undo_swaps
 from graphphase.solvers.assembly.contacts.ties import Ties
 from graphphase.solvers.assembly.contacts.touches import Touches, among
 
-LINK_WORTH = 3.0  # contacts; about one link in twenty joins nodes without a common haplotype
+LINK_WORTH = 3.0  # contacts, or 5 nats: about one link in 200 joins nodes without a common haplotype
 ABREAST_WORTH = 6.0  # two long nodes seem to lie side by side only if a false link folds the graph
 WORTHWHILE = 0.002  # share of the total; a smaller gain is no new arrangement
 SWEEPS = 20  # of annealing
