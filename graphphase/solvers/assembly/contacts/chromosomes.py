@@ -109,8 +109,7 @@ class _Groups:
     dealt: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
     def rates(self) -> Array:
-        visibility = np.array([self.touches.visibility[nodes].sum() for nodes in self.nodes])
-        rates = self.contacts / (FEW_CONTACTS.size + np.outer(visibility, visibility))
+        rates = self.contacts / (FEW_CONTACTS.size + self._due(1.0))
         np.fill_diagonal(rates, 0)
         return rates
 

@@ -106,8 +106,10 @@ class Search:
         while failures < self.ploidy:
             closed = np.where(np.arange(self.ploidy) == next(haplotypes), -np.inf, 0)
             trial = self._settled(self.annealed(best, cooling[-3:], closed), cooling[SWEEPS // 2 :])
+            gain, trial_gain = self.gain(best), self.gain(trial)
             failures += 1
-            if self.gain(trial) > self.gain(best):
-                failures *= self.gain(trial) - self.gain(best) < WORTHWHILE * abs(self.gain(best))
+            if trial_gain > gain:
                 best = trial
+                if trial_gain - gain >= WORTHWHILE * abs(gain):
+                    failures = 0
         return self.annealed(undo_swaps(self.couplings, best, afresh=True), cooling[-3:])

@@ -49,10 +49,8 @@ def nothing_placed(problem: Problem, reason: str) -> Result:
     return Result({problem.sample: phasing}, warnings=(f"nothing is placed: {reason}",))
 
 
-def why_unusable(cut: Cut, labeller: Labeller, problem: Problem) -> str | None:
-    assert isinstance(problem.graph, AssemblyGraph) and problem.graph.contacts is not None
-    contacts = problem.graph.contacts
-    return contacts.attributes.get("unusable") or why_no_signal(
+def why_unusable(cut: Cut, labeller: Labeller) -> str | None:
+    return cut.contacts.attributes.get("unusable") or why_no_signal(
         cut.between_nodes, labeller.all_touches, labeller.ties, labeller.graph.lengths
     )
 
@@ -113,7 +111,7 @@ class ContactsSolver(Solver):
     def solve(self, problem: Problem) -> Result:
         cut = Cut.of(problem, self.options.misjoins)
         labeller = Labeller.of(cut.problem, cut.between_nodes)
-        if reason := why_unusable(cut, labeller, problem):
+        if reason := why_unusable(cut, labeller):
             return nothing_placed(problem, reason)
         draft = labeller.drafted(labeller.chromosomes(self.options.min_chromosome))
         log.info("placing nodes on %d chromosomes", len(draft.haplotypes))

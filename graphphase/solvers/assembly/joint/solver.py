@@ -186,7 +186,7 @@ class JointSolver(Solver):
             return self._without_contacts(problem, None)
         cut, options = Cut.of(problem, self.options.misjoins), self.options
         labeller = Labeller.of(cut.problem, cut.between_nodes)
-        if reason := why_unusable(cut, labeller, problem):
+        if reason := why_unusable(cut, labeller):
             return self._without_contacts(problem, reason)
         study, warnings = self._study(cut.problem)
         chromosomes = labeller.chromosomes(options.min_chromosome)
