@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from _cases import SHARED
@@ -84,8 +85,10 @@ def main():
             skipped.append(f"{name} (no {', '.join(absent)})")
             continue
         print(f"== {name}", flush=True)
-        if subprocess.run([sys.executable, HERE / script, *words]).returncode:
+        start = time.perf_counter()
+        if subprocess.run([sys.executable, HERE / script, *map(str, words)]).returncode:
             failed.append(name)
+        print(f"== {name} took {(time.perf_counter() - start) / 60:.1f} min", flush=True)
     if skipped:
         print("skipped:", ", ".join(skipped))
     if failed:
