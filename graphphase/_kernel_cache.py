@@ -8,6 +8,7 @@ cannot be read or written is a miss.
 from __future__ import annotations
 
 import hashlib
+import inspect
 import os
 import pickle
 import secrets
@@ -58,6 +59,12 @@ def _is_ours(module: str) -> bool:
     return module.partition(".")[0] == __package__
 
 
+@cache
+def _source_of(module: str) -> str:
+    """The operators of a type of ours are found by no name, but are defined beside the intrinsics that give it."""
+    return inspect.getsource(sys.modules[module]) if _is_ours(module) else ""
+
+
 def _used_by(function: FunctionType) -> list[Any]:
     """The values outside a function that numba freezes into its code."""
     names = list(dict.fromkeys(_names_in(function.__code__)))
@@ -74,7 +81,7 @@ def _described(value: Any, seen: set[int]) -> Any:
     if isinstance(value, Dispatcher):
         return sorted(value.targetoptions.items()), _described(value.py_func, seen)
     if hasattr(value, "_defn"):  # an intrinsic
-        return _described(value._defn, seen)
+        return _described(value._defn, seen), _source_of(value._defn.__module__)
     if isinstance(value, FunctionType):
         name = value.__module__, value.__qualname__
         if id(value) in seen or (seen and not _is_ours(value.__module__)):

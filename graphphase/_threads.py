@@ -38,10 +38,13 @@ def ordered_map(work: Callable[[Item], Value], items: Iterable[Item], threads: i
         pool.shutdown(cancel_futures=True)
 
 
-def ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
-    """The items, each made by another thread while the one before is used. None of them may be None."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
+def ahead(items: Iterator[Item], depth: int = 1) -> Generator[Item, None, None]:
+    """The items, made by another thread up to `depth` before their use. None of them may be None."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        coming = deque(pool.submit(next, items, None) for _ in range(depth))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, items, None))
             yield item
+    finally:
+        pool.shutdown(cancel_futures=True)

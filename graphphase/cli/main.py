@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import difflib
 import gc
 import logging
@@ -201,6 +202,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A large graph's walks are millions of small objects without cycles, which need not be searched so often.
     gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # nor on leaving, which takes a tenth of a second
     handler, level = _Stderr(), log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if args.quiet else logging.INFO)

@@ -50,7 +50,7 @@ def is_sampled(key: np.uint64) -> bool:
 class Selector:
     """Chooses the k-mers that are `wanted` or pass `sieve`. Any byte but ACGT, in either case, ends a k-mer."""
 
-    k: int
+    k: int  # 9 or more, so that a text has room for its keys and for the lanes that `scan` writes past them
     spacing: int  # one k-mer in so many is sampled: an odd number from 3 to k
     wanted: int = SAMPLED
     sieve: Array = field(default_factory=lambda: empty_sieve(0))

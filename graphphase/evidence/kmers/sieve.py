@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from graphphase._jit import inlined, kernel
+from graphphase._lanes import LANES, load, narrow, store, wide
 from graphphase.graph.columns import Array
 
 SIEVE_BITS_PER_KEY = 16  # lets through about 2% of other k-mers
@@ -14,13 +17,13 @@ _HALF = np.uint64(32)
 
 
 @inlined
-def _word_of(value: np.uint32, words: int) -> np.uint32:
-    return np.uint32((np.uint64(np.uint32(value * _FACTOR)) * np.uint64(np.uint32(words))) >> _HALF)
+def _word_of(values: Any, words: int) -> Any:
+    return narrow(wide(narrow(values * _FACTOR)) * wide(narrow(words)) >> _HALF)
 
 
 @inlined
-def _bits_of(value: np.uint32) -> np.uint32:
-    return np.uint32(np.uint32(1 << (value & 31)) | np.uint32(1 << (value >> 5 & 31)))
+def _bits_of(values: Any) -> Any:
+    return narrow(1 << (values & 31) | 1 << (values >> 5 & 31))
 
 
 def empty_sieve(keys: int, bits_per_key: int = SIEVE_BITS_PER_KEY) -> Array:
@@ -40,14 +43,15 @@ def add_to_sieve(sieve: Array, keys: Array) -> None:
 
 
 @kernel(allocates=False)
-def mark_passing(sieve: Array, values: Array, mark: int, words: Array, marks: Array) -> None:
-    """Set the bits `mark` in `marks` where a value passes. `words` is scratch.
+def try_hashes(sieve: Array, hashes: Array, start: int, count: int, passed: Array) -> None:
+    """`passed` gets all ones for each of the `count` hashes from `start` that passes, and up to seven stray results.
 
-    The first and last loops use the vector units, and the second waits for many words of memory at once.
+    The second loop is kept short, so that it waits for many words of memory at once.
     """
-    for at in range(len(marks)):
-        words[at] = _word_of(values[at], len(sieve))
-    for at in range(len(marks)):
-        words[at] = sieve[words[at]]
-    for at in range(len(marks)):
-        marks[at] |= np.uint32(mark) if np.uint32(_bits_of(values[at]) & ~words[at]) == 0 else np.uint32(0)
+    for at in range(0, count, LANES):
+        store(passed, at, _word_of(load(hashes, start + at), len(sieve)))
+    for at in range(count):
+        passed[at] = sieve[passed[at]]
+    for at in range(0, count, LANES):
+        bits = _bits_of(load(hashes, start + at))
+        store(passed, at, load(passed, at) & bits == bits)

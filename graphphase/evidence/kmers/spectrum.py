@@ -21,17 +21,18 @@ _ERROR_HITS = (0.01, 0.04)  # mean hits on an absent k-mer, over one copy's: for
 _LEAST_ONE_COPY_SHARE = 0.05  # of the k-mers present; half the true depth fits as well, but leaves its first peak empty
 _CAUTION = 5  # a shared k-mer taken for private gives false hits; the reverse only gives a noisier marker
 _TOLERANCE = 0.0001  # log-likelihood per k-mer present, within which the larger depth is the simpler account
+_PARTS = 8  # counters for each bar of a histogram, so that equal neighbours need not wait for each other
 
 
 @kernel
 def histogram(hits: Array, counted: Array) -> Array:
     """How many k-mers have each count, among those where `counted` is not 0; among all if it is empty."""
-    spectrum = np.zeros(MOST_HITS + 1, np.int64)
+    parts = np.zeros(_PARTS * (MOST_HITS + 1), np.int64)
     for at in range(len(hits)):
-        if hits[at] and (len(counted) == 0 or counted[at]):
-            spectrum[hits[at]] += 1
-    total = len(hits) if len(counted) == 0 else np.count_nonzero(counted)
-    spectrum[0] = total - spectrum.sum()
+        parts[np.uint64(_PARTS * hits[at] + at % _PARTS)] += len(counted) == 0 or counted[at] != 0
+    spectrum = np.zeros(MOST_HITS + 1, np.int64)
+    for at in range(len(parts)):
+        spectrum[at // _PARTS] += parts[at]
     return spectrum
 
 

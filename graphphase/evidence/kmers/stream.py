@@ -1,7 +1,8 @@
 """Stream the reads of many samples past a table of k-mers, on any number of threads.
 
 Only one thread at a time can inflate a file, but any number can scan what it inflated. So a thread takes one
-batch from whichever open file is free, and a further file is opened only when none is.
+batch from whichever open file is free, and a further file is opened only when none is. With fewer files than
+threads, inflating is the limit, and each file gets a thread that does nothing else.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -86,9 +88,12 @@ def compressed_reads(bases: Strings) -> Strings:
 class _Schedule:
     """Hands out open files. A sample is finished when its files have ended and their batches are tallied."""
 
-    def __init__(self, probe: Probe, samples: Sequence[Sequence[PathLike]], reference: PathLike | None) -> None:
-        self.probe, self.reference = probe, reference
+    def __init__(
+        self, probe: Probe, samples: Sequence[Sequence[PathLike]], reference: PathLike | None, threads: int
+    ) -> None:
+        self.probe = probe
         self.unopened = [(sample, path) for sample, paths in enumerate(samples) for path in paths][::-1]
+        self.open = partial(read_batches, reference=reference, own_thread=len(self.unopened) < threads)
         self.unfinished = [len(paths) for paths in samples]  # files, and batches being scanned
         self.tallies: dict[int, Tally] = {}
         self.free: list[tuple[int, Generator[Batch, None, None]]] = []
@@ -122,8 +127,7 @@ class _Schedule:
                         self.tallies[sample] = Tally(np.zeros(self.probe.size, np.uint16))
                     if sample in self.tallies:
                         self.unopened.pop()
-                        batches = read_batches(path, reference=self.reference)
-                        return sample, whole_kmers(batches, self.probe.selector.k, self.probe.compressed)
+                        return sample, whole_kmers(self.open(path), self.probe.selector.k, self.probe.compressed)
                 self.changed.wait()
             return None
 
@@ -160,7 +164,8 @@ def tally_samples(
     threads: int | None = None,
 ) -> None:
     """Count the probe's k-mers in each sample's files, and call `finished(sample, tally)` from any thread."""
-    schedule = _Schedule(probe, samples, reference)
+    count = thread_count(threads)
+    schedule = _Schedule(probe, samples, reference, count)
     piped = not all(Path(path).is_file() for paths in samples for path in paths)  # then progress is by samples
 
     def work(advance: Callable[[float], None]) -> None:
@@ -189,7 +194,6 @@ def tally_samples(
     # Once it has freed a block this large, glibc keeps the batches' buffers instead of mapping each anew.
     np.empty(16 * BATCH_BYTES, np.uint8)
     total = sum(Path(path).stat().st_size for paths in samples for path in paths)
-    count = thread_count(threads)
     with progress(label, len(samples) if piped else total) as advance, ThreadPoolExecutor(count) as pool:
         try:
             for worker in [pool.submit(work, advance) for _ in range(count)]:

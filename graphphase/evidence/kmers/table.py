@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from graphphase._jit import kernel
-from graphphase.evidence.kmers.machine import flagged, place_in_row, prefetch_row
+from graphphase._jit import inlined, kernel
+from graphphase._lanes import aligned_zeros, as_bits, load, lowest_bit, prefetch
 from graphphase.graph.columns import Array
 from graphphase.graph.marker_index import SLOTS
 
@@ -28,27 +28,35 @@ _LARGE_PAGES, _JOIN_PAGES = 14, 25  # Linux's MADV_HUGEPAGE and MADV_COLLAPSE
 _MIXER = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _ONE = np.uint64(1)
-_WIDTH = np.uint64(SLOTS)
+_WIDTH, _BUCKET = np.uint64(SLOTS), np.uint64(2 * SLOTS)  # a bucket has its fingerprints, and then their numbers
 
 
 @kernel
 def _places(keys: Array, size: int) -> tuple[Array, Array]:
-    """Each key's bucket and fingerprint. The buckets run on by `_AHEAD`, for the last prefetches."""
-    buckets, fingerprints = np.zeros(len(keys) + _AHEAD, np.uint32), np.empty(len(keys), np.uint32)
+    """Where each key's bucket starts in the flat table, and its fingerprint. The first runs on, for prefetches."""
+    buckets, fingerprints = np.empty(len(keys) + _AHEAD, np.uint64), np.empty(len(keys), np.uint32)
     for at in range(len(keys)):
         mixed = (keys[at] ^ keys[at] >> _HALF) * _MIXER
         high = mixed >> _HALF
-        buckets[at] = high * np.uint64(size) >> _HALF
+        buckets[at] = (high * np.uint64(np.uint32(size)) >> _HALF) * _BUCKET
         fingerprints[at] = max(np.uint32(mixed ^ high), np.uint32(1))
     return buckets, fingerprints
 
 
+@inlined
+def _next_bucket(flat: Array, bucket: np.uint64) -> np.uint64:
+    return bucket + _BUCKET if bucket + _BUCKET < np.uint64(len(flat)) else np.uint64(0)
+
+
+@inlined
+def _slot_of(flat: Array, bucket: np.uint64, fingerprint: np.uint32) -> np.uint64:
+    """Its place in the bucket, or `SLOTS`."""
+    return np.uint64(lowest_bit(as_bits(load(flat, bucket) == fingerprint) | _ONE << _WIDTH))
+
+
 def empty_table(keys: int) -> Array:
     """Room for this many keys, with each bucket on a cache line of its own."""
-    size = 2 * SLOTS * (int(keys / KEYS_PER_BUCKET) + 1)
-    memory = np.zeros(size + 2 * SLOTS, np.uint32)
-    skip = -memory.ctypes.data % (8 * SLOTS) // 4
-    return memory[skip : skip + size].reshape(-1, 2 * SLOTS)
+    return aligned_zeros(2 * SLOTS * (int(keys / KEYS_PER_BUCKET) + 1), np.uint32).reshape(-1, 2 * SLOTS)
 
 
 def _advise(memory: mmap.mmap, advice: int) -> None:
@@ -74,59 +82,56 @@ def page_in(table: Array) -> None:
 @kernel
 def insert(table: Array, keys: Array, numbers: Array) -> None:
     """Store each key with its number. For a key that is there already, `numbers` receives the stored one."""
-    buckets, fingerprints = _places(keys, len(table))
+    (buckets, fingerprints), flat = _places(keys, len(table)), table.reshape(-1)
     for at in range(len(keys)):
-        prefetch_row(table, np.uint64(buckets[at + _AHEAD]))
-        bucket = np.uint64(buckets[at])
+        prefetch(flat, buckets[at + _AHEAD])
+        bucket = buckets[at]
         while True:
-            slot = place_in_row(table, bucket, fingerprints[at])
+            slot = _slot_of(flat, bucket, fingerprints[at])
             if slot < _WIDTH:
-                numbers[at] = table[bucket, _WIDTH + slot]
+                numbers[at] = flat[bucket + _WIDTH + slot]
                 break
-            slot = place_in_row(table, bucket, np.uint32(0))
+            slot = _slot_of(flat, bucket, np.uint32(0))
             if slot < _WIDTH:
-                table[bucket, slot], table[bucket, _WIDTH + slot] = fingerprints[at], numbers[at]
+                flat[bucket + slot], flat[bucket + _WIDTH + slot] = fingerprints[at], numbers[at]
                 break
-            bucket = (bucket + _ONE) % np.uint64(len(table))
+            bucket = _next_bucket(flat, bucket)
 
 
 @kernel
 def look_up(table: Array, keys: Array) -> Array:
     """The number of each key, or `ABSENT`."""
-    buckets, fingerprints = _places(keys, len(table))
-    numbers, overflowed = np.empty(len(keys), np.uint32), np.empty(len(keys), np.uint8)
-    # The first bucket settles most keys, and is searched without a branch that would be mispredicted.
-    for at in range(len(keys)):
-        prefetch_row(table, np.uint64(buckets[at + _AHEAD]))
-        bucket = np.uint64(buckets[at])
-        slot = place_in_row(table, bucket, fingerprints[at])
-        numbers[at] = table[bucket, _WIDTH + slot % _WIDTH] | np.uint32(-np.int64(slot // _WIDTH))
-        overflowed[at] = (slot == _WIDTH) & (table[bucket, SLOTS - 1] != 0)
-    rest = np.empty(len(keys), np.uint32)
-    rest = rest[: flagged(overflowed, rest)]
-    for key in rest:
-        prefetch_row(table, np.uint64(buckets[key]) + _ONE)
-    for key in rest:
-        bucket = np.uint64(buckets[key])
-        for _ in range(len(table)):
-            bucket = (bucket + _ONE) % np.uint64(len(table))
-            slot = place_in_row(table, bucket, fingerprints[key])
-            if slot < _WIDTH:
-                numbers[key] = table[bucket, _WIDTH + slot]
-            if slot < _WIDTH or table[bucket, SLOTS - 1] == 0:
-                break
+    (buckets, fingerprints), flat = _places(keys, len(table)), table.reshape(-1)
+    numbers, unsettled = np.empty(len(keys), np.uint32), np.empty(len(keys) + _AHEAD, np.uint32)
+    for at in range(len(unsettled)):
+        unsettled[at] = at
+    count = len(keys)
+    # A round searches one bucket for each key, without a branch that would be mispredicted.
+    for _ in range(len(table)):
+        left = np.uint64(0)
+        for at in range(count):
+            prefetch(flat, buckets[unsettled[at + _AHEAD]])
+            key = unsettled[at]
+            bucket = buckets[key]
+            slot = _slot_of(flat, bucket, fingerprints[key])
+            numbers[key] = flat[bucket + _WIDTH + slot % _WIDTH] | np.uint32(-np.int64(slot // _WIDTH))
+            unsettled[left] = key
+            left += slot // _WIDTH & np.uint64(flat[bucket + _WIDTH - _ONE] != 0)
+        if not left:
+            break
+        count = int(np.int64(left))
+        for at in range(count):
+            buckets[unsettled[at]] = _next_bucket(flat, buckets[unsettled[at]])
     return numbers
 
 
 @kernel
 def add_hits(hits: Array, numbers: Array) -> None:
     """Count each number that `hits` has a place for."""
-    known, kept = np.empty(len(numbers), np.uint8), np.zeros(len(numbers) + 4 * _AHEAD, np.uint32)
-    for at in range(len(numbers)):
-        known[at] = numbers[at] < len(hits)
-    count = flagged(known, kept)
-    for at in range(count):
-        kept[at] = numbers[kept[at]]
-    for at in range(count):
-        prefetch_row(hits, np.uint64(kept[at + 4 * _AHEAD]))  # further ahead, as a read's hits share a cache line
-        hits[kept[at]] = min(hits[kept[at]] + 1, MOST_HITS)
+    kept, count = np.empty(len(numbers) + 4 * _AHEAD, np.uint32), np.uint64(0)
+    for number in numbers:
+        kept[count] = number
+        count += np.uint64(number < len(hits))
+    for at in range(np.int64(count)):
+        prefetch(hits, kept[at + 4 * _AHEAD])  # further ahead, as a read's hits share a cache line
+        hits[kept[at]] += hits[kept[at]] < MOST_HITS

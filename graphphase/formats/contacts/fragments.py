@@ -131,7 +131,7 @@ def from_sam(blocks: Blocks, sequences: Sequences) -> Iterator[Fragments]:
 
 def from_bam(stream: Input, sequences: Sequences, size: int) -> Iterator[Fragments]:
     try:
-        header, blocks = bam.split_header(iter(lambda: stream.read(size), b""))
+        header, blocks = bam.split_header(stream.blocks(size))
         check_header(header.text.splitlines(), sequences)
         names = Strings.of(header.contigs)
         row_of_contig = sequences.index.find(names)

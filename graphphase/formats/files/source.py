@@ -6,11 +6,12 @@ import codecs
 import io
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from xopen import xopen
 
+from graphphase._threads import ahead
 from graphphase.errors import FormatError
 from graphphase.formats.files import bgzf
 from graphphase.formats.files.last_line import TYPED_BYTES, LastLine
@@ -21,6 +22,7 @@ MAX_LINE_BYTES = 1 << 28  # a VCF record of half a million samples fits
 COPY_AGAIN = "copy or download it again"
 
 _BUFFER_BYTES = 1 << 16
+_BLOCKS_AHEAD = 8  # enough that the thread that unpacks seldom has to wait
 _SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding and format from
 _STRAY_ZEROS = 0.25  # as a share of the bytes; in UTF-16, every second byte of Latin text is zero
 _MOST_PACKINGS = 2  # a download is sometimes compressed a second time
@@ -51,8 +53,13 @@ class _Layer(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
+        block = self.read(len(view))
+        view[: len(block)] = block
+        return len(block)
+
+    def read(self, size: int = -1) -> bytes:
         try:
-            count: int = self._stream.readinto(view)
+            block: bytes = self._stream.read(size)
         except EOFError:
             raise FormatError(self._path, "the compressed file is truncated", COPY_AGAIN) from None
         except (FormatError, MemoryError):
@@ -61,13 +68,13 @@ class _Layer(io.RawIOBase):
             problem = "the compressed file is truncated or corrupt" if self.unpacks else "the file cannot be read"
             raise FormatError(self._path, f"{problem} ({error})", COPY_AGAIN) from None
         if not self.position:
-            self.bgzip = bgzf.starts_block(view[:count])
-        self.position += count
+            self.bgzip = bgzf.starts_block(block)
+        self.position += len(block)
         if self.bgzip:  # cut between two blocks, it is still valid gzip
-            self._tail = (self._tail + view[:count][-len(bgzf.END) :])[-len(bgzf.END) :]
-            if count < len(view) and self._tail != bgzf.END:
+            self._tail = (self._tail + block[-len(bgzf.END) :])[-len(bgzf.END) :]
+            if len(block) != size and self._tail != bgzf.END:
                 raise _lacks_end_marker(self._path)
-        return count
+        return block
 
 
 class Input(io.BufferedReader):
@@ -76,7 +83,17 @@ class Input(io.BufferedReader):
     def __init__(self, layer: _Layer, file: _Layer) -> None:
         super().__init__(layer, _BUFFER_BYTES)
         self.compressed = layer.unpacks
-        self._file = file
+        self.unpacker: ExitStack | None = None  # ends the thread that makes the `blocks`, if they are to have one
+        self._layer, self._file = layer, file
+
+    def blocks(self, size: int) -> Iterator[bytes]:
+        """The rest, in pieces of `size`. Large ones are spared a copy through the buffer."""
+        if size <= _BUFFER_BYTES:
+            yield from iter(lambda: self.read(size), b"")
+        elif buffered := self.read(len(self.peek(1))):
+            yield buffered + self._layer.read(size - len(buffered))
+            rest = iter(lambda: self._layer.read(size), b"")
+            yield from self.unpacker.enter_context(closing(ahead(rest, _BLOCKS_AHEAD))) if self.unpacker else rest
 
     @property
     def consumed(self) -> int:
@@ -103,11 +120,12 @@ def last_bytes(path: PathLike, size: int) -> bytes:
 
 
 @contextmanager
-def open_input(path: PathLike, *, glance: bool = False) -> Iterator[Input]:
+def open_input(path: PathLike, *, glance: bool = False, own_thread: bool = False) -> Iterator[Input]:
     """A binary stream of the file's content, unpacked if it is gzip, bgzip, bzip2, xz or zstd. It cannot seek.
 
     A bgzipped file that is cut short is refused at once. Other compressed input shows a cut only at its end, so what
     the caller leaves unread is read on leaving. `glance` spares that, for a look at a file that is read later.
+    With `own_thread`, the `blocks` of compressed input are unpacked ahead of their use.
     """
     with ExitStack() as stack:
         file = _Layer(path, stack.enter_context(_open_file(path)), unpacks=False)
@@ -124,7 +142,9 @@ def open_input(path: PathLike, *, glance: bool = False) -> Iterator[Input]:
         for start, (what, hint) in _ARCHIVES.items():
             if stream.peek(len(start)).startswith(start):
                 raise FormatError(path, f"the file is {what}", hint)
-        yield stream
+        with ExitStack() as unpacker:
+            stream.unpacker = unpacker if own_thread and stream.compressed else None
+            yield stream
         if stream.compressed and not end_is_known and not glance:
             while stream.read(BLOCK_BYTES):
                 pass
@@ -146,7 +166,7 @@ def _as_utf8(stream: Input, path: PathLike, size: int) -> Iterator[bytes]:
     head = stream.peek(_SAMPLE_BYTES)[:_SAMPLE_BYTES]
     if head.startswith(codecs.BOM_UTF8):
         stream.read(len(codecs.BOM_UTF8))
-    blocks = iter(lambda: stream.read(size), b"")
+    blocks = stream.blocks(size)
     if not (decoder := _wide_decoder(head)):
         yield from blocks
         return

@@ -5,15 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from graphphase._jit import kernel
+from graphphase._jit import inlined, kernel
+from graphphase._lanes import BYTE_LANES, as_bits, copy_bytes, load, lowest_bit
 from graphphase.errors import FormatError
 from graphphase.formats.files.output import PathLike
 from graphphase.formats.files.source import BLOCK_BYTES, Input, line_too_long, text_blocks
@@ -33,39 +30,44 @@ _FAULTS = {
     _LONG_QUALITIES: "a FASTQ record has unequal numbers of bases and qualities",
 }
 _AT, _GREATER, _PLUS_SIGN, _SPACE = b"@>+ "
+_SECOND_HALF = np.uint64(BYTE_LANES)
 _NO_STARTS = np.empty((0, 2), np.int64)
 _BLANK_LINES = re.compile(rb"\n\s*\n")
 
 
-@intrinsic
-def _find(_: Any, data: Any, start: Any, byte: Any) -> Any:
-    """The next place of a byte, or the end of `data`, by the C library's vectorised search."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, start = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
-        shape = ir.FunctionType(cgutils.voidptr_t, [cgutils.voidptr_t, cgutils.int32_t, cgutils.intp_t])
-        search = cgutils.get_or_insert_function(builder.module, shape, "memchr")
-        rest = builder.sub(array.nitems, start)
-        found = builder.call(search, [builder.gep(array.data, [start]), arguments[2], rest])
-        place = builder.sub(builder.ptrtoint(found, start.type), builder.ptrtoint(array.data, start.type))
-        return builder.select(cgutils.is_null(builder, found), array.nitems, place)
-
-    return types.intp(data, types.intp, types.int32), generate
+@inlined
+def _find(data: Array, at: int, byte: int) -> int:
+    """The next place of a byte, or the end of `data`."""
+    while at + 2 * BYTE_LANES <= len(data):
+        found = as_bits(load(data, at) == byte) | as_bits(load(data, at + BYTE_LANES) == byte) << _SECOND_HALF
+        if found:
+            return int(at + lowest_bit(found))
+        at += 2 * BYTE_LANES
+    while at < len(data) and data[at] != byte:
+        at += 1
+    return at
 
 
-@intrinsic
-def _copy(_: Any, target: Any, to: Any, source: Any, start: Any, size: Any) -> Any:
-    """`target[to : to + size] = source[start : start + size]`, without the slices' bookkeeping."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = [
-            builder.gep(context.make_array(signature.args[i])(context, builder, arguments[i]).data, [arguments[i + 1]])
-            for i in (0, 2)
-        ]
-        cgutils.raw_memcpy(builder, *places, arguments[4], 1)
-        return context.get_dummy_value()
-
-    return types.void(target, types.intp, source, types.intp, types.intp), generate
+@kernel(allocates=False)
+def _copy_plain_records(data: Array, at: int, text: Array, written: int) -> tuple[int, int, int]:
+    """The quick way through FASTQ records of four tidy lines. Returns the new `at` and `written`, and their number."""
+    reads = 0
+    while at < len(data) and data[at] == _AT:
+        first = _find(data, at, END_OF_READ) + 1
+        last = _find(data, first, END_OF_READ)
+        end = 2 * last + 3 - first
+        if end >= len(data) or data[last + 1] != _PLUS_SIGN or data[last + 2] != END_OF_READ:
+            break
+        if (
+            min(data[last - 1], data[end - 1]) <= _SPACE
+            or data[first] <= _AT
+            or _find(data, last + 3, END_OF_READ) != end
+        ):
+            break
+        text[written] = END_OF_READ
+        copy_bytes(text, written + 1, data, first, last - first)
+        at, written, reads = end + 1, written + 1 + last - first, reads + 1
+    return at, written, reads
 
 
 @kernel
@@ -78,6 +80,11 @@ def _parse(data: Array, fastq: bool, state: Array, text: Array, starts: Array) -
     at = written = reads = fault = 0
     next_title = -1
     while at < len(data):
+        if fastq and phase == _BETWEEN and not in_line and not len(starts):
+            at, written, plain = _copy_plain_records(data, at, text, written)
+            reads, lines = reads + plain, lines + 4 * plain
+            if at == len(data):
+                break
         end = _find(data, at, END_OF_READ)
         joined = False
         if not fastq and phase == _BASES:  # where files were joined, a title may follow bases on their line
@@ -105,7 +112,7 @@ def _parse(data: Array, fastq: bool, state: Array, text: Array, starts: Array) -
             elif fastq and first == _PLUS_SIGN:
                 phase = _PLUS
         if phase == _BASES:
-            _copy(text, written, data, at, last - at)
+            copy_bytes(text, written, data, at, last - at)
             written += last - at
             unmatched += last - at
         elif phase == _QUALITIES:

@@ -105,7 +105,7 @@ def _from_text(stream: Input, path: PathLike, size: int, naming: Naming) -> Iter
 
 def _from_bam(stream: Input, path: PathLike, size: int, naming: Naming) -> Iterator[Reads]:
     try:
-        for batch in parse_records(split_header(iter(lambda: stream.read(size), b""))[1], BASES_ONLY, size):
+        for batch in parse_records(split_header(stream.blocks(size))[1], BASES_ONLY, size):
             text = np.empty(len(batch.data), np.uint8)
             written, _ = spell_records(batch.data, batch.columns, text)
             rows = batch.columns[batch.columns[:, FLAG] & NOT_PRIMARY == 0]

@@ -47,7 +47,7 @@ def _parsed(stream: Input, path: PathLike, reference: PathLike | None, size: int
     if kind in ("cram", "sam"):
         yield from htslib_batches(path, kind == "cram", reference, size)
     elif kind == "bam":
-        yield from bam_batches(iter(lambda: stream.read(size), b""), path, size)
+        yield from bam_batches(stream.blocks(size), path, size)
     else:
         blocks, fastq = read_text(stream, path, size)
         parser = TextParser(path, fastq)
@@ -56,10 +56,14 @@ def _parsed(stream: Input, path: PathLike, reference: PathLike | None, size: int
 
 
 def read_batches(
-    path: PathLike, *, reference: PathLike | None = None, size: int = BATCH_BYTES
+    path: PathLike, *, reference: PathLike | None = None, size: int = BATCH_BYTES, own_thread: bool = False
 ) -> Generator[Batch, None, None]:
-    """Read FASTQ or FASTA (compressed or not), or the primary records of BAM, SAM or CRAM (with its `reference`)."""
-    with open_input(path, glance=True) as stream:  # each parser reads to the end, and htslib for itself
+    """Read FASTQ or FASTA (compressed or not), or the primary records of BAM, SAM or CRAM (with its `reference`).
+
+    With `own_thread`, one more thread unpacks the file.
+    """
+    # A glance will do, as each parser reads to the end, and htslib for itself.
+    with open_input(path, glance=True, own_thread=own_thread) as stream:
         done = 0
         for text, reads in _parsed(stream, path, reference, size):
             before, done = done, stream.consumed

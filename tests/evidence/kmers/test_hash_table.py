@@ -2,7 +2,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphphase.evidence.kmers.machine import flagged
 from graphphase.evidence.kmers.table import ABSENT, MOST_HITS, add_hits, empty_table, insert, look_up
 
 
@@ -20,10 +19,3 @@ def test_hits_stop_at_the_largest_count_and_skip_absent_keys():
     hits = np.array([0, MOST_HITS - 1, 0], np.uint16)
     add_hits(hits, np.array([1, ABSENT, 0, 1, 3, 1, 0], np.uint32))
     assert hits.tolist() == [2, MOST_HITS, 0]
-
-
-@given(st.integers(0, 300), st.floats(0, 1))
-def test_flagged_is_flatnonzero(size, share):
-    flags = (np.random.default_rng(size).random(size) < share).view(np.uint8)
-    places = np.empty(size, np.uint32)
-    assert np.array_equal(places[: flagged(flags, places)], np.flatnonzero(flags))

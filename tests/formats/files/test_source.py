@@ -43,6 +43,26 @@ def test_compression_is_told_by_content_in_files_and_pipes(tmp_path, pack):
     assert content(tmp_path / "pipe") == TEXT
 
 
+@pytest.mark.parametrize("own_thread", [False, True])
+@pytest.mark.parametrize("size", [1000, 65536, 65537, 100_000, 1 << 20])
+def test_blocks_go_on_from_what_was_read(tmp_path, size, own_thread):
+    (tmp_path / "x").write_bytes(gzip.compress(TEXT))
+    with open_input(tmp_path / "x", own_thread=own_thread) as stream:
+        assert stream.read(3) == TEXT[:3]
+        assert list(stream.blocks(size)) == [TEXT[at : at + size] for at in range(3, len(TEXT), size)]
+
+
+def test_the_thread_that_unpacks_passes_on_damage_and_ends_with_the_input(tmp_path):
+    (tmp_path / "x").write_bytes(gzip.compress(TEXT * 9)[:-100])
+    before = set(threading.enumerate())
+    with open_input(tmp_path / "x", glance=True, own_thread=True) as stream:
+        blocks = stream.blocks(70_000)
+        assert next(blocks) + next(blocks) == TEXT[:140_000] and set(threading.enumerate()) - before
+    assert set(threading.enumerate()) <= before
+    with pytest.raises(FormatError, match="truncated"), open_input(tmp_path / "x", own_thread=True) as stream:
+        list(stream.blocks(70_000))
+
+
 def test_bgzip_cut_between_blocks_is_refused(tmp_path):
     path = tmp_path / "x"
     with pysam.BGZFile(str(path), "wb") as out:

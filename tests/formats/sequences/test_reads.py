@@ -1,12 +1,14 @@
 import gzip
 import os
 
+import numpy as np
 import pysam
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphphase.errors import FormatError
+from graphphase.formats.sequences.fastx import TextParser
 from graphphase.formats.sequences.reads import read_batches
 from tests.helpers.kmers import dna
 
@@ -20,6 +22,26 @@ def reads_of(path, **options):
     reads = b"".join(batch.text.tobytes() for batch in batches).decode().split("\n")[1:]
     assert (sum(b.reads for b in batches), sum(b.bases for b in batches)) == (len(reads), len("".join(reads)))
     return reads
+
+
+def parsed(text, *starts):
+    parser = TextParser("x", True)
+    try:
+        bases, reads = parser.feed(text, *starts)
+        parser.finish()
+    except FormatError as error:
+        return str(error)
+    return bases.tobytes(), reads
+
+
+@given(st.lists(st.sampled_from([0, 1, 3, 70, 150]), min_size=1, max_size=3), st.sampled_from("@+I"))
+@settings(max_examples=15)
+def test_the_quick_way_through_fastq_gives_what_the_full_parser_does_after_any_slip(sizes, quality):
+    text = "".join(f"@r\n{dna(size, size)}\n+\n{quality * size}\n" for size in sizes).encode()
+    for at in range(len(text)):
+        for slip in (b"", b"\n", b" ", b"@", b"+", b" " + text[at : at + 1], text[at : at + 1]):
+            slipped = text[:at] + slip + text[at + 1 :]
+            assert parsed(slipped) == parsed(slipped, np.empty((len(text), 2), np.int64))
 
 
 @given(

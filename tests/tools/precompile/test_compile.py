@@ -10,8 +10,7 @@ import graphphase
 from graphphase._kernel_cache import _used_by
 from graphphase._kernel_compiler import Kernel
 from graphphase.cli.main import main
-from graphphase.evidence.kmers.machine import flagged
-from graphphase.evidence.kmers.scan import new_room
+from graphphase.evidence.kmers.scan import new_room, scan
 from graphphase.graph.columns import frozen
 from graphphase.tools.precompile import command
 from graphphase.tools.precompile.signatures import LIST, line_of, parse_line
@@ -24,8 +23,8 @@ def test_every_kind_of_argument_is_read_as_it_was_written():
     values = True, 1, 0.5, np.uint8(1), None, (1, 2), (1, table), new_room(), table.T, table[:, ::2], frozen(table > 0)
     values += (np.zeros(2, [("a", "i8"), ("b", "?")]),)
     kinds = (*map(typeof, values), typeof(np.zeros(9, np.uint8)[1:].view(np.int32)), types.Omitted(3))
-    kernel, read = parse_line(line_of(flagged, kinds))
-    assert kernel is flagged and read == kinds
+    kernel, read = parse_line(line_of(scan, kinds))
+    assert kernel is scan and read == kinds
 
 
 def test_every_kernel_is_listed_or_called_by_another():
