@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar, overload
 
 from graphphase._kernel_cache import KernelCache
-from graphphase._kernel_compiler import Kernel
+from graphphase._kernel_compiler import CompactKernel, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,12 +21,14 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
     With `allocates=False` it can neither make nor return an array, and is spared the atomic reference count of each
     row or slice that it takes, which can be most of an inner loop's time.
+    `compact=True` makes a first run shorter, and suits a kernel whose time goes to branches and look-ups, not to sums.
     """
     if function is None:
         return partial(kernel, **options)
     options["_nrt"] = options.pop("allocates", True)
     options.setdefault("fastmath", False)  # or it would take after whichever kernel called it first
-    compiled = Kernel(function, {}, {"nopython": True, "nogil": True, "error_model": "numpy", **options})
+    kind = CompactKernel if options.pop("compact", False) else Kernel
+    compiled = kind(function, {}, {"nopython": True, "nogil": True, "error_model": "numpy", **options})
     compiled._cache = KernelCache(compiled)
     return compiled
 

@@ -79,7 +79,7 @@ def _described(value: Any, seen: set[int]) -> Any:
     if isinstance(value, list | tuple):
         return [_described(type(value), seen), *(_described(item, seen) for item in value)]
     if isinstance(value, Dispatcher):
-        return sorted(value.targetoptions.items()), _described(value.py_func, seen)
+        return type(value).__name__, sorted(value.targetoptions.items()), _described(value.py_func, seen)
     if hasattr(value, "_defn"):  # an intrinsic
         return _described(value._defn, seen), _source_of(value._defn.__module__)
     if isinstance(value, FunctionType):

@@ -8,8 +8,6 @@ Here only what Python calls becomes machine code. Nothing changes for other user
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -19,8 +17,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
-from numba.extending import register_jitable
-from numba.np import arrayobj
+
+from graphphase._kernel_shortcuts import shortcuts
 
 _PYTHON_WRAPPER, _C_WRAPPER = "wrapper", "cfunc_wrapper"  # numba's names for the modules that hold them
 _MANGLED = "_ZN"  # how the names of functions compiled from Python start; those of numba's runtime do not
@@ -65,30 +63,30 @@ class _Library(JITCodeLibrary):
         return self._codegen if self._is_whole else SimpleNamespace(set_env=lambda name, environment: None)
 
 
-@register_jitable
-def _refuse_shapes(source: Any, target: Any) -> None:
-    """numba's own error for `a[:] = b` spells out both shapes, and string formatting takes seconds to compile."""
-    raise ValueError("cannot assign slice from input of different size")
-
-
-@contextmanager
-def _lean(codegen: Any) -> Iterator[None]:
-    """numba holds a global lock while it compiles, so only what our kernel calls is affected."""
-    usual, collects = (codegen._library_class, arrayobj.raise_with_shape_context), gc.isenabled()
-    codegen._library_class, arrayobj.raise_with_shape_context = _Library, _refuse_shapes
-    gc.disable()  # the compiler's millions of objects would be searched again and again
-    try:
-        yield
-    finally:
-        codegen._library_class, arrayobj.raise_with_shape_context = usual
-        if collects:
-            gc.enable()
+class _CompactLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions if self._is_whole else ():
+            if not function.is_declaration:
+                function.add_function_attribute("optsize")
+        super()._optimize_final_module()
 
 
 class _Compiler(Compiler):
+    library_class = _Library
+
     def compile_extra(self, function: Any) -> Any:
-        with _lean(self.state.targetctx.codegen()):
-            return super().compile_extra(function)
+        collects = gc.isenabled()
+        gc.disable()  # the compiler's millions of objects would be searched again and again
+        try:
+            with shortcuts({(self.state.targetctx.codegen(), "_library_class"): self.library_class}):
+                return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
+
+
+class _CompactCompiler(_Compiler):
+    library_class = _CompactLibrary
 
 
 class _Callee(CPUDispatcher):
@@ -103,8 +101,10 @@ class _Callee(CPUDispatcher):
 class Kernel(CPUDispatcher):
     """A function that is compiled when it is first called."""
 
+    _pipeline = _Compiler
+
     def __init__(self, function: Any, local_types: Any, options: dict[str, Any]) -> None:
-        super().__init__(function, local_types, options | {"no_cfunc_wrapper": True}, _Compiler)
+        super().__init__(function, local_types, options | {"no_cfunc_wrapper": True}, self._pipeline)
 
     @cached_property
     def _callee(self) -> _Callee:
@@ -113,3 +113,9 @@ class Kernel(CPUDispatcher):
     @property
     def _numba_type_(self) -> Any:
         return types.Dispatcher(self._callee)
+
+
+class CompactKernel(Kernel):
+    """One whose loops, and those of its callees, are neither unrolled nor vectorised. That halves LLVM's work."""
+
+    _pipeline = _CompactCompiler

@@ -185,7 +185,7 @@ def bit_count(_: Any, word: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, place: Any) -> Any:
-    """Start to fetch this place of a flat array into the cache. A place that does not exist does no harm."""
+    """Start to fetch a place, counted as in `load`, into the cache. One that does not exist does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)

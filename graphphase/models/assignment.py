@@ -8,7 +8,7 @@ from graphphase._jit import kernel
 from graphphase.graph.columns import Array
 
 
-@kernel
+@kernel(compact=True)
 def cheapest_assignment(cost: Array) -> Array:
     """For each row of a square matrix of finite costs, its column: the Hungarian method, by shortest paths."""
     size = len(cost)

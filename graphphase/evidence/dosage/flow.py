@@ -58,7 +58,7 @@ def _add(first: Array, second: Array, total: Array) -> None:
         total[a] *= scale
 
 
-@kernel
+@kernel(compact=True)
 def _propagate(offsets: Array, halves: Array, weights: Array, local: Array, inbox: Array, support: Array) -> None:
     """Update `inbox` (half-links x copies) until it settles, and fill `support` (nodes x dosages).
 

@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     starts: Array  # of each candidate, in the graph's text
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, compact=True)
 def _keep_extras(keys: Array, starts: Array, sizes: Array) -> int:
     """Move the keys that are not sampled to the front, and return their number.
 

@@ -75,7 +75,7 @@ class _Tier:
         return markers
 
 
-@kernel
+@kernel(compact=True)
 def _totals(offsets: Array, classes: Array, other_hits: Array) -> tuple[Array, Array]:
     markers = np.zeros((len(offsets) - 1, 2), np.int64)
     hits = np.zeros((len(offsets) - 1, 2), np.int64)
@@ -94,7 +94,7 @@ def _classify(classes: Array, other_hits: Array, threshold: int, most: int) -> N
             classes[at] = SHARED if other_hits[at] <= most else DROPPED
 
 
-@kernel
+@kernel(compact=True)
 def _thin(offsets: Array, node: Array, classes: Array, strides: Array) -> None:
     """Keep every so many markers of each node and class; a stride of 0 keeps none."""
     seen = np.zeros(strides.shape, np.int64)
@@ -107,7 +107,7 @@ def _thin(offsets: Array, node: Array, classes: Array, strides: Array) -> None:
                 seen[place] += 1
 
 
-@kernel
+@kernel(compact=True)
 def _number(windows: Array, sizes: Array, classes: Array, following: Array) -> Array:
     """Give each marker among a batch's candidates the `following` number of its window and class."""
     numbers = np.empty(len(classes), np.uint32)

@@ -245,7 +245,7 @@ def scan(text: Array, spans: Array, rule: Rule, room: Room, keys: Array, key_sta
     return found
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, compact=True)
 def mark_anchors(anchors: Array, text: Array, starts: Array, k: int, spacing: int, room: Room) -> None:
     """Add those of the k-mers that start at these places of `text` to a Bloom filter."""
     (first, width), hashes, reach = _central_words(k, spacing), room.rows, spacing // 2

@@ -33,25 +33,25 @@ _WIDTH, _BUCKET = np.uint64(SLOTS), np.uint64(2 * SLOTS)  # a bucket has its fin
 
 @kernel
 def _places(keys: Array, size: int) -> tuple[Array, Array]:
-    """Where each key's bucket starts in the flat table, and its fingerprint. The first runs on, for prefetches."""
+    """Each key's bucket and fingerprint. The buckets run on by `_AHEAD`, for the last prefetches."""
     buckets, fingerprints = np.empty(len(keys) + _AHEAD, np.uint64), np.empty(len(keys), np.uint32)
     for at in range(len(keys)):
         mixed = (keys[at] ^ keys[at] >> _HALF) * _MIXER
         high = mixed >> _HALF
-        buckets[at] = (high * np.uint64(np.uint32(size)) >> _HALF) * _BUCKET
+        buckets[at] = high * np.uint64(np.uint32(size)) >> _HALF
         fingerprints[at] = max(np.uint32(mixed ^ high), np.uint32(1))
     return buckets, fingerprints
 
 
 @inlined
-def _next_bucket(flat: Array, bucket: np.uint64) -> np.uint64:
-    return bucket + _BUCKET if bucket + _BUCKET < np.uint64(len(flat)) else np.uint64(0)
+def _next_bucket(table: Array, bucket: np.uint64) -> np.uint64:
+    return bucket + _ONE if bucket + _ONE < np.uint64(len(table)) else np.uint64(0)
 
 
 @inlined
-def _slot_of(flat: Array, bucket: np.uint64, fingerprint: np.uint32) -> np.uint64:
+def _slot_of(table: Array, bucket: np.uint64, fingerprint: np.uint32) -> np.uint64:
     """Its place in the bucket, or `SLOTS`."""
-    return np.uint64(lowest_bit(as_bits(load(flat, bucket) == fingerprint) | _ONE << _WIDTH))
+    return np.uint64(lowest_bit(as_bits(load(table, bucket * _BUCKET) == fingerprint) | _ONE << _WIDTH))
 
 
 def empty_table(keys: int) -> Array:
@@ -79,29 +79,29 @@ def page_in(table: Array) -> None:
         _advise(owner, _JOIN_PAGES)
 
 
-@kernel
+@kernel(compact=True)
 def insert(table: Array, keys: Array, numbers: Array) -> None:
     """Store each key with its number. For a key that is there already, `numbers` receives the stored one."""
-    (buckets, fingerprints), flat = _places(keys, len(table)), table.reshape(-1)
+    buckets, fingerprints = _places(keys, len(table))
     for at in range(len(keys)):
-        prefetch(flat, buckets[at + _AHEAD])
+        prefetch(table, buckets[at + _AHEAD] * _BUCKET)
         bucket = buckets[at]
         while True:
-            slot = _slot_of(flat, bucket, fingerprints[at])
+            slot = _slot_of(table, bucket, fingerprints[at])
             if slot < _WIDTH:
-                numbers[at] = flat[bucket + _WIDTH + slot]
+                numbers[at] = table[bucket, _WIDTH + slot]
                 break
-            slot = _slot_of(flat, bucket, np.uint32(0))
+            slot = _slot_of(table, bucket, np.uint32(0))
             if slot < _WIDTH:
-                flat[bucket + slot], flat[bucket + _WIDTH + slot] = fingerprints[at], numbers[at]
+                table[bucket, slot], table[bucket, _WIDTH + slot] = fingerprints[at], numbers[at]
                 break
-            bucket = _next_bucket(flat, bucket)
+            bucket = _next_bucket(table, bucket)
 
 
 @kernel
 def look_up(table: Array, keys: Array) -> Array:
     """The number of each key, or `ABSENT`."""
-    (buckets, fingerprints), flat = _places(keys, len(table)), table.reshape(-1)
+    buckets, fingerprints = _places(keys, len(table))
     numbers, unsettled = np.empty(len(keys), np.uint32), np.empty(len(keys) + _AHEAD, np.uint32)
     for at in range(len(unsettled)):
         unsettled[at] = at
@@ -110,22 +110,22 @@ def look_up(table: Array, keys: Array) -> Array:
     for _ in range(len(table)):
         left = np.uint64(0)
         for at in range(count):
-            prefetch(flat, buckets[unsettled[at + _AHEAD]])
+            prefetch(table, buckets[unsettled[at + _AHEAD]] * _BUCKET)
             key = unsettled[at]
             bucket = buckets[key]
-            slot = _slot_of(flat, bucket, fingerprints[key])
-            numbers[key] = flat[bucket + _WIDTH + slot % _WIDTH] | np.uint32(-np.int64(slot // _WIDTH))
+            slot = _slot_of(table, bucket, fingerprints[key])
+            numbers[key] = table[bucket, _WIDTH + slot % _WIDTH] | np.uint32(-np.int64(slot // _WIDTH))
             unsettled[left] = key
-            left += slot // _WIDTH & np.uint64(flat[bucket + _WIDTH - _ONE] != 0)
+            left += slot // _WIDTH & np.uint64(table[bucket, _WIDTH - _ONE] != 0)
         if not left:
             break
         count = int(np.int64(left))
         for at in range(count):
-            buckets[unsettled[at]] = _next_bucket(flat, buckets[unsettled[at]])
+            buckets[unsettled[at]] = _next_bucket(table, buckets[unsettled[at]])
     return numbers
 
 
-@kernel
+@kernel(compact=True)
 def add_hits(hits: Array, numbers: Array) -> None:
     """Count each number that `hits` has a place for."""
     kept, count = np.empty(len(numbers) + 4 * _AHEAD, np.uint32), np.uint64(0)

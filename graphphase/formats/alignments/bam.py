@@ -63,7 +63,7 @@ def _hash(data: Array, start: int, end: int) -> int:
     return int(np.int64(value))
 
 
-@kernel
+@kernel(compact=True)
 def hash_names(text: Array, offsets: Array) -> Array:
     """What `NAME_HASH` and `GROUP` would hold for each of these names."""
     hashes = np.empty(len(offsets) - 1, np.int64)

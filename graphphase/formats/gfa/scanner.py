@@ -50,7 +50,7 @@ class Breaches:
             log.warning("%s was read despite %s", os.fspath(path), "; ".join(found))
 
 
-@kernel
+@kernel(compact=True)
 def _cut_fields(data: Array, breaks: Array, starts: Array, ends: Array) -> None:
     """Fill lines x fields `starts` and `ends` from the positions of tabs and newlines.
 

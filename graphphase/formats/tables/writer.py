@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ from graphphase.formats.tables.table import UNKNOWN
 _WRITE_CELLS = 1 << 18  # formatted at a time
 
 
+def _figure(value: float) -> str:
+    return f"{value:.6g}" if abs(value) < 1e5 else UNKNOWN if math.isnan(value) else f"{value:.0f}"
+
+
 def _cell(value: Any, separator: str, first: bool) -> str:
     if value is None:
         return UNKNOWN
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, float | np.floating):
-        return UNKNOWN if math.isnan(value) else f"{value:.6g}" if abs(float(value)) < 1e5 else f"{value:.0f}"
+        return _figure(float(value))
     text = str(value)
     if is_formula(text):
         # Our CSV is for Bandage, which finds the node of the first column under this prefix too.
@@ -37,10 +42,12 @@ def _cells(values: Any, separator: str, first: bool) -> list[str]:
     # Long tables repeat their rounded figures and their names, so each is spelled once.
     if isinstance(values, np.ndarray) and values.dtype.kind == "f":
         distinct, row = np.unique(values + 0.0, return_inverse=True)
-        return np.array([_cell(value, separator, first) for value in distinct], object)[row].tolist()
-    if set(map(type, values)) <= {str, np.str_}:
-        spelled = {text: _cell(text, separator, first) for text in set(values)}
-        return [spelled[text] for text in values]
+        return np.array(list(map(_figure, distinct.tolist())), object)[row].tolist()
+    if isinstance(values, np.ndarray) and values.dtype.kind in "bU":
+        values = values.tolist()
+    if set(map(type, values)) <= {str, np.str_, bool, NoneType}:
+        spelled = {value: _cell(value, separator, first) for value in set(values)}
+        return [spelled[value] for value in values]
     return [_cell(value, separator, first) for value in values]
 
 

@@ -31,7 +31,7 @@ FIELDS = {
 _PHASE_LISTS = ("PSL", "PSO", "PSQ")  # a call that has these may not have PS
 
 
-@kernel
+@kernel(compact=True)
 def _spell(values: Array, separators: Array, text: Array, offsets: Array) -> None:
     at = 0
     for cell in range(len(values)):
@@ -93,7 +93,7 @@ def _put(out: Array, at: int, source: Array, start: int, end: int) -> int:
     return at + end - start
 
 
-@kernel
+@kernel(compact=True)
 def _rewrite(
     data: Array, marks: Array, slots: Array, chosen: int, keys: Array, text: Array, offsets: Array, out: Array
 ) -> int:
@@ -170,7 +170,7 @@ def rewritten(records: Records, samples: Array, fields: Mapping[str, Strings]) -
     return out[: _rewrite(records.data, records.marks, slots, len(samples), keys, cells.values, cells.offsets, out)]
 
 
-@kernel
+@kernel(compact=True)
 def _key_spans(data: Array, marks: Array, key: Array, starts: Array, ends: Array) -> None:
     """Where `key` lies in each record's FORMAT, unless it is absent or the first."""
     for row in range(len(marks)):

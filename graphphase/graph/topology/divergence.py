@@ -153,7 +153,7 @@ def _never_meet(starts: Array, heads: Array, lengths: Array, first: int, second:
     return not met and (min(seen) >= FEWEST_NODES or (head_on and len(reached) >= 2 * FEWEST_NODES))
 
 
-@kernel
+@kernel(compact=True)
 def _find_divergent(starts: Array, heads: Array, lengths: Array, divergent: Array) -> None:
     """Set `divergent` for each vertex that has two successors that never meet. `starts` and `heads` are the links."""
     side_of = np.full(len(divergent), -1, np.int64)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphphase._jit import inlined, kernel
+from graphphase._lanes import bit_count
 from graphphase.graph.columns import Array
 
 # In place of a chromosome:
@@ -31,24 +32,16 @@ FAR = 12.0  # a rival that costs this much more than the best is not searched fu
 STEPS = 30_000  # labels tried per node before giving up
 CHROMOSOMES = 3  # considered for a node, besides those that its own evidence names
 
-# Successors (starts, heads); fork mates (starts, nodes); per successor, whether the link is a guess; the prices.
+# Successors (starts, heads); fork mates (starts, nodes); per successor, whether the link is a guess; `fault_costs`.
 Links = tuple[Array, Array, Array, Array, Array, Array]
 # Listed labels (starts, chromosome, mask, cost), per node the cost of any other, and per chromosome its copies.
 Evidence = tuple[Array, Array, Array, Array, Array, Array]
 
 
-@inlined
-def popcount(mask: int) -> int:
-    count = 0
-    while mask:
-        mask &= mask - 1
-        count += 1
-    return count
-
-
-@inlined
-def _fault(first: float, haplotypes: int) -> float:
-    return first + EACH_FURTHER * (popcount(haplotypes) - 1) if haplotypes else 0.0
+def fault_costs(prices: Array, ploidy: int) -> Array:
+    """Faults x masks: the cost of each fault in these haplotypes."""
+    haplotypes = np.bitwise_count(np.arange(1 << ploidy)).astype(np.int64)
+    return np.where(haplotypes, prices[:, None] + EACH_FURTHER * (haplotypes - 1), 0.0)
 
 
 @inlined
@@ -70,13 +63,14 @@ def _add_charges(
     node: int, mine: int, masks: Array, totals: Array, links: Links, chromosome: Array, mask: Array
 ) -> None:
     """Add to `totals` what the graph charges `node` for each of `masks` on the chromosome `mine`."""
-    starts, heads, fork_starts, forks, guessed, price = links
+    starts, heads, fork_starts, forks, guessed, costs = links
+    loose, doubled = costs[LOOSE_END], costs[DOUBLED]
     chromosome[node], mask[node] = mine, 0
     for vertex in range(2 * node, 2 * node + 2):
         carried = _carried_on(vertex, mine, links, chromosome, mask) if mine >= 0 else ALL
         if carried != ALL:
             for j in range(len(masks)):
-                totals[j] += _fault(price[LOOSE_END], masks[j] & ~carried)
+                totals[j] += loose[np.uint64(masks[j] & ~carried)]
         for i in range(starts[vertex], starts[vertex + 1]):
             other = heads[i] >> 1
             theirs, held = chromosome[other], mask[other]
@@ -84,87 +78,92 @@ def _add_charges(
                 continue
             lost = held & ~_carried_on(heads[i] ^ 1, theirs, links, chromosome, mask) if theirs >= 0 else 0
             if lost:
+                saved = ALL if mine == theirs else 0
                 for j in range(len(masks)):
-                    totals[j] += _fault(price[LOOSE_END], lost & ~masks[j] if mine == theirs else lost)
-            if guessed[i] or mine == ERROR or theirs == ERROR:
+                    totals[j] += loose[np.uint64(lost & ~(masks[j] & saved))]
+            if guessed[i] or mine == ERROR or theirs == ERROR or (mine == theirs and mine < 0):
                 continue
+            cost, taken = (costs[IDLE_LINK], held) if mine == theirs else (costs[FOREIGN_LINK], 0)
             for j in range(len(masks)):
-                if mine != theirs:
-                    totals[j] += price[FOREIGN_LINK]
-                elif mine >= 0 and not masks[j] & held:
-                    totals[j] += price[IDLE_LINK]
+                totals[j] += cost[np.uint64(masks[j] & taken == 0)]
     for i in range(fork_starts[node], fork_starts[node + 1]):
+        held = mask[forks[i]]
         if mine >= 0 and chromosome[forks[i]] == mine:
             for j in range(len(masks)):
-                totals[j] += _fault(price[DOUBLED], masks[j] & mask[forks[i]])
+                totals[j] += doubled[np.uint64(masks[j] & held)]
 
 
-@kernel
-def _region(
-    root: int, size: int, starts: Array, heads: Array, fork_starts: Array, forks: Array, chromosome: Array, free: Array
-) -> tuple[list[int], list[int]]:
-    """The nearest free nodes, `root` first, and the chromosomes that border on them."""
-    region, near = [root], [root][:0]
-    done = 0
-    while done < len(region):
+@inlined
+def _place_in(values: Array, count: int, value: int) -> int:
+    """Where the first `count` have it; or else `count`."""
+    at = 0
+    while at < count and values[at] != value:
+        at += 1
+    return at
+
+
+@kernel(allocates=False)
+def _region(root: int, links: Links, chromosome: Array, free: Array, region: Array, near: Array) -> tuple[int, int]:
+    """Fill `region` with the nearest free nodes, `root` first, and `near` with the chromosomes that border on them.
+
+    Returns how many there are of each.
+    """
+    starts, heads, fork_starts, forks, _, _ = links
+    region[0], nodes, homes, done = root, 1, 0, 0
+    while done < nodes:
         node = region[done]
         done += 1
         linked = starts[2 * node + 2] - starts[2 * node]
         for i in range(linked + fork_starts[node + 1] - fork_starts[node]):
             other = heads[starts[2 * node] + i] >> 1 if i < linked else forks[fork_starts[node] + i - linked]
             if free[other]:
-                if len(region) < size and other not in region:
-                    region.append(other)
-            elif chromosome[other] >= 0 and len(near) < CHROMOSOMES and chromosome[other] not in near:
-                near.append(chromosome[other])
-    return region, near
+                if nodes < len(region) and _place_in(region, nodes, other) == nodes:
+                    region[nodes], nodes = other, nodes + 1
+            elif chromosome[other] >= 0 and homes < len(near) and _place_in(near, homes, chromosome[other]) == homes:
+                near[homes], homes = chromosome[other], homes + 1
+    return nodes, homes
 
 
-@kernel
+@kernel(allocates=False)
 def _candidates(
-    node: int,
-    near: list[int],
-    own: Evidence,
-    by_dosage: Array,
-    out: Array,
-    costs: Array,
+    node: int, near: Array, own: Evidence, by_dosage: Array, homes: Array, masks: Array, costs: Array
 ) -> int:
-    """Fill `out` with the labels worth trying for `node` and `costs` with what its own evidence makes of them."""
+    """Write the labels worth trying for `node`, and what its own evidence makes of them. Returns their number."""
     own_starts, own_chromosome, own_mask, own_cost, unlisted, copies = own
     ploidy = by_dosage.shape[1] - 2
     real = np.inf
     for dosage in range(1, ploidy + 2):
         real = min(real, by_dosage[node, dosage])
-    out[0, 0], out[0, 1], costs[0] = ELSEWHERE, 0, real
-    out[1, 0], out[1, 1], costs[1] = ERROR, 0, by_dosage[node, 0]
+    homes[0], masks[0], costs[0] = ELSEWHERE, 0, real
+    homes[1], masks[1], costs[1] = ERROR, 0, by_dosage[node, 0]
     count = 2
     for home in near:
         for mask in range(1, 1 << ploidy):
-            out[count, 0], out[count, 1] = home, mask
-            costs[count] = unlisted[node] + by_dosage[node, popcount(mask)]
+            homes[count], masks[count] = home, mask
+            costs[count] = unlisted[node] + by_dosage[node, bit_count(mask)]
             count += 1
     for i in range(own_starts[node], own_starts[node + 1]):
         slot = count
         for j in range(len(near)):
             if near[j] == own_chromosome[i]:
                 slot = 2 + j * ((1 << ploidy) - 1) + own_mask[i] - 1
-        out[slot, 0], out[slot, 1] = own_chromosome[i], own_mask[i]
-        costs[slot] = own_cost[i] + by_dosage[node, popcount(own_mask[i])]
+        homes[slot], masks[slot] = own_chromosome[i], own_mask[i]
+        costs[slot] = own_cost[i] + by_dosage[node, bit_count(own_mask[i])]
         count = max(count, slot + 1)
     least, kept = np.inf, 0
     for i in range(count):
-        if 0 <= out[i, 0] < len(copies) and out[i, 1] >> copies[out[i, 0]]:
+        if 0 <= homes[i] < len(copies) and masks[i] >> copies[homes[i]]:
             costs[i] = np.inf
         least = min(least, costs[i])
     for i in range(count):
         if costs[i] - least < 2 * FAR:
-            out[kept, 0], out[kept, 1], costs[kept] = out[i, 0], out[i, 1], costs[i] - least
+            homes[kept], masks[kept], costs[kept] = homes[i], masks[i], costs[i] - least
             kept += 1
     return kept
 
 
-class _Search(NamedTuple):
-    """A row for each node of a region, in the order in which they are labelled; and a column for each candidate."""
+class Search(NamedTuple):
+    """Room: a row for each node of a region, in the order in which they are labelled; a column for each candidate."""
 
     region: Array
     counts: Array  # of its candidates
@@ -177,6 +176,20 @@ class _Search(NamedTuple):
     waiting: Array  # the numbers of the candidates that were within the bound...
     totals: Array  # ...the cost so far under each, which is infinite once it is tried...
     sizes: Array  # ...and how many they are
+    near: Array  # chromosomes
+    cheapest: Array  # per candidate of the first node
+
+
+def new_search(size: int, own: Evidence, ploidy: int) -> Search:
+    """For regions of up to `size` nodes."""
+    width = 2 + int(np.diff(own[0]).max(initial=0)) + (CHROMOSOMES << ploidy)
+    region, counts, depends, sizes = np.zeros((4, size), np.int64)
+    (homes, masks, waiting), (prices, charges, totals) = (
+        np.zeros((3, size, width), np.int64),
+        np.zeros((3, size, width)),
+    )
+    rows = region, counts, homes, masks, prices, charges, depends, np.zeros(size, bool), waiting, totals, sizes
+    return Search(*rows, np.zeros(CHROMOSOMES, np.int64), np.zeros(width))
 
 
 @inlined
@@ -194,7 +207,7 @@ def _affects(other: int, node: int, links: Links) -> bool:
 
 
 @kernel(allocates=False)
-def _charge(search: _Search, depth: int, links: Links, chromosome: Array, mask: Array) -> None:
+def _charge(search: Search, depth: int, links: Links, chromosome: Array, mask: Array) -> None:
     """Bring a row of `charges` up to date. The candidates of one chromosome share a look at the surroundings."""
     homes, masks, charges, count = search.homes[depth], search.masks[depth], search.charges[depth], search.counts[depth]
     start = 0
@@ -208,9 +221,9 @@ def _charge(search: _Search, depth: int, links: Links, chromosome: Array, mask: 
 
 
 @kernel(allocates=False)
-def _branch_and_bound(search: _Search, links: Links, chromosome: Array, mask: Array, cheapest: Array) -> bool:
+def _branch_and_bound(search: Search, depths: int, links: Links, chromosome: Array, mask: Array) -> bool:
     """Lower `cheapest` to the cost of the best labelling under each label of the first node. False if it gave up."""
-    region, counts, homes, masks, prices, charges, depends, known, waiting, totals, sizes = search
+    region, counts, homes, masks, prices, charges, depends, known, waiting, totals, sizes, _, cheapest = search
     best, first, steps = np.inf, 0, 0
     depth, spent, entering = 0, 0.0, True
     while depth >= 0 and steps < STEPS:
@@ -236,82 +249,83 @@ def _branch_and_bound(search: _Search, links: Links, chromosome: Array, mask: Ar
             continue
         totals[depth, pick], label = np.inf, waiting[depth, pick]
         chromosome[node], mask[node] = homes[depth, label], masks[depth, label]
-        for later in range(depth + 1, len(region)):
+        for later in range(depth + 1, depths):
             known[later] &= depends[later] < depth
         if depth == 0:
             first = label
-        if depth + 1 < len(region):
+        if depth + 1 < depths:
             depth, entering = depth + 1, True
         else:
             cheapest[first], best = spent, min(best, spent)
-    for node in region:
-        chromosome[node], mask[node] = OPEN, 0
+    for row in range(depths):
+        chromosome[region[row]], mask[region[row]] = OPEN, 0
     return depth < 0
 
 
-@kernel
+@kernel(allocates=False)
 def weigh_labels(
     root: int,
     size: int,
+    search: Search,
     links: Links,
     own: Evidence,
     by_dosage: Array,
     chromosome: Array,
     mask: Array,
     free: Array,
-) -> tuple[Array, Array]:
-    """Branch and bound over the `size` free nodes nearest to `root`.
+) -> tuple[int, int]:
+    """Branch and bound over the `size` free nodes nearest to `root`, whose labels are then the first row of `search`.
 
-    Returns labels of `root` and, relative to the best, the likelihood of the cheapest labelling under each; no labels
-    if the search gave up.
+    `cheapest` gets the likelihood of the cheapest labelling under each, relative to the best.
+    Returns the number of labels, or 0 if the search gave up; and which is the best.
     """
-    starts, heads, fork_starts, forks, _, _ = links
-    region, near = _region(root, size, starts, heads, fork_starts, forks, chromosome, free)
-    depths, listed = len(region), 0
-    for node in region:
-        listed = max(listed, own[0][node + 1] - own[0][node])
-    width = 2 + listed + (len(near) << (by_dosage.shape[1] - 2))
-    labels = np.empty((width, 2), np.int64)
-    homes, masks = np.empty((depths, width), np.int64), np.empty((depths, width), np.int64)
-    prices, charges, totals = np.empty((depths, width)), np.empty((depths, width)), np.empty((depths, width))
-    nodes, counts, depends = np.empty(depths, np.int64), np.empty(depths, np.int64), np.empty(depths, np.int64)
-    for depth in range(depths - 1, -1, -1):  # so that the root's stay in `labels`
-        nodes[depth], depends[depth] = region[depth], -1
-        counts[depth] = _candidates(region[depth], near, own, by_dosage, labels, prices[depth])
-        for i in range(counts[depth]):
-            homes[depth, i], masks[depth, i] = labels[i, 0], labels[i, 1]
+    region, cheapest = search.region, search.cheapest
+    depths, homes = _region(root, links, chromosome, free, region[:size], search.near)
+    for depth in range(depths):
+        rows = search.homes[depth], search.masks[depth], search.prices[depth]
+        search.counts[depth] = _candidates(region[depth], search.near[:homes], own, by_dosage, *rows)
+        search.depends[depth], search.known[depth] = -1, False
         for before in range(depth):
             if _affects(region[before], region[depth], links):
-                depends[depth] = before
-    known, waiting, sizes = np.zeros(depths, np.bool_), np.empty((depths, width), np.int64), np.empty(depths, np.int64)
-    search = _Search(nodes, counts, homes, masks, prices, charges, depends, known, waiting, totals, sizes)
-    cheapest = np.full(counts[0], np.inf)  # per label of the root
-    searched = counts[0] if _branch_and_bound(search, links, chromosome, mask, cheapest) else 0
-    return labels[:searched], np.exp(cheapest.min() - cheapest[:searched])
+                search.depends[depth] = before
+    count, least, best = search.counts[0], np.inf, 0
+    for i in range(count):
+        cheapest[i] = np.inf
+    if not _branch_and_bound(search, depths, links, chromosome, mask):
+        return 0, 0
+    for i in range(count):
+        least = min(least, cheapest[i])
+    for i in range(count):
+        cheapest[i] = np.exp(least - cheapest[i])
+        best = i if cheapest[i] > cheapest[best] else best
+    return count, best
+
+
+Weighed = tuple[Array, Array, Array]  # per label of a node: its chromosome, mask and likelihood
 
 
 @kernel(allocates=False)
-def _claim_odds(labels: Array, weights: Array, home: int, claim: int, whole: bool) -> float:
+def _claim_odds(labels: Weighed, home: int, claim: int, whole: bool) -> float:
     """Log-odds that a node is on `home` and held by the haplotypes of `claim`; if `whole`, by no others."""
-    right, wrong = 0.0, np.exp(-FAR)
+    (homes, masks, weights), right, wrong = labels, 0.0, np.exp(-FAR)
     for i in range(len(weights)):
-        if labels[i, 0] == home and (labels[i, 1] == claim if whole else labels[i, 1] & claim == claim):
+        if homes[i] == home and (masks[i] == claim if whole else masks[i] & claim == claim):
             right += weights[i]
         else:
             wrong += weights[i]
     return np.log(right / wrong)
 
 
-@kernel
-def _sure_part(labels: Array, weights: Array, home: int, claim: int, wanted: float) -> tuple[int, float]:
+@kernel(allocates=False)
+def _sure_part(labels: Weighed, home: int, claim: int, wanted: float) -> tuple[int, float]:
     """Give up the least likely haplotypes of `claim` until the rest hold the node with the `wanted` log-odds."""
     while claim:
-        odds = _claim_odds(labels, weights, home, claim, False)
+        odds = _claim_odds(labels, home, claim, False)
         if odds >= wanted:
             return claim, odds
         weakest, least, bit = 0, np.inf, 1
         while bit <= claim:
-            own = _claim_odds(labels, weights, home, bit, False) if bit & claim else np.inf
+            own = _claim_odds(labels, home, bit, False) if bit & claim else np.inf
             if own < least:
                 weakest, least = bit, own
             bit *= 2
@@ -319,45 +333,44 @@ def _sure_part(labels: Array, weights: Array, home: int, claim: int, wanted: flo
     return 0, -np.inf
 
 
-@kernel
+@kernel(allocates=False, compact=True)
 def label_free_nodes(
-    sizes: Array,
+    size: int,
     settled: float,
     wanted: float,
+    search: Search,
     links: Links,
     own: Evidence,
     by_dosage: Array,
     chromosome: Array,
     mask: Array,
     free: Array,
+    waiting: Array,
     found: Array,
     odds: Array,
 ) -> None:
-    """Write each free node's best label to `found` and its log-odds to `odds`, searching ever wider regions.
+    """Write each `waiting` node's best label to `found` and its log-odds to `odds`, searching regions of `size`.
 
-    A label with log-odds of `settled` becomes a fact for the other nodes, and those near it are tried again.
-    One under `wanted` shrinks to the haplotypes that reach it, if any do; the third column of `found` says so.
+    A label with log-odds of `settled` becomes a fact for the other nodes, and as many as `search` has rows for then
+    wait to be tried again. One under `wanted` shrinks to the haplotypes that reach it, if any do; the third column of
+    `found` says so.
     """
-    starts, heads, fork_starts, forks, _, _ = links
-    for size in sizes:
-        waiting = free.copy()
-        while waiting.any():
-            for node in range(len(free)):
-                if not waiting[node]:
-                    continue
-                waiting[node] = False
-                labels, weights = weigh_labels(node, size, links, own, by_dosage, chromosome, mask, free)
-                if not len(weights):
-                    continue
-                home, held = labels[weights.argmax(), 0], labels[weights.argmax(), 1]
-                margin = _claim_odds(labels, weights, home, held, True)
-                found[node, 0], found[node, 1], found[node, 2], odds[node] = home, held, 0, margin
-                if margin < min(wanted, settled):
-                    part, part_odds = _sure_part(labels, weights, home, held, wanted)
-                    if part:
-                        found[node, 1], found[node, 2], odds[node] = part, 1, part_odds
-                if margin >= settled and home != ELSEWHERE:
-                    region, _ = _region(node, 2 * size + 6, starts, heads, fork_starts, forks, chromosome, free)
-                    for other in region[1:]:
-                        waiting[other] = True
-                    chromosome[node], mask[node], free[node] = home, held, False
+    for node in range(len(free)):
+        if not waiting[node]:
+            continue
+        waiting[node] = False
+        count, best = weigh_labels(node, size, search, links, own, by_dosage, chromosome, mask, free)
+        if not count:
+            continue
+        labels = search.homes[0], search.masks[0], search.cheapest[:count]
+        home, held = search.homes[0, best], search.masks[0, best]
+        margin = _claim_odds(labels, home, held, True)
+        found[node, 0], found[node, 1], found[node, 2], odds[node] = home, held, 0, margin
+        if margin < min(wanted, settled):
+            part, part_odds = _sure_part(labels, home, held, wanted)
+            if part:
+                found[node, 1], found[node, 2], odds[node] = part, 1, part_odds
+        if margin >= settled and home != ELSEWHERE:
+            for row in range(1, _region(node, links, chromosome, free, search.region, search.near)[0]):
+                waiting[search.region[row]] = True
+            chromosome[node], mask[node], free[node] = home, held, False

@@ -32,7 +32,7 @@ class Sightings(NamedTuple):
     detour: Array  # bases walked to get there; the position's error grows with it
 
 
-@kernel
+@kernel(compact=True)
 def _survey(roads: Roads, origin: int, found: Array) -> int:
     """Fill the rows of `found` with vertex, position, direction and detour, and return how many there are."""
     seen = np.zeros(len(roads.starts) - 1, np.bool_)

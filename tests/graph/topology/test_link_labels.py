@@ -101,17 +101,27 @@ def test_branch_and_bound_equals_trying_every_labelling(seed):
     }
     chromosome, mask = np.array([(search.OPEN, 0)] * 3 + fixed).T.copy()
     none = np.zeros(0, np.int64)
-    labels, weights = search.weigh_labels(
+    listed = (np.zeros(6, np.int64), none, none, np.zeros(0), np.zeros(5), none)
+    room = search.new_search(3, listed, 2)
+    count, best = search.weigh_labels(
         0,
         3,
-        (links.offsets, links.values, forks.offsets, forks.values, np.zeros(len(links.values), bool), price),
-        (np.zeros(6, np.int64), none, none, np.zeros(0), np.zeros(5), none),
+        room,
+        (
+            links.offsets,
+            links.values,
+            forks.offsets,
+            forks.values,
+            np.zeros(len(links.values), bool),
+            search.fault_costs(price, 2),
+        ),
+        listed,
         by_dosage,
         chromosome,
         mask,
         chromosome == search.OPEN,
     )
-    for label, weight in zip(labels.tolist(), weights, strict=True):
+    assert count == len(choices) and room.cheapest[best] == 1
+    for *label, weight in zip(*(row[:count] for row in (room.homes[0], room.masks[0], room.cheapest)), strict=True):
         excess = costs[tuple(label)] - min(costs.values())
         assert weight == pytest.approx(np.exp(-excess), abs=np.exp(-search.FAR))
-    assert len(labels) == len(choices)
