@@ -152,6 +152,8 @@ def stored_contacts(
         left = [source for source, part in saved.items() if part is None]
         if len(left) < len(wanted):
             log.info("%d of %d libraries were read before, and are unchanged", len(wanted) - len(left), len(wanted))
+        if left:
+            log.info("finding contacts in %d libraries", len(left))
 
         def keep(number: int, contacts: Contacts) -> None:
             (record,) = contacts.attributes["libraries"]
