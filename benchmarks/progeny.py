@@ -23,7 +23,7 @@ def figures(args, case, out, sample):
 
 def ours(args, case, *words):
     files = case / "parents.vcf", "--progeny", case / "progeny.vcf", "--ped", case / "family.ped"
-    return measure(*GRAPHPHASE, "progeny", *files, "-q", "-t", 1, "-o", args.folder / "phased.vcf", *words)
+    return measure(*GRAPHPHASE, "progeny", *files, "-q", "-t", 1, "-o", args.folder / "progeny.vcf", *words)
 
 
 def whatshap(args, case, ploidy):
@@ -40,7 +40,7 @@ def whatshap(args, case, ploidy):
 
 
 def simulated(args, name, seed):
-    case, out = make_case(args, f"{name}.{seed}", name, "--seed", seed), args.folder / "phased.vcf"
+    case, out = make_case(args, f"{name}.{seed}", name, "--seed", seed), args.folder / "progeny.vcf"
     peer = whatshap(args, case, 6 if "hexaploid" in name else 4) if args.whatshap else None
     runs = {"inheritance": [], "cosegregation": ["--solver", "cosegregation"]}
     if (case / "mother.bam").exists():
@@ -61,7 +61,7 @@ def growth(args):
     case = make_case(args, "progeny-193.long", "progeny-193", "--length", 5_000_000)
     short, long = ours(args, make_case(args, "progeny-193.1", "progeny-193", "--seed", 1)), ours(args, case)
     print(f"ten times the sites: {long.cpu / short.cpu:.1f} times the CPU, {long.peak / 1e6:.0f} MB", end=" | ")
-    print(figures(args, case, args.folder / "phased.vcf", "mother"))
+    print(figures(args, case, args.folder / "progeny.vcf", "mother"))
 
 
 def potato(args):

@@ -28,7 +28,8 @@ def inputs(name, case):
 
 
 def report(args, label, case, command, peer=None):
-    out = args.folder / "phased.vcf"
+    out = args.folder / "reads.vcf"
+    out.unlink(missing_ok=True)  # graphphase would not replace WhatsHap's file
     cost = measure(*command, "-o", out)
     found = score(args, "phasing", case / "truth.vcf", out)
     pairs = [f"{d} {found[f'right_{d}']:.3f}/{found[f'wrong_{d}']:.4f}" for d in ("next", "1kb", "10kb", "100kb")]

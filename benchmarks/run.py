@@ -47,6 +47,7 @@ def benchmarks(folder):
         ),
         "structural": ("minimap2 samtools", ["structural.py", folder, "--seeds", "1", "2"]),
         "real-reads": ("shared whatshap", ["real_reads.py", folder]),
+        "vcf-tools": ("shared minimap2 whatshap", ["vcf_tools.py", folder]),
         "many-contigs": ("", ["many_contigs.py", folder]),
         "progeny": ("shared minimap2 whatshap", ["progeny.py", folder]),
         "connected": ("", ["connected.py"]),
