@@ -29,6 +29,7 @@ RABL_SHARE = 0.5  # of the ligations between molecules
 RABL_BLUR = 0.15  # standard deviation of the difference in height, in arms
 SHORTEST_SIDE = 10  # bases of a sheared molecule on either side of its junction
 END_MARGIN = 900  # bases at a chromosome's ends, from where a read would run on into the next one
+SEARCHED = 1 << 18  # bases at a time, for sites
 MAPPABLE = 0.6  # share of ends outside overlaps that have one place in the graph
 
 
@@ -109,14 +110,20 @@ class _Genome:
     """The parent's haplotypes one after another, and then the other strand of the whole."""
 
     def __init__(self, design: Design, sequences: list[Sequences]) -> None:
-        forward = np.concatenate([one.spell(row) for one in sequences for row in range(design.width)])
-        self.bases = np.concatenate([forward, reverse_complement(forward)])
-        self._lengths = np.array(design.lengths)
-        self._starts = offsets_of(np.repeat(design.lengths, design.width))[:-1].reshape(-1, design.width)
-        sites = np.flatnonzero(self.bases[: -len(SITE)] == SITE[0])
-        for offset, base in enumerate(SITE):
-            sites = sites[self.bases[sites + offset] == base]
-        self._sites = np.append(sites, len(self.bases) - len(SITE))  # so that every place has one after it
+        sizes = np.repeat(design.lengths, design.width)
+        self._lengths, self._starts = np.array(design.lengths), offsets_of(sizes)[:-1].reshape(-1, design.width)
+        self.bases = np.empty(2 * sizes.sum(), np.uint8)
+        for (chromosome, row), start in np.ndenumerate(self._starts):
+            haplotype, end = sequences[chromosome].spell(row), len(self.bases) - start
+            self.bases[start : start + len(haplotype)] = haplotype
+            self.bases[end - len(haplotype) : end] = reverse_complement(haplotype)
+        last = len(self.bases) - len(SITE)
+        sites = [self._sites_in(start, min(start + SEARCHED, last)) for start in range(0, last, SEARCHED)]
+        self._sites = np.concatenate([*sites, [last]])  # so that every place has one after it
+
+    def _sites_in(self, start: int, end: int) -> Array:
+        matches = [self.bases[start + offset : end + offset] == base for offset, base in enumerate(SITE)]
+        return start + np.flatnonzero(np.logical_and.reduce(matches))
 
     def on_any_strand(self, loci: Loci, rng: np.random.Generator) -> Array:
         lengths = self._lengths[loci.chromosome]
