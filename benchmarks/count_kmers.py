@@ -8,6 +8,7 @@ Inputs are kept in FOLDER for the next run.
 """
 
 import argparse
+import compileall
 import gzip
 import shutil
 import sys
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from _kmers import GRAPHPHASE, LETTERS, READ, Cost, draw_reads, measure
 
+import graphphase
 from graphphase._threads import ordered_map
 from graphphase.formats.store.folders import load
 
@@ -74,6 +76,7 @@ def main():
     parser.add_argument("--copies", type=int, default=1, help="count the reads so many times, as further samples")
     parser.add_argument("--no-kmc", action="store_true")
     args = parser.parse_args()
+    compileall.compile_dir(Path(graphphase.__file__).parent, quiet=1)  # as pip does on installing
     folder = args.folder / f"count-{args.graph_bases}-{args.read_bases}"
     if not (folder / "index").exists():
         folder.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, overload
 
+from numba import config
+
 from graphphase._kernel_cache import KernelCache
 from graphphase._kernel_compiler import CompactKernel, Kernel
 
@@ -25,6 +27,8 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """
     if function is None:
         return partial(kernel, **options)
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     options["_nrt"] = options.pop("allocates", True)
     options.setdefault("fastmath", False)  # or it would take after whichever kernel called it first
     kind = CompactKernel if options.pop("compact", False) else Kernel

@@ -3,7 +3,7 @@
 In a kernel, `load` gives *lanes*: eight unsigned numbers, or 32 bytes. `+ * & | ^ << >>` and `min` and `max` work on
 each lane, with other lanes or with one number, and wrap around. `<` and `==` give all ones where they hold.
 The few other instructions that numba has no words for are here too. LLVM spells each for whichever processor it runs
-on. No place is checked.
+on. As elsewhere, places are checked only under `NUMBA_BOUNDSCHECK`.
 """
 
 from __future__ import annotations
@@ -87,8 +87,13 @@ for _function, _build in {
     _define(_function, _build)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [place])
+def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: Any = None) -> Any:
+    """Of `count` numbers from `place`."""
+    array = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck and count is not None:
+        for border in (place, builder.add(place, count)):
+            cgutils.do_boundscheck(context, builder, border, builder.add(array.nitems, cgutils.intp_t(1)))
+    return builder.gep(array.data, [place])
 
 
 @intrinsic
@@ -97,7 +102,7 @@ def load(_: Any, array: Any, place: Any) -> Any:
     lanes = Lanes(array.dtype.bitwidth, BYTE_LANES if array.dtype.bitwidth == 8 else LANES)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, *arguments)
+        address = _address(context, builder, array, *arguments, cgutils.intp_t(lanes.count))
         return builder.load(builder.bitcast(address, lanes.vector.as_pointer()), align=1)
 
     return lanes(array, types.intp), generate
@@ -109,7 +114,7 @@ def store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = _resized(builder, arguments[2], lanes.bits, array.dtype.bitwidth)
-        address = _address(context, builder, array, *arguments[:2])
+        address = _address(context, builder, array, *arguments[:2], cgutils.intp_t(lanes.count))
         builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
         return context.get_dummy_value()
 
@@ -125,7 +130,7 @@ def gather(_: Any, array: Any, places: Any) -> Any:
         values = lanes.vector(None)
         for lane in map(cgutils.int32_t, range(LANES)):
             place = _resized(builder, builder.extract_element(arguments[1], lane), places.bits, 64)
-            value = builder.load(_address(context, builder, array, arguments[0], place))
+            value = builder.load(_address(context, builder, array, arguments[0], place, cgutils.intp_t(1)))
             values = builder.insert_element(values, value, lane)
         return values
 
@@ -203,8 +208,8 @@ def copy_bytes(_: Any, target: Any, to: Any, source: Any, start: Any, size: Any)
     """`target[to : to + size] = source[start : start + size]`, without the slices' bookkeeping."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = _address(context, builder, target, *arguments[:2]), _address(context, builder, source, *arguments[2:4])
-        cgutils.raw_memcpy(builder, *places, arguments[4], 1)
+        first = _address(context, builder, target, *arguments[:2], arguments[4])
+        cgutils.raw_memcpy(builder, first, _address(context, builder, source, *arguments[2:]), arguments[4], 1)
         return context.get_dummy_value()
 
     return types.void(target, types.intp, source, types.intp, types.intp), generate

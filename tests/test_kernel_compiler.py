@@ -84,3 +84,8 @@ def test_a_kernel_frees_what_it_made():
     finally:
         tracemalloc.stop()
     assert left < 1 << 20 < peak
+
+
+def test_numbas_switch_leaves_kernels_to_python_as_the_fuzzer_needs(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    assert kernel(compact=True)(shuffle_elements) is shuffle_elements

@@ -52,3 +52,14 @@ def test_zeros_start_on_a_cache_line(dtype):
     for size in range(1, 40):
         zeros = aligned_zeros(size, dtype)
         assert zeros.ctypes.data % 64 == 0 and zeros.tolist() == [0] * size
+
+
+@pytest.mark.parametrize(("read", "written"), [(2, 0), (-1, 0), (0, 2)])
+def test_places_are_checked_on_request(read, written):
+    @kernel(boundscheck=True)
+    def move(words, read, written):
+        store(words, written, load(words, read))
+
+    move(np.zeros(9, np.uint32), 1, 1)
+    with pytest.raises(IndexError):
+        move(np.zeros(9, np.uint32), read, written)

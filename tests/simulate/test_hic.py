@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -70,3 +71,15 @@ def test_the_command_writes_reads_or_contacts(tmp_path):
     assert not (tmp_path / HIC_READS[0]).exists()
     drawn = sum(len(node) for node, _ in cross.hic_pairs())
     assert read_contacts(tmp_path / HIC_PAIRS, cross.graph).pairs["count"].sum() == drawn > 500
+
+
+def test_reads_are_drawn_in_little_more_memory_than_both_strands_take():
+    design = replace(DESIGN, length=2_000_000, contacts=100)
+    cross = simulate_cross(design)
+    tracemalloc.start()
+    try:
+        list(cross.hic_reads())
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 3 * design.ploidy * sum(design.lengths)
