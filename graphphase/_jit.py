@@ -27,7 +27,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """
     if function is None:
         return partial(kernel, **options)
-    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if config.DISABLE_JIT:
         return function
     options["_nrt"] = options.pop("allocates", True)
     options.setdefault("fastmath", False)  # or it would take after whichever kernel called it first

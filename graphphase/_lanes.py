@@ -102,7 +102,7 @@ def load(_: Any, array: Any, place: Any) -> Any:
     lanes = Lanes(array.dtype.bitwidth, BYTE_LANES if array.dtype.bitwidth == 8 else LANES)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, *arguments, cgutils.intp_t(lanes.count))
+        address = _address(context, builder, array, arguments[0], arguments[1], cgutils.intp_t(lanes.count))
         return builder.load(builder.bitcast(address, lanes.vector.as_pointer()), align=1)
 
     return lanes(array, types.intp), generate
@@ -114,7 +114,7 @@ def store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = _resized(builder, arguments[2], lanes.bits, array.dtype.bitwidth)
-        address = _address(context, builder, array, *arguments[:2], cgutils.intp_t(lanes.count))
+        address = _address(context, builder, array, arguments[0], arguments[1], cgutils.intp_t(lanes.count))
         builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=1)
         return context.get_dummy_value()
 
@@ -208,7 +208,7 @@ def copy_bytes(_: Any, target: Any, to: Any, source: Any, start: Any, size: Any)
     """`target[to : to + size] = source[start : start + size]`, without the slices' bookkeeping."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = _address(context, builder, target, *arguments[:2], arguments[4])
+        first = _address(context, builder, target, arguments[0], arguments[1], arguments[4])
         cgutils.raw_memcpy(builder, first, _address(context, builder, source, *arguments[2:]), arguments[4], 1)
         return context.get_dummy_value()
 
