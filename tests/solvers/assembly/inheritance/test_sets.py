@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 import graphphase as gp
+from graphphase.graph.columns import offsets_of
 from graphphase.graph.flags import Flag
 from graphphase.graph.topology.link_labels import Labels
 from graphphase.simulate import Design, simulate_cross
 from graphphase.simulate.score import score_phasing
 from graphphase.solvers.assembly.inheritance.copies import OtherDosages
+from graphphase.solvers.assembly.inheritance.neighbours import LINKED, NEAR_CM, Neighbours
 from graphphase.solvers.assembly.inheritance.placement import try_units
 from graphphase.solvers.assembly.inheritance.sets.fragments import whole_chains
 from graphphase.solvers.assembly.inheritance.sets.joints import (
@@ -141,6 +143,17 @@ def test_two_chromosomes_that_growth_has_fused_are_parted(study):
     assert [weak_joints(study.family, chain) for chain in study.chains] == [[], []]
     chains = join_by_sets(study.family, study.strong, [fused(study)]).chains
     assert {frozenset(chain.unit) for chain in chains} == {frozenset(chain.unit) for chain in study.chains}
+
+
+@pytest.mark.parametrize(("inward", "is_weak"), [(0, False), (10, True)])
+def test_a_link_vouches_for_a_gap_only_if_the_offspring_put_its_nodes_near_each_other(study, inward, is_weak):
+    first, second = study.chains
+    first, second = replace(first, cm=first.cm - first.cm.max()), replace(second, cm=second.cm - second.cm.min() + 12)
+    ends = [one.unit[np.abs(one.cm - cm).argmin()] for one, cm in ((first, -inward), (second, 12 + inward))]
+    starts = offsets_of(np.isin(np.arange(len(study.strong)), ends[0]).astype(int))
+    link = Neighbours(starts, np.array(ends[1:]), np.array([LINKED]), np.array([NEAR_CM]))
+    parts = weak_joints(replace(study.family, neighbours=link), first.plus(second))
+    assert any(set(part) == set(first.unit) for part in parts) == is_weak
 
 
 def odds_after_caps(study, chain, parts, fragments=()):

@@ -37,6 +37,7 @@ FITTED = 1.5  # nats that a polyploid's joint owes to the rest of its chain havi
 KEEP_ODDS = 1.5  # log-odds, after the price, with which a piece stays on its chain
 SAFE_JOINT = 18.0  # log-odds across a gap, which no search reaches by chance
 AT_JOINT_CM = 15.0  # from a gap, within which a tie of the graph vouches for it; a false link joins any two places
+REACHES = 2  # times the usual distance of two neighbours, by which they may lie further apart still
 WAYS = 4  # to put two pieces end to end
 
 
@@ -52,6 +53,8 @@ def weak_joints(family: Family, chain: Chain, least_nodes: int = 2) -> list[Arra
     cm = np.full(len(family.units), np.nan)
     cm[chain.unit] = chain.cm
     here, there = chain.cm[row], cm[other]
+    # Neighbours that the offspring put far apart are at a false link.
+    there[np.abs(there - here) > AT_JOINT_CM + REACHES * family.neighbours.reach_of(chain.unit)] = np.nan
     node, parts = family.units.node[chain.unit], []
     for gap in np.flatnonzero(odds < SAFE_JOINT):
         before = index <= gap
