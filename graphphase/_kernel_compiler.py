@@ -64,11 +64,11 @@ class _Library(JITCodeLibrary):
 
 
 class _CompactLibrary(_Library):
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions if self._is_whole else ():
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
             if not function.is_declaration:
-                function.add_function_attribute("optsize")
-        super()._optimize_final_module()
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
 
 
 class _Compiler(Compiler):
@@ -116,6 +116,6 @@ class Kernel(CPUDispatcher):
 
 
 class CompactKernel(Kernel):
-    """One whose loops, and those of its callees, are neither unrolled nor vectorised. That halves LLVM's work."""
+    """One whose loops, and those of the callees that it absorbs, are neither unrolled nor vectorised."""
 
     _pipeline = _CompactCompiler
