@@ -37,7 +37,7 @@ from graphphase.solvers.assembly.inheritance.meioses import describe_meioses
 from graphphase.solvers.assembly.inheritance.misjoins import find_misjoins, misjoin_tables, question_torn_nodes
 from graphphase.solvers.assembly.inheritance.positions import map_positions, waypoints
 from graphphase.solvers.assembly.inheritance.rearranged import find_junctions, rides
-from graphphase.solvers.assembly.inheritance.sets import capped_by_joints
+from graphphase.solvers.assembly.inheritance.sets import capped_by_joints, doubted_along_links
 from graphphase.solvers.assembly.inheritance.study import MIN_OFFSPRING, Study
 from graphphase.solvers.assembly.settling import SettlingSolver
 
@@ -131,7 +131,8 @@ class InheritanceSolver(SettlingSolver):
         within_nodes = waypoints(family, trials, labels, map_lengths)
         labels = placement.capped_by_phase(labels, cm, chains, study.tracks)
         families = [study.odd.get(number, family) for number in range(len(chains))]
-        labels = capped_by_joints(labels, cm, families, chains, study.parts, study.strong, study.fragments)
+        capped = capped_by_joints(labels, cm, families, chains, study.parts, study.strong, study.fragments)
+        labels = doubted_along_links(graph, labels, capped, study.family.units.node[study.chain_numbers >= 0])
         junctions, labels = find_junctions(study, labels, evidence, cm)
         labels = replace(labels, odds=np.minimum(labels.odds, study.most_odds))
         if self.options.misjoins:

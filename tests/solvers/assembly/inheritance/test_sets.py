@@ -16,6 +16,7 @@ from graphphase.solvers.assembly.inheritance.placement import try_units
 from graphphase.solvers.assembly.inheritance.sets.fragments import whole_chains
 from graphphase.solvers.assembly.inheritance.sets.joints import (
     capped_by_joints,
+    doubted_along_links,
     joint_limits,
     settled,
     untied_runs,
@@ -169,6 +170,15 @@ def test_what_lies_beyond_a_weak_joint_is_unknown(study):
     odds = odds_after_caps(study, fused(study), weak_joints(study.family, fused(study)))
     larger, smaller = (odds[study.family.units.node[one.unit]] for one in sorted(study.chains, key=len, reverse=True))
     assert smaller.max() < 0 and larger.min() == 30
+
+
+def test_doubt_passes_along_links_to_labels_that_no_chain_holds():
+    path = np.arange(8)
+    nodes = {"name": list("abcdefgh"), "length": 0 * path + 1}
+    graph = gp.AssemblyGraph(nodes, {"source": 2 * path[:-1], "target": 2 * path[1:]})
+    labels = Labels(0 * path, 0 * path + 1, np.full(8, 30.0))
+    capped = replace(labels, odds=np.where(path == 4, -1, labels.odds))
+    assert doubted_along_links(graph, labels, capped, [4, 6]).odds.tolist() == [30, -1, -1, -1, -1, -1, 30, 30]
 
 
 def test_a_run_of_foreign_markers_and_a_fragment_are_unknown(study):

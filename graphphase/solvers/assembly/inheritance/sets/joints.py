@@ -13,6 +13,7 @@ from math import factorial
 
 import numpy as np
 
+from graphphase.graph.assembly import AssemblyGraph
 from graphphase.graph.columns import Array
 from graphphase.graph.topology.link_labels import Labels
 from graphphase.models.swaps import joint_odds
@@ -38,6 +39,7 @@ KEEP_ODDS = 1.5  # log-odds, after the price, with which a piece stays on its ch
 SAFE_JOINT = 18.0  # log-odds across a gap, which no search reaches by chance
 AT_JOINT_CM = 15.0  # from a gap, within which a tie of the graph vouches for it; a false link joins any two places
 REACHES = 2  # times the usual distance of two neighbours, by which they may lie further apart still
+LEANING_STEPS = 3  # links over which a label is usually passed on
 WAYS = 4  # to put two pieces end to end
 
 
@@ -208,3 +210,16 @@ def capped_by_joints(
             odds[nodes] = np.minimum(odds[nodes], np.where(near, limits[rows], -np.inf).max(1))
         np.minimum.at(odds, family.units.node[chain.unit], limits)
     return replace(labels, odds=odds)
+
+
+def doubted_along_links(graph: AssemblyGraph, labels: Labels, capped: Labels, chained: Array) -> Labels:
+    """`capped`, with the doubt passed on to the nodes that may owe their label to a capped one: those not `chained`.
+
+    Beside a false link their place on the map is no guide, and long reads would carry such a label far.
+    """
+    limit = np.where(capped.odds < labels.odds, capped.odds, np.inf)
+    tail, head = graph.successors.rows >> 1, graph.successors.values >> 1
+    leaning = (labels.chromosome[tail] == labels.chromosome[head]) & ~np.isin(head, chained)
+    for _ in range(LEANING_STEPS):
+        np.minimum.at(limit, head[leaning], limit[tail[leaning]])
+    return replace(capped, odds=np.minimum(capped.odds, limit))
