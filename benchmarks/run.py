@@ -1,4 +1,4 @@
-"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take about three hours and 50 GB.
+"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take several hours and 50 GB.
 
 python benchmarks/run.py [NAME ...] [--folder FOLDER]
 """
