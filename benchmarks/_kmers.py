@@ -10,6 +10,7 @@ import numpy as np
 READ = 150
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 GRAPHPHASE = [sys.executable, "-m", "graphphase"]
+QUIETLY = ["sh", "-c", '"$@" 2>/dev/null', "sh"]  # before a peer's command, it drops what that says
 
 
 class Cost(NamedTuple):

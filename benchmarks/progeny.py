@@ -8,7 +8,7 @@ import shutil
 
 import numpy as np
 from _cases import add_arguments, make_case, score
-from _kmers import GRAPHPHASE, measure
+from _kmers import GRAPHPHASE, QUIETLY, measure
 
 import graphphase as gp
 from graphphase.models.assignment import agreements, cheapest_assignment
@@ -34,7 +34,7 @@ def whatshap(args, case, ploidy):
     )
     for parent in ("mother", "father"):
         words = case / "parents.vcf", ped, "-P", case / "progeny.vcf.gz", "--ploidy", ploidy, "--sample", parent
-        spent += measure("sh", "-c", '"$@" 2>/dev/null', "sh", args.whatshap, "polyphasegenetic", *words, "-o", out).cpu
+        spent += measure(*QUIETLY, args.whatshap, "polyphasegenetic", *words, "-o", out).cpu
         print(case.name, "WhatsHap", figures(args, case, out, parent), sep=" | ")
     return spent
 

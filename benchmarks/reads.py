@@ -7,7 +7,7 @@ import argparse
 import shutil
 
 from _cases import add_arguments, make_case, score
-from _kmers import GRAPHPHASE, measure
+from _kmers import GRAPHPHASE, QUIETLY, measure
 
 POLYPLOID = ["threading", "upem", "seeds"]
 # Per case: its ploidy, and the other solvers that suit it.
@@ -51,8 +51,7 @@ def compare(args, name, seed):
     peer, words = None, inputs(name, case)
     if args.whatshap:
         command = ["phase"] if ploidy == 2 else ["polyphase", "--ploidy", ploidy]
-        quiet = ["sh", "-c", '"$@" 2>/dev/null', "sh", args.whatshap]
-        peer = report(args, f"{case.name} WhatsHap", case, [*quiet, *command, *words])
+        peer = report(args, f"{case.name} WhatsHap", case, [*QUIETLY, args.whatshap, *command, *words])
     for solver in (solver for solver in ["auto", *others] if not args.solvers or solver in args.solvers):
         command = [*GRAPHPHASE, "reads", *words, "-q", "-t", 1, "--solver", solver]
         if seed == args.seeds[0]:

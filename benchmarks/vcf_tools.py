@@ -9,14 +9,12 @@ from pathlib import Path
 
 import pysam
 from _cases import add_arguments, make_case
-from _kmers import GRAPHPHASE, measure
-
-WHATSHAP = ["sh", "-c", 'whatshap "$@" 2>/dev/null', "sh"]
+from _kmers import GRAPHPHASE, QUIETLY, measure
 
 
 def race(label, ours, theirs):
     measure(*GRAPHPHASE, *ours)  # compiles the kernels
-    own, peer = measure(*GRAPHPHASE, *ours).cpu, measure(*WHATSHAP, *theirs).cpu
+    own, peer = measure(*GRAPHPHASE, *ours).cpu, measure(*QUIETLY, "whatshap", *theirs).cpu
     print(f"{label}: {own:.1f} CPU s against {peer:.1f}, or {peer / own:.1f} times as fast", flush=True)
 
 
