@@ -94,12 +94,12 @@ def _add_charges(
 
 
 @inlined
-def _place_in(values: Array, count: int, value: int) -> int:
-    """Where the first `count` have it; or else `count`."""
+def _is_among(values: Array, count: int, value: int) -> bool:
+    """Whether the first `count` have it."""
     at = 0
     while at < count and values[at] != value:
         at += 1
-    return at
+    return at < count
 
 
 @kernel(allocates=False)
@@ -117,9 +117,9 @@ def _region(root: int, links: Links, chromosome: Array, free: Array, region: Arr
         for i in range(linked + fork_starts[node + 1] - fork_starts[node]):
             other = heads[starts[2 * node] + i] >> 1 if i < linked else forks[fork_starts[node] + i - linked]
             if free[other]:
-                if nodes < len(region) and _place_in(region, nodes, other) == nodes:
+                if nodes < len(region) and not _is_among(region, nodes, other):
                     region[nodes], nodes = other, nodes + 1
-            elif chromosome[other] >= 0 and homes < len(near) and _place_in(near, homes, chromosome[other]) == homes:
+            elif chromosome[other] >= 0 and homes < len(near) and not _is_among(near, homes, chromosome[other]):
                 near[homes], homes = chromosome[other], homes + 1
     return nodes, homes
 
@@ -184,12 +184,10 @@ def new_search(size: int, own: Evidence, ploidy: int) -> Search:
     """For regions of up to `size` nodes."""
     width = 2 + int(np.diff(own[0]).max(initial=0)) + (CHROMOSOMES << ploidy)
     region, counts, depends, sizes = np.zeros((4, size), np.int64)
-    (homes, masks, waiting), (prices, charges, totals) = (
-        np.zeros((3, size, width), np.int64),
-        np.zeros((3, size, width)),
-    )
-    rows = region, counts, homes, masks, prices, charges, depends, np.zeros(size, bool), waiting, totals, sizes
-    return Search(*rows, np.zeros(CHROMOSOMES, np.int64), np.zeros(width))
+    homes, masks, waiting = np.zeros((3, size, width), np.int64)
+    prices, charges, totals = np.zeros((3, size, width))
+    known, near, cheapest = np.zeros(size, bool), np.zeros(CHROMOSOMES, np.int64), np.zeros(width)
+    return Search(region, counts, homes, masks, prices, charges, depends, known, waiting, totals, sizes, near, cheapest)
 
 
 @inlined

@@ -9,7 +9,6 @@ cheapest labelling of its surroundings under any other. Two branches that nothin
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -177,24 +176,24 @@ def infer_labels(
 
     mask = np.where(placed, known.mask, 0).astype(np.int64)
     found, odds = np.stack([chromosome, mask, 0 * mask], axis=1), np.where(placed, known.odds, -np.inf)
-    own: Any = (
+    own: label_search.Evidence = (
         offsets_of(np.bincount(evidence.node, minlength=len(graph))),
-        *(np.array(column, np.int64) for column in (evidence.chromosome, evidence.mask)),
-        *(np.array(column, np.float64) for column in (evidence.cost, evidence.unlisted)),
+        np.array(evidence.chromosome, np.int64),
+        np.array(evidence.mask, np.int64),
+        np.array(evidence.cost, np.float64),
+        np.array(evidence.unlisted, np.float64),
         np.array(copies, np.int64),
     )
     widest = max(ploidy, int(mask.max(initial=0)).bit_length())
-    prices = label_search.fault_costs(fault_prices(links, guessed, forks, chromosome, mask), widest)
-    by_dosage = dosage_costs(graph, ploidy)
-    shape, free = (
-        (links.offsets, links.values, forks.offsets, forks.values, guessed, prices),
-        ~(placed | anywhere | absent),
-    )
+    costs = label_search.fault_costs(fault_prices(links, guessed, forks, chromosome, mask), widest)
+    shape: label_search.Links = links.offsets, links.values, forks.offsets, forks.values, guessed, costs
+    by_dosage, wanted, free = dosage_costs(graph, ploidy), odds_of(min_quality), ~(placed | anywhere | absent)
     for size in REGION_SIZES:
         search, waiting = label_search.new_search(2 * size + 6, own, ploidy), free.copy()
         while waiting.any():
-            given = size, SETTLED, odds_of(min_quality), search, shape, own, by_dosage
-            label_search.label_free_nodes(*given, chromosome, mask, free, waiting, found, odds)
+            label_search.label_free_nodes(
+                size, SETTLED, wanted, search, shape, own, by_dosage, chromosome, mask, free, waiting, found, odds
+            )
     return Labels(found[:, 0], found[:, 1], odds, found[:, 2] > 0)
 
 
