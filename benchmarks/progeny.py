@@ -41,7 +41,7 @@ def whatshap(args, case, ploidy):
 
 def simulated(args, name, seed):
     case, out = make_case(args, f"{name}.{seed}", name, "--seed", seed), args.folder / "progeny.vcf"
-    peer = whatshap(args, case, 6 if "hexaploid" in name else 4) if args.whatshap else None
+    peer = whatshap(args, case, 6 if "hexaploid" in name else 4) if args.whatshap and seed == args.seeds[0] else None
     runs = {"inheritance": [], "cosegregation": ["--solver", "cosegregation"]}
     if (case / "mother.bam").exists():
         runs["--reads"] = ["--reads", case / "mother.bam", "--reference", case / "reference.fa"]

@@ -1,6 +1,8 @@
-"""Run the benchmarks behind docs/benchmarks.md, or the named ones. Together they take several hours and 50 GB.
+"""Run the benchmarks behind the manual's figures, or the named ones. Together they take several CPU hours and 50 GB.
 
-python benchmarks/run.py [NAME ...] [--folder FOLDER]
+python benchmarks/run.py [NAME ...] [--folder FOLDER] [--jobs N]
+
+What each one prints is also kept, as FOLDER/NAME.txt.
 """
 
 import argparse
@@ -9,60 +11,79 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from _cases import SHARED
 
 HERE = Path(__file__).resolve().parent
 VERKKO = SHARED / "data" / "gfa" / "verkko_hg002_trio"
+FOLDER = object()  # stands for the folder of the benchmark's group
 
-
-def benchmarks(folder):
-    """Per name: the programs that it needs, with `shared` for the material beside the checkout; and its command."""
-    verkko = [VERKKO / "hg002.noseq.gfa", VERKKO / "hg002.colors.tsv"]
-    return {
-        "accuracy": ("shared", ["accuracy.py", folder]),
-        "correlation": ("shared", ["accuracy.py", folder, "potato-193", "cross-193", "--solver", "correlation"]),
-        "hic": ("shared", ["hic.py", folder]),
-        "hic-speed": ("shared", ["hic_speed.py", folder]),
-        "offspring": ("shared", ["offspring_curve.py", folder]),
-        "meioses": ("shared", ["real_meioses.py", folder]),
-        "karyotype": ("shared", ["karyotype.py", folder]),
-        "speed": ("shared", ["solver_speed.py", folder]),
-        "family": ("shared", ["family_verkko.py", *verkko, "--chromosomes", VERKKO / "hg002.colors_coverage_chr.csv"]),
-        "dosage": ("shared", ["real_dosage.py"]),
-        "pedigree": ("shared", ["pedigree.py", folder]),
-        "pedigree-memory": ("", ["pedigree_memory.py", folder]),
-        "validate": ("", ["validate.py", folder]),
-        "contacts": ("shared minimap2", ["contacts.py", folder]),
-        "variants": ("shared bcftools", ["variants.py", folder]),
-        "export": ("", ["export.py", folder]),
-        "scaffold": ("minimap2 samtools", ["scaffold.py", folder]),
-        "reads": ("shared minimap2 whatshap", ["reads.py", folder]),
-        "reads-scaling": ("shared minimap2", ["reads.py", folder, "--scaling"]),
-        "long-range": ("shared minimap2", ["long_range.py", folder]),
+# The benchmarks of a group share a folder and its cases, so they run one after another.
+# Per name: the programs that it needs, with `shared` for the material beside the checkout; and its command.
+GROUPS = {
+    "reads": {
+        "structural": ("minimap2 samtools", ["structural.py", FOLDER, "--seeds", 1, 2]),
+        "long-range": ("shared minimap2", ["long_range.py", FOLDER]),
         "long-range-chromosome": (
             "shared minimap2",
-            ["long_range.py", folder, "chromosome", "chromosome+hic", "--seeds", 1],
+            ["long_range.py", FOLDER, "chromosome", "chromosome+hic", "--seeds", 1],
         ),
-        "structural": ("minimap2 samtools", ["structural.py", folder, "--seeds", "1", "2"]),
-        "real-reads": ("shared whatshap", ["real_reads.py", folder]),
-        "vcf-tools": ("shared minimap2 whatshap", ["vcf_tools.py", folder]),
-        "many-contigs": ("", ["many_contigs.py", folder]),
-        "progeny": ("shared minimap2 whatshap", ["progeny.py", folder]),
+        "reads": ("shared minimap2 whatshap", ["reads.py", FOLDER, "--seeds", 1]),
+        "reads-scaling": ("shared minimap2", ["reads.py", FOLDER, "--scaling"]),
+        "real-reads": ("shared whatshap", ["real_reads.py", FOLDER]),
+        "vcf-tools": ("shared minimap2 whatshap", ["vcf_tools.py", FOLDER]),
+        "many-contigs": ("", ["many_contigs.py", FOLDER]),
+    },
+    "progeny": {
+        "inbred": ("shared", ["inbred.py", FOLDER]),
+        "maps": ("shared", ["maps.py", FOLDER]),
+        "parentage": ("shared", ["parentage.py", FOLDER, "--seeds", 4, "--ploidies", 2, 4]),
+        "progeny": ("shared minimap2 whatshap", ["progeny.py", FOLDER]),
         "connected": ("", ["connected.py"]),
-        "parentage": ("shared", ["parentage.py", folder]),
-        "inbred": ("shared", ["inbred.py", folder]),
-        "maps": ("shared", ["maps.py", folder]),
-        "ancestry": ("shared bcftools", ["ancestry.py", folder]),
-        "tree": ("", ["tree.py", folder]),
-        "count": ("kmc", ["count_kmers.py", folder]),
-        "markers": ("", ["find_markers.py", folder]),
-        "k": ("", ["choose_k.py", folder]),
-        "first-run": ("shared minimap2", ["first_run.py", folder]),
-        "gfa": ("", ["load_gfa.py", folder]),
-        "full-size": ("", ["full_size.py", folder]),
-    }
+    },
+    "graphs": {
+        "offspring": ("shared", ["offspring_curve.py", FOLDER, "--seeds", 42]),
+        "karyotype": ("shared", ["karyotype.py", FOLDER, "--seeds", 51, 52, 53]),
+        "meioses": ("shared", ["real_meioses.py", FOLDER]),
+        "accuracy": ("shared", ["accuracy.py", FOLDER]),
+        "correlation": ("shared", ["accuracy.py", FOLDER, "potato-193", "cross-193", "--solver", "correlation"]),
+        "hic": ("shared", ["hic.py", FOLDER]),
+        "hic-speed": ("shared", ["hic_speed.py", FOLDER]),
+        "speed": ("shared", ["solver_speed.py", FOLDER]),
+        "contacts": ("shared minimap2", ["contacts.py", FOLDER]),
+        "variants": ("shared bcftools", ["variants.py", FOLDER]),
+    },
+    "others": {
+        "export": ("", ["export.py", FOLDER]),
+        "breeding": ("", ["breeding.py", FOLDER, 1, 2, 3]),
+        "family": (
+            "shared",
+            [
+                "family_verkko.py",
+                *(VERKKO / "hg002.noseq.gfa", VERKKO / "hg002.colors.tsv"),
+                *("--chromosomes", VERKKO / "hg002.colors_coverage_chr.csv"),
+            ],
+        ),
+        "dosage": ("shared", ["real_dosage.py"]),
+        "pedigree": ("shared", ["pedigree.py", FOLDER]),
+        "pedigree-memory": ("", ["pedigree_memory.py", FOLDER]),
+        "validate": ("", ["validate.py", FOLDER]),
+        "scaffold": ("minimap2 samtools", ["scaffold.py", FOLDER]),
+        "ancestry": ("shared bcftools", ["ancestry.py", FOLDER]),
+        "tree": ("", ["tree.py", FOLDER]),
+        "gfa": ("", ["load_gfa.py", FOLDER]),
+    },
+    "kmers": {
+        "full-size": ("", ["full_size.py", FOLDER]),
+        "count": ("kmc", ["count_kmers.py", FOLDER]),
+        "markers": ("", ["find_markers.py", FOLDER]),
+        "k": ("", ["choose_k.py", FOLDER]),
+        "first-run": ("shared minimap2", ["first_run.py", FOLDER]),
+    },
+}
+NAMES = [name for group in GROUPS.values() for name in group]
 
 
 def lacking(needs):
@@ -70,29 +91,45 @@ def lacking(needs):
     return absent + [program for program in needs if program != "shared" and not shutil.which(program)]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(benchmarks("")))
-    parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir()) / "graphphase-bench")
-    args = parser.parse_args()
-    known = benchmarks(args.folder.resolve())
-    if unknown := set(args.names) - set(known):
-        parser.error(f"no benchmark is called {unknown.pop()!r}")
-    args.folder.mkdir(parents=True, exist_ok=True)
+def run_one(name, command, log):
+    """Whether it succeeded. Its output is shown when it ends, so that those of two jobs do not mix."""
+    print(f"{name}: running; see {log}", file=sys.stderr, flush=True)
+    start = time.perf_counter()
+    with log.open("w") as out:
+        status = subprocess.run(command, stdout=out, stderr=subprocess.STDOUT).returncode
+    print(f"== {name}, {(time.perf_counter() - start) / 60:.1f} min\n{log.read_text()}", flush=True)
+    return status == 0
+
+
+def run_group(group, names, folder):
+    """The benchmarks that were skipped, and those that failed."""
     skipped, failed = [], []
-    for name in args.names or known:
-        needs, (script, *words) = known[name]
+    for name, (needs, (script, *words)) in GROUPS[group].items():
+        if name not in names:
+            continue
         if absent := lacking(needs.split()):
             skipped.append(f"{name} (no {', '.join(absent)})")
             continue
-        print(f"== {name}", flush=True)
-        start = time.perf_counter()
-        if subprocess.run([sys.executable, HERE / script, *map(str, words)]).returncode:
+        (folder / group).mkdir(parents=True, exist_ok=True)
+        words = [str(folder / group if word is FOLDER else word) for word in words]
+        if not run_one(name, [sys.executable, "-u", HERE / script, *words], folder / f"{name}.txt"):
             failed.append(name)
-        print(f"== {name} took {(time.perf_counter() - start) / 60:.1f} min", flush=True)
-    if skipped:
+    return skipped, failed
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
+    parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir()) / "graphphase-bench")
+    parser.add_argument("--jobs", type=int, default=1, help="benchmarks at a time; leave a core free for each thread")
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(NAMES):
+        parser.error(f"no benchmark is called {unknown.pop()!r}")
+    with ThreadPoolExecutor(args.jobs) as pool:
+        outcomes = list(pool.map(lambda group: run_group(group, args.names or NAMES, args.folder.resolve()), GROUPS))
+    if skipped := [name for names, _ in outcomes for name in names]:
         print("skipped:", ", ".join(skipped))
-    if failed:
+    if failed := [name for _, names in outcomes for name in names]:
         sys.exit(f"failed: {', '.join(failed)}")
 
 
