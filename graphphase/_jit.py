@@ -8,8 +8,8 @@ from typing import Any, TypeVar, overload
 
 from numba import config
 
-from graphphase._kernel_cache import KernelCache
-from graphphase._kernel_compiler import CompactKernel, Kernel
+from graphphase._compiler.cache import KernelCache
+from graphphase._compiler.dispatch import CompactKernel, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

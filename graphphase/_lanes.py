@@ -1,7 +1,7 @@
 """Numbers side by side in the processor's vector registers, for the kernels that the compiler vectorises badly.
 
-In a kernel, `load` gives *lanes*: eight unsigned numbers, or 32 bytes. `+ * & | ^ << >>` and `min` and `max` work on
-each lane, with other lanes or with one number, and wrap around. `<` and `==` give all ones where they hold.
+In a kernel, `load` gives *lanes*: eight unsigned numbers, or 32 bytes. `+ * & | ^ << >>` and `lesser` and `greater`
+work on each lane, with other lanes or with one number, and wrap around. `<` and `==` give all ones where they hold.
 The few other instructions that numba has no words for are here too. LLVM spells each for whichever processor it runs
 on. As elsewhere, places are checked only under `NUMBA_BOUNDSCHECK`.
 """
@@ -71,6 +71,14 @@ def _define(function: Any, build: Callable[[Any, Any, Any], Any]) -> None:
         lower_builtin(function, *kinds)(generate)
 
 
+def lesser(one: Any, other: Any) -> Any:
+    return np.minimum(one, other)
+
+
+def greater(one: Any, other: Any) -> Any:
+    return np.maximum(one, other)
+
+
 for _function, _build in {
     operator.add: ir.IRBuilder.add,
     operator.mul: ir.IRBuilder.mul,
@@ -81,8 +89,8 @@ for _function, _build in {
     operator.rshift: ir.IRBuilder.lshr,
     operator.lt: lambda builder, one, other: builder.sext(builder.icmp_unsigned("<", one, other), one.type),
     operator.eq: lambda builder, one, other: builder.sext(builder.icmp_unsigned("==", one, other), one.type),
-    min: lambda builder, one, other: builder.select(builder.icmp_unsigned("<", one, other), one, other),
-    max: lambda builder, one, other: builder.select(builder.icmp_unsigned(">", one, other), one, other),
+    lesser: lambda builder, one, other: builder.select(builder.icmp_unsigned("<", one, other), one, other),
+    greater: lambda builder, one, other: builder.select(builder.icmp_unsigned(">", one, other), one, other),
 }.items():
     _define(_function, _build)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from graphphase import _jit, _kernel_cache, _kernel_compiler, _log
+from graphphase import _compiler, _jit, _log
 
 CALLER = """\
 from graphphase._jit import kernel
@@ -36,8 +36,9 @@ def scaled(x):
 def package(tmp_path):
     folder = tmp_path / "graphphase"
     folder.mkdir()
-    for module in (_jit, _kernel_cache, _kernel_compiler, _log):
+    for module in (_jit, _log):
         shutil.copy(module.__file__, folder)
+    shutil.copytree(_compiler.__path__[0], folder / "_compiler")
     for name, text in {"__init__": "", "caller": CALLER, "callee": CALLEE, "constants": "FACTOR = 2\n"}.items():
         (folder / f"{name}.py").write_text(text)
     return folder

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphphase._jit import kernel
-from graphphase._lanes import aligned_zeros, as_bits, gather, in_fours, load, narrow, store, wide
+from graphphase._lanes import aligned_zeros, as_bits, gather, greater, in_fours, lesser, load, narrow, store, wide
 
 WORDS = st.lists(st.sampled_from([0, 1, 2**31, 2**32 - 1]) | st.integers(0, 2**32 - 1), min_size=9, max_size=9)
 
@@ -14,7 +14,7 @@ def operate(words, number, out):
     one, other = load(words, 0), load(words, 1)
     results = (
         one + other, one * number, number & other, one | other, one ^ other, 1 << (other & 31), one >> 7,
-        one < other, one == other, min(one, other), max(one, other), gather(words, one & 7),
+        one < other, one == other, lesser(one, other), greater(one, other), gather(words, one & 7),
         narrow(wide(one) * wide(other) >> 32),
     )  # fmt: skip
     for row in range(len(results)):

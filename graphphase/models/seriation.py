@@ -10,7 +10,7 @@ from graphphase.graph.columns import Array
 LEAST_DEGREE = 1e-12  # spares a point without any affinity a division by zero
 
 
-@kernel
+@kernel(allocates=False)
 def _best_move(d: Array) -> tuple[float, tuple[int, int, int, int]]:
     """The best way to lift out points `i..j`, perhaps turn them round, and put them back after point `k`.
 

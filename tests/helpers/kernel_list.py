@@ -5,7 +5,7 @@ import sys
 import pytest
 from numba._dispatcher import compute_fingerprint
 
-from graphphase._kernel_compiler import Kernel
+from graphphase._compiler.dispatch import Kernel
 from graphphase.tools.precompile.signatures import LIST, line_of
 
 lines, seen, call = set(), set(), Kernel.__call__

@@ -14,7 +14,7 @@ _BITS_PER_MOLECULE = 5
 _HALF, _ONE, _BIT, _SHIFT = np.uint64(32), np.uint64(1), np.uint64(63), np.uint64(6)
 
 
-@kernel
+@kernel(allocates=False)
 def _sift(words: Array, held: int, signatures: Array, is_new: Array) -> int:
     """Fill `is_new`, and return the number of molecules that the filter then holds."""
     for at, signature in enumerate(signatures):

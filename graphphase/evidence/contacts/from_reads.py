@@ -48,7 +48,7 @@ class _Placed(NamedTuple):
     file_bytes: int
 
 
-@kernel
+@kernel(allocates=False)
 def _fill_pairs(sizes: Array, wanted: Array, pairs: Array) -> None:
     first = row = 0
     for molecule, size in enumerate(sizes):

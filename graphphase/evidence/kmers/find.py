@@ -87,7 +87,7 @@ def _totals(offsets: Array, classes: Array, other_hits: Array) -> tuple[Array, A
     return markers, hits
 
 
-@kernel
+@kernel(allocates=False)
 def _classify(classes: Array, other_hits: Array, threshold: int, most: int) -> None:
     for at in range(len(classes)):
         if classes[at] != DROPPED and other_hits[at] >= threshold:

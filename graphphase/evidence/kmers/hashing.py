@@ -98,7 +98,7 @@ def _whole(text: Array) -> tuple[Array, Array]:
     return np.zeros(1, np.int64), np.full(1, len(text), np.int64)
 
 
-@kernel
+@kernel(allocates=False)
 def compress_runs(text: Array, previous: int) -> int:
     """Collapse each run of one letter in place, and return the new length. `previous` came before `text`."""
     kept = np.uint64(0)

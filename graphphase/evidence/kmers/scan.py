@@ -16,7 +16,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphphase._jit import inlined, kernel
-from graphphase._lanes import LANES, aligned_zeros, as_bits, bit_count, gather, load, lowest_bit, store, wide
+from graphphase._lanes import (
+    LANES,
+    aligned_zeros,
+    as_bits,
+    bit_count,
+    gather,
+    greater,
+    lesser,
+    load,
+    lowest_bit,
+    store,
+    wide,
+)
 from graphphase.evidence.kmers.packed import WORD, Packed, bits_from, ends_at, ends_in_row, pack, packed_room
 from graphphase.evidence.kmers.sieve import add_hash, try_hashes
 from graphphase.graph.columns import Array
@@ -69,13 +81,13 @@ def _mix(values: Any, factor: int) -> Any:
 @inlined
 def _hash_word(strands: tuple[Any, Any]) -> Any:
     """From a word on both strands."""
-    return _mix((min(strands[0], strands[1]) ^ _THIRD) * _FIRST, _SECOND)
+    return _mix((lesser(strands[0], strands[1]) ^ _THIRD) * _FIRST, _SECOND)
 
 
 @inlined
 def _hash_ends(ends: tuple[Any, Any]) -> Any:
     """The upper half of a key, from the first word of each strand."""
-    mixed = _mix(_mix(min(ends[0], ends[1]) * _FIRST, _SECOND) + max(ends[0], ends[1]), _FIRST)
+    mixed = _mix(_mix(lesser(ends[0], ends[1]) * _FIRST, _SECOND) + greater(ends[0], ends[1]), _FIRST)
     return mixed ^ mixed >> 16
 
 
@@ -102,7 +114,7 @@ def _lowest_of_runs(rows: Array, lanes: int, reach: int) -> int:
         for first, last in ((0, turn), (turn, WORD)):
             further = _slot(first + step, lanes) - first * lanes
             for at in range(first * lanes, last * lanes, LANES):
-                store(rows, out + at, min(load(rows, held + at), load(rows, held + further + at)))
+                store(rows, out + at, lesser(load(rows, held + at), load(rows, held + further + at)))
         held, span = out, span + step
     return held
 
@@ -118,7 +130,7 @@ def _sample(rule: Rule, room: Room, lanes: int) -> int:
     for row in range(WORD - 1, -1, -1):
         before, centre, after = _slot(row, lanes), _slot(row + reach, lanes), _slot(row + reach + 1, lanes)
         for lane in range(0, lanes, LANES):
-            around = min(load(rows, lowest + before + lane), load(rows, lowest + after + lane))
+            around = lesser(load(rows, lowest + before + lane), load(rows, lowest + after + lane))
             store(room.sampled, lane, load(room.sampled, lane) << 1 | (load(rows, centre + lane) < around) & 1)
     return lowest
 
@@ -200,7 +212,7 @@ def _spell_keys(room: Room, k: int, count: int, keys: Array, first_key: int) -> 
             behind = wide(ends_at(room.text, places, k - inward)[1])
             one = (one ^ one >> 32 ^ (ahead << 32 | behind)) * _WIDE
             other = (other ^ other >> 32 ^ (behind << 32 | ahead)) * _WIDE
-        lower = min(one, other)
+        lower = lesser(one, other)
         is_sampled = gather(room.sampled, places >> 4) >> (places & 15) & 1
         lower = (lower ^ lower >> 32) * _WIDE >> 33 << 1 | wide(is_sampled)
         store(keys, first_key + at, wide(_hash_ends(ends)) << 32 | lower)
@@ -256,7 +268,7 @@ def mark_anchors(anchors: Array, text: Array, starts: Array, k: int, spacing: in
         for run in range(0, reach + 2, LANES):
             lowest = load(hashes, run)
             for at in range(run + 1, run + reach):
-                lowest = min(lowest, load(hashes, at))
+                lowest = lesser(lowest, load(hashes, at))
             store(hashes, run, lowest)
         for run in range(reach + 2):
             add_hash(anchors, hashes[run])

@@ -13,7 +13,7 @@ TAB, NEWLINE, SPACE = 9, 10, 32
 _NUMBER_WIDTH = 32  # bytes; longer text is no number that anyone wrote on purpose
 
 
-@kernel
+@kernel(allocates=False)
 def _gather(data: Array, starts: Array, ends: Array, out: Array) -> None:
     at = 0
     for row in range(len(starts)):

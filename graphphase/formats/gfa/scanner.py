@@ -50,7 +50,7 @@ class Breaches:
             log.warning("%s was read despite %s", os.fspath(path), "; ".join(found))
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _cut_fields(data: Array, breaks: Array, starts: Array, ends: Array) -> None:
     """Fill lines x fields `starts` and `ends` from the positions of tabs and newlines.
 
@@ -76,7 +76,7 @@ def _cut_fields(data: Array, breaks: Array, starts: Array, ends: Array) -> None:
             line, field, begin, first = line + 1, 0, at + 1, at + 1
 
 
-@kernel
+@kernel(allocates=False)
 def _capitalise(bases: Array) -> bool:
     """Turn bases into capitals, in place; false if some byte is no base."""
     bad = False

@@ -21,7 +21,7 @@ _KEY = re.compile(r"[A-Za-z][A-Za-z0-9]:[AifZJHB]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _find_tag(data: Array, offsets: Array, first: int, second: int, starts: Array, ends: Array) -> None:
     """Per row, where the value of the first numeric tag with these two letters lies, in either case."""
     for row in range(len(starts)):

@@ -70,7 +70,7 @@ def _copy_plain_records(data: Array, at: int, text: Array, written: int) -> tupl
     return at, written, reads
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _parse(data: Array, fastq: bool, state: Array, text: Array, starts: Array) -> int:
     """Copy the bases of `data` to `text`, with `END_OF_READ` before each read, and return the bytes written.
 

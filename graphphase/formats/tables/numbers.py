@@ -20,7 +20,7 @@ _GROUPED = re.compile(
 _DECIMAL = re.compile(r"-?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 
 
-@kernel
+@kernel(allocates=False)
 def _plain_counts(text: Array, slots: Array, values: Array, plain: Array) -> None:
     """Parse the cells whose column has a slot. A row is plain if they are all digits, perhaps followed by `.0`."""
     row, column, value, digits, found, clean, closed = 0, 0, 0, 0, 0, True, False

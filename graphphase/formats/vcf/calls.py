@@ -35,7 +35,7 @@ def place_of_key(data: Array, start: int, end: int, key: Array) -> int:
     return -1
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _locate(data: Array, marks: Array, key: Array, slots: Array, starts: Array, ends: Array) -> None:
     """Where the field `key` lies, for each sample that has a slot."""
     for row in range(len(marks)):
@@ -68,7 +68,7 @@ def locate(records: Records, key: str, samples: Array) -> tuple[Array, Array]:
     return starts.ravel(), ends.ravel()
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _parse_lists(data: Array, starts: Array, ends: Array, gt: bool, values: Array, orders: Array) -> tuple[int, int]:
     """Whole numbers between `/|` for GT, else `,-`. Returns the greatest length, and a cell with other text or -1.
 
@@ -166,7 +166,7 @@ def _label(data: Array, start: int, end: int) -> int:
     return number if plain and end - start < 19 else mixed | NAMED
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _parse_labels(data: Array, starts: Array, ends: Array, separator: int, labels: Array) -> int:
     """Fills cells x entries `labels`, as far as they reach. Returns the greatest number of entries."""
     longest = 0

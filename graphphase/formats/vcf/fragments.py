@@ -32,7 +32,7 @@ def _number(data: Array, start: int, end: int) -> int:
     return value
 
 
-@kernel
+@kernel(allocates=False)
 def _parse(data: Array, starts: Array, ends: Array, lines: Array, names: Array, sizes: Array, calls: Array) -> int:
     """`lines` gives each line's first word. Returns 0, or 4 * line + fault."""
     at = 0
@@ -100,7 +100,7 @@ def _write_number(out: Array, at: int, value: int) -> int:
     return at + digits + 1
 
 
-@kernel
+@kernel(allocates=False)
 def _spell(names: Array, name_offsets: Array, offsets: Array, calls: Array, out: Array) -> int:
     at = 0
     for read in range(len(offsets) - 1):

@@ -130,7 +130,7 @@ class Records:
         return FormatError(self.header.path, problem, hint, int(self.lines[row]))
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _split_lines(data: Array, marks: Array, widths: Array, position: Array, new_contig: Array) -> None:
     """Per line: its marks, its number of columns, POS (-1 if it is no number), and whether CHROM has changed."""
     at = 0

@@ -31,7 +31,7 @@ FIELDS = {
 _PHASE_LISTS = ("PSL", "PSO", "PSQ")  # a call that has these may not have PS
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _spell(values: Array, separators: Array, text: Array, offsets: Array) -> None:
     at = 0
     for cell in range(len(values)):
@@ -170,7 +170,7 @@ def rewritten(records: Records, samples: Array, fields: Mapping[str, Strings]) -
     return out[: _rewrite(records.data, records.marks, slots, len(samples), keys, cells.values, cells.offsets, out)]
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _key_spans(data: Array, marks: Array, key: Array, starts: Array, ends: Array) -> None:
     """Where `key` lies in each record's FORMAT, unless it is absent or the first."""
     for row in range(len(marks)):

@@ -6,11 +6,11 @@ rearrangement, a misjoin or a repeat. The graph alone cannot tell which; it only
 
 from __future__ import annotations
 
-import heapq
 from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,8 @@ class Forks:
         links = used_links(graph)
         divergent = np.zeros(len(links), bool)
         starts, heads, lengths = (np.array(each, np.int64) for each in (links.offsets, links.values, graph.lengths))
-        _find_divergent(starts, heads, lengths, divergent)
+        search = _Search(*np.full((3, len(links) + 1), -1, np.int64))
+        _find_divergent(starts, heads, lengths, search, divergent)
         return cls(graph, links, links.tolist(), frozenset(np.flatnonzero(divergent).tolist()))
 
     def linked(self, node: int, *, across: bool) -> list[int]:
@@ -124,41 +125,55 @@ def _interleaved(orders: list[list[int]]) -> list[int]:
     return sorted(rank, key=rank.__getitem__)
 
 
-@kernel
-def _never_meet(starts: Array, heads: Array, lengths: Array, first: int, second: int, side_of: Array) -> bool:
-    """Two branches advance by bases. Where they run into each other head-on, as in an inversion, they have not met.
+class _Search(NamedTuple):
+    """Scratch for following two branches."""
 
-    `side_of` is per vertex, and -1 before and after.
-    """
-    reached, seen = [first, second], [1, 1]
-    side_of[first], side_of[second] = 0, 1
-    queue = [(lengths[first >> 1], first), (lengths[second >> 1], second)]
-    heapq.heapify(queue)
+    side_of: Array  # per vertex, the branch that reached it; -1 between searches
+    distance: Array  # per vertex that was reached, in bases
+    reached: Array  # vertices: those that were followed, and then those that wait
+
+
+@kernel(allocates=False)
+def _bring_nearest_forward(search: _Search, first: int, end: int) -> None:
+    """Among these places of `reached`. A tie goes to the lower vertex."""
+    reached, distance = search.reached, search.distance
+    for at in range(first + 1, end):
+        one, other = reached[first], reached[at]
+        if distance[other] < distance[one] or (distance[other] == distance[one] and other < one):
+            reached[first], reached[at] = other, one
+
+
+@kernel(allocates=False)
+def _never_meet(starts: Array, heads: Array, lengths: Array, first: int, second: int, search: _Search) -> bool:
+    """Two branches advance by bases. Where they run into each other head-on, as in an inversion, they have not met."""
+    side_of, distance, reached = search.side_of, search.distance, search.reached
+    reached[0], side_of[first], distance[first] = first, 0, lengths[first >> 1]
+    reached[1], side_of[second], distance[second] = second, 1, lengths[second >> 1]
+    followed, count, in_second = 0, 2, 1
     met = head_on = False
-    while len(queue) and min(seen) < FAR_ENOUGH and len(reached) < MOST_SEARCHED and not met:
-        distance, vertex = heapq.heappop(queue)
-        side = side_of[vertex]
-        for head in heads[starts[vertex] : starts[vertex + 1]]:
+    while followed < count < MOST_SEARCHED and min(count - in_second, in_second) < FAR_ENOUGH and not met:
+        _bring_nearest_forward(search, followed, count)
+        vertex = reached[followed]
+        followed, side = followed + 1, side_of[vertex]
+        for link in range(starts[vertex], starts[vertex + 1]):
+            head = heads[link]
             if side_of[head] == 1 - side:
                 met = True
             elif side_of[head ^ 1] == 1 - side:
                 head_on = True
             elif side_of[head] < 0:
-                side_of[head] = side
-                seen[side] += 1
-                reached.append(head)
-                heapq.heappush(queue, (distance + lengths[head >> 1], head))
-    for vertex in reached:
-        side_of[vertex] = -1
-    return not met and (min(seen) >= FEWEST_NODES or (head_on and len(reached) >= 2 * FEWEST_NODES))
+                reached[count], side_of[head], distance[head] = head, side, distance[vertex] + lengths[head >> 1]
+                count, in_second = count + 1, in_second + side
+    for at in range(count):
+        side_of[reached[at]] = -1
+    return not met and (min(count - in_second, in_second) >= FEWEST_NODES or (head_on and count >= 2 * FEWEST_NODES))
 
 
-@kernel(compact=True)
-def _find_divergent(starts: Array, heads: Array, lengths: Array, divergent: Array) -> None:
+@kernel(allocates=False, compact=True)
+def _find_divergent(starts: Array, heads: Array, lengths: Array, search: _Search, divergent: Array) -> None:
     """Set `divergent` for each vertex that has two successors that never meet. `starts` and `heads` are the links."""
-    side_of = np.full(len(divergent), -1, np.int64)
     for vertex in range(len(divergent)):
         for second in range(starts[vertex], starts[vertex + 1]):
             for first in range(starts[vertex], second):
                 if not divergent[vertex]:
-                    divergent[vertex] = _never_meet(starts, heads, lengths, heads[first], heads[second], side_of)
+                    divergent[vertex] = _never_meet(starts, heads, lengths, heads[first], heads[second], search)

@@ -8,7 +8,7 @@ from graphphase._jit import kernel
 from graphphase.graph.columns import Array, Ragged
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def _link(offsets: Array, members: Array, root: Array) -> None:
     """Union-find in which the lower root wins, so that one pass upward leaves each item pointing at its root."""
     for group in range(len(offsets) - 1):

@@ -111,7 +111,7 @@ def _small(out: Array, at: int, before: int, value: int) -> int:
     return at + 1 + digits
 
 
-@kernel
+@kernel(allocates=False)
 def _cells(
     genotype: Array, phased: Array, rows: Array, calls: Array, percent: Array, out: Array, offsets: Array
 ) -> None:

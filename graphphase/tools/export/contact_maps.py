@@ -42,7 +42,7 @@ def _put_number(out: Array, at: int, number: int) -> int:
     return at + digits
 
 
-@kernel
+@kernel(allocates=False)
 def _fill_lines(letters: Array, offsets: Array, words: Array, numbers: Array, out: Array) -> int:
     at = 0
     for line in range(len(numbers)):

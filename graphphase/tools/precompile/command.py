@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from graphphase._kernel_cache import cache_folder
+from graphphase._compiler.cache import cache_folder
 from graphphase._log import progress
 from graphphase._threads import thread_count
 from graphphase.errors import GraphphaseError

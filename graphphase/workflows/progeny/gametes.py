@@ -32,7 +32,7 @@ def _chromatids(states: Array, best: Array, out: Array) -> None:
                     left[here[slot]] -= 1
 
 
-@kernel
+@kernel(allocates=False)
 def _agreement(kinds: Array, locus: Array, posterior: Array, best: Array, out: Array) -> None:
     for site in range(len(locus)):
         for o in range(out.shape[1]):

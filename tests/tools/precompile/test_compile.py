@@ -7,8 +7,8 @@ import numpy as np
 from numba import typeof, types
 
 import graphphase
-from graphphase._kernel_cache import _used_by
-from graphphase._kernel_compiler import Kernel
+from graphphase._compiler.cache import _used_by
+from graphphase._compiler.dispatch import Kernel
 from graphphase.cli.main import main
 from graphphase.evidence.kmers.scan import new_room, scan
 from graphphase.graph.columns import frozen
@@ -54,7 +54,7 @@ def test_a_run_after_it_compiles_nothing_and_a_folder_that_cannot_be_made_is_ref
 def test_the_list_has_every_signature_of_the_demo(tmp_path):
     script = """
 import gc
-from graphphase._kernel_compiler import Kernel
+from graphphase._compiler.dispatch import Kernel
 from graphphase.cli.main import main
 from graphphase.tools.precompile.signatures import line_of
 main(["demo", "-q", "--evidence", "both", "-o", "out"])

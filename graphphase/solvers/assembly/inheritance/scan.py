@@ -140,7 +140,7 @@ def scan_units(candidates: Candidates, target: Target, near: Neighbours, out: Sc
     _scan(candidates, target, near, room, out)
 
 
-@kernel(compact=True)
+@kernel(allocates=False, compact=True)
 def contradictions(units: Array, near: Neighbours, held: Array, out: Array) -> None:
     """Add to `out` (units x masks) the price of each mask, given the masks that neighbours have in `held`."""
     starts, other, kind, _ = near

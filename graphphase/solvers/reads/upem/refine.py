@@ -64,7 +64,7 @@ def _count(read: Array, part: int, enters: bool, depths: Array, tally: Array) ->
             tally[part, ERRORS] += step - max(depth + step, rival) + max(depth, rival)
 
 
-@kernel
+@kernel(allocates=False)
 def _evaluate(
     reads: Array, parts: Array, depths: Array, tally: Array, moved: Array, error: float, scale: float
 ) -> float:

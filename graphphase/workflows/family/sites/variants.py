@@ -133,7 +133,7 @@ def _mismatches(read: Array, starts: Array, text: Array, diagonals: Array, stran
     return found[:count].copy()
 
 
-@kernel
+@kernel(allocates=False)
 def _vote(votes: Array, mismatches: Array) -> None:
     for mismatch in mismatches:
         place, code = mismatch >> 2, mismatch & 3
@@ -175,7 +175,7 @@ def _indels(read: Array, starts: Array, text: Array, diagonals: Array, strands: 
     return found[:count]
 
 
-@kernel
+@kernel(allocates=False)
 def _vote_on_indels(leaders: Array, leads: Array, indels: Array) -> None:
     for indel in indels:
         slot = (indel >> PLACE) // INDEL_SLOT

@@ -10,11 +10,13 @@ from numba.core import transforms, types
 from numba.core.postproc import PostProcessor, VariableLifetime
 from numba.core.targetconfig import TargetConfig
 from numba.core.typed_passes import NativeLowering
+from numba.core.types.containers import UniTuple
 from numba.core.typing.npydecl import NumpyRulesArrayOperator
 from numba.extending import register_jitable
 from numba.np import arrayobj
 
-from graphphase._kernel_lowering import BriefLower
+from graphphase._compiler.arrays import SCALARS
+from graphphase._compiler.lowering import BriefLower
 
 
 @register_jitable
@@ -40,10 +42,26 @@ def _type_array_operator(self: Any, args: Any, kws: Any) -> Any:
     return _usual_type_array_operator(self, args, kws) if has_array else None
 
 
+def _type_call(self: Any, context: Any, args: Any, kws: Any) -> Any:
+    """numba tries every meaning of an operator anew, at each use and in each round of inference."""
+    key = self, tuple(args)
+    if kws or not all(isinstance(kind, _PLAIN) for kind in args):
+        return _usual_type_call(self, context, args, kws)
+    if key not in _typed_calls:
+        signature = _usual_type_call(self, context, args, kws)
+        if signature is None or self.get_impl_key(signature) is not self.typing_key:
+            return signature  # an overload, which is compiled for the options of its caller
+        _typed_calls[key] = signature
+    return _typed_calls[key]
+
+
 def _same_flags(self: Any, other: Any) -> Any:
     return (type(other) is type(self) and self._values == other._values) or _usual_same_flags(self, other)
 
 
+_PLAIN = (*SCALARS, types.Array, UniTuple)
+_typed_calls: dict[Any, Any] = {}
+_usual_type_call = types.Function.get_call_type
 _usual_post_process = PostProcessor.run
 _usual_type_array_operator = NumpyRulesArrayOperator.generic
 _usual_same_flags = TargetConfig.__eq__
@@ -52,6 +70,7 @@ _STAND_INS = {
     (NativeLowering, "lowering_class"): BriefLower,
     (PostProcessor, "run"): _post_process,
     (NumpyRulesArrayOperator, "generic"): _type_array_operator,
+    (types.Function, "get_call_type"): _type_call,
     (TargetConfig, "__eq__"): _same_flags,
 }
 

@@ -2,7 +2,7 @@
 
 numba treats every function that a kernel calls, down to its own `np.empty` and `min`, as if Python were to call it too:
 each gets wrappers, is optimised and becomes machine code, and is then copied into its caller and optimised again.
-Here only what Python calls becomes machine code. Nothing changes for other users of numba in the process.
+Here only what Python calls becomes machine code.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
-from graphphase._kernel_shortcuts import shortcuts
+from graphphase._compiler.passes import pipeline
+from graphphase._compiler.shortcuts import shortcuts
 
 _PYTHON_WRAPPER, _C_WRAPPER = "wrapper", "cfunc_wrapper"  # numba's names for the modules that hold them
 _MANGLED = "_ZN"  # how the names of functions compiled from Python start; those of numba's runtime do not
@@ -73,6 +74,9 @@ class _CompactLibrary(_Library):
 
 class _Compiler(Compiler):
     library_class = _Library
+
+    def define_pipelines(self) -> list[Any]:
+        return [pipeline(self.state)]
 
     def compile_extra(self, function: Any) -> Any:
         collects = gc.isenabled()

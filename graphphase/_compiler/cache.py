@@ -56,7 +56,7 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 
 def _is_ours(module: str) -> bool:
-    return module.partition(".")[0] == __package__
+    return module.partition(".")[0] == "graphphase"
 
 
 @cache
@@ -137,7 +137,7 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: CompileResult) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        code = dumps(compiled._reduce())
+        code = dumps(compiled._replace(type_annotation=None)._reduce())  # a listing for people, slow to write
         with suppress(OSError, RuntimeError):
             file = self._file(signature, compiled.codegen)
             file.parent.mkdir(parents=True, exist_ok=True)
