@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,10 +72,10 @@ def window_hits(hits: Array, offsets: Array, limit: int) -> Array:
 Checksum = Callable[[Sequence[Path]], str]
 
 
-def _summed(index: MarkerIndex, tally: Tally, checksum: Checksum | None, paths: Sequence[Path]) -> SampleCounts:
+def _summed(index: MarkerIndex, tally: Tally, checksum: str) -> SampleCounts:
     limit = outlier_limit(histogram(tally.hits, np.zeros(0, np.uint8)))
     hits = window_hits(tally.hits, offsets_of(index.windows["markers"]), limit)
-    return SampleCounts(tally.reads, tally.bases, hits, checksum(paths) if checksum else "")
+    return SampleCounts(tally.reads, tally.bases, hits, checksum)
 
 
 def _count_on_worker(
@@ -84,7 +84,7 @@ def _count_on_worker(
     for path in paths:
         require_shared(path)
     tally = tally_reads(index_probe(index), paths, label=None, reference=reference, threads=1)
-    return _summed(index, tally, checksum, paths)
+    return _summed(index, tally, checksum(paths) if checksum else "")
 
 
 def count_samples(
@@ -99,15 +99,17 @@ def count_samples(
 ) -> None:
     """Call `finished(number, counts)`, from any thread, as soon as a sample is counted. Pipes are read here.
 
-    A `checksum` of a sample's files is taken where they were just read, and are likely to be cached.
+    A `checksum` of a sample's files is taken where and when they are read, so that the system can cache them.
     """
     sent = [at for at, sample in enumerate(samples) if executor is not None and all(map(Path.is_file, sample.paths))]
     kept = sorted(set(range(len(samples))) - set(sent))
     if kept:
+        checksum_of = cache(lambda at: checksum(samples[kept[at]].paths) if checksum else "")
         tally_samples(
             index_probe(index),
             [samples[at].paths for at in kept],
-            lambda at, tally: finished(kept[at], _summed(index, tally, checksum, samples[kept[at]].paths)),
+            lambda at, tally: finished(kept[at], _summed(index, tally, checksum_of(at))),
+            started=checksum_of,
             label=LABEL,
             reference=reference,
             threads=threads,

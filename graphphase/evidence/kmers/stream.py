@@ -1,8 +1,8 @@
 """Stream the reads of many samples past a table of k-mers, on any number of threads.
 
 Only one thread at a time can inflate a file, but any number can scan what it inflated. So a thread takes one
-batch from whichever open file is free, and a further file is opened only when none is. With fewer files than
-threads, inflating is the limit, and each file gets a thread that does nothing else.
+batch from whichever open file is free, and a further file is opened only when none is. With two threads or
+more for each file, inflating is the limit, and one of the threads does nothing else for each compressed file.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from graphphase.errors import GraphphaseError
 from graphphase.evidence.kmers.hashing import Selector, compress_runs
 from graphphase.evidence.kmers.table import add_hits, look_up
 from graphphase.formats.files.output import PathLike
+from graphphase.formats.files.source import open_input
 from graphphase.formats.sequences.fastx import END_OF_READ
 from graphphase.formats.sequences.reads import BATCH_BYTES, Batch, read_batches
 from graphphase.graph.columns import Array, Strings, frozen
@@ -50,6 +52,7 @@ class Tally:
     hits: Array
     reads: int = 0
     bases: int = 0
+    has_started: bool = False
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -85,6 +88,14 @@ def compressed_reads(bases: Strings) -> Strings:
     return Strings(text[: offsets[-1]], offsets)
 
 
+def _is_packed(path: PathLike) -> bool:
+    """A pipe cannot be looked into, and a bad file is reported in its turn."""
+    if Path(path).is_file():
+        with suppress(GraphphaseError, OSError), open_input(path, glance=True) as stream:
+            return stream.compressed
+    return False
+
+
 class _Schedule:
     """Hands out open files. A sample is finished when its files have ended and their batches are tallied."""
 
@@ -93,7 +104,9 @@ class _Schedule:
     ) -> None:
         self.probe = probe
         self.unopened = [(sample, path) for sample, paths in enumerate(samples) for path in paths][::-1]
-        self.open = partial(read_batches, reference=reference, own_thread=len(self.unopened) < threads)
+        own_thread = 2 * len(self.unopened) <= threads
+        self.open = partial(read_batches, reference=reference, own_thread=own_thread)
+        self.workers = threads - sum(own_thread and _is_packed(path) for _, path in self.unopened)
         self.unfinished = [len(paths) for paths in samples]  # files, and batches being scanned
         self.tallies: dict[int, Tally] = {}
         self.free: list[tuple[int, Generator[Batch, None, None]]] = []
@@ -162,8 +175,12 @@ def tally_samples(
     label: str | None,
     reference: PathLike | None = None,
     threads: int | None = None,
+    started: Callable[[int], object] = lambda sample: None,
 ) -> None:
-    """Count the probe's k-mers in each sample's files, and call `finished(sample, tally)` from any thread."""
+    """Count the probe's k-mers in each sample's files, and call `finished(sample, tally)` from any thread.
+
+    `started(sample)` is called after a sample's first batch, while other threads go on with its files.
+    """
     count = thread_count(threads)
     schedule = _Schedule(probe, samples, reference, count)
     piped = not all(Path(path).is_file() for paths in samples for path in paths)  # then progress is by samples
@@ -179,9 +196,12 @@ def tally_samples(
                     numbers = probe.numbers(probe.selector.keys(batch.text, room))
                     with tally.lock:
                         add_hits(tally.hits, numbers)
+                        is_first, tally.has_started = not tally.has_started, True
                         tally.reads += batch.reads
                         tally.bases += batch.bases
                     advance(0 if piped else batch.file_bytes)
+                    if is_first:
+                        started(sample)
                 if schedule.was_last(sample):
                     advance(piped)
                     if schedule.wanted(sample):
@@ -196,7 +216,7 @@ def tally_samples(
     total = sum(Path(path).stat().st_size for paths in samples for path in paths)
     with progress(label, len(samples) if piped else total) as advance, ThreadPoolExecutor(count) as pool:
         try:
-            for worker in [pool.submit(work, advance) for _ in range(count)]:
+            for worker in [pool.submit(work, advance) for _ in range(schedule.workers)]:
                 worker.result()
         finally:
             schedule.stop()

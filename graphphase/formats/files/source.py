@@ -22,7 +22,7 @@ MAX_LINE_BYTES = 1 << 28  # a VCF record of half a million samples fits
 COPY_AGAIN = "copy or download it again"
 
 _BUFFER_BYTES = 1 << 16
-_BLOCKS_AHEAD = 8  # enough that the thread that unpacks seldom has to wait
+_BLOCKS_AHEAD = 16  # enough that the thread that unpacks seldom has to wait
 _SAMPLE_BYTES = 1 << 12  # of text, to tell its encoding and format from
 _STRAY_ZEROS = 0.25  # as a share of the bytes; in UTF-16, every second byte of Latin text is zero
 _MOST_PACKINGS = 2  # a download is sometimes compressed a second time

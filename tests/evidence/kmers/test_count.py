@@ -6,7 +6,7 @@ import pytest
 
 from graphphase.errors import EvidenceError
 from graphphase.evidence.kmers import count_markers, find_markers, kmer_depth, stream
-from graphphase.evidence.kmers.count import window_hits
+from graphphase.evidence.kmers.count import index_probe, window_hits
 from graphphase.evidence.kmers.depth import central_means
 from graphphase.formats.sequences.reads import read_batches
 from tests.helpers.kmers import dna, graph_of, kmer_counts, markers_of, shotgun, write_fastq
@@ -42,6 +42,19 @@ def test_hits_are_those_of_slow_counting_whatever_the_batches_and_threads(tmp_pa
     assert count_markers(index, tmp_path, threads=4) == counts
     monkeypatch.setattr(stream, "TALLY_BYTES", 1)
     assert count_markers(index, tmp_path, threads=3) == counts
+
+
+@pytest.mark.parametrize(("threads", "scanning"), [(3, 3), (4, 3), (5, 4)])
+def test_a_thread_that_only_unpacks_is_one_of_those_asked_for(tmp_path, threads, scanning):
+    paths = [tmp_path / "a.fq.gz", tmp_path / "b.fq"]
+    for path in paths:
+        write_fastq(path, NODES)
+    probe, events = index_probe(find_markers(graph_of(*NODES))), []
+    assert stream._Schedule(probe, [paths], None, threads).workers == scanning
+    stream.tally_samples(
+        probe, [paths], lambda _, tally: events.append(tally.reads), label=None, threads=threads, started=events.append
+    )
+    assert events == [0, 2 * len(NODES)]
 
 
 @pytest.mark.parametrize("depth", [0.5, 30])
