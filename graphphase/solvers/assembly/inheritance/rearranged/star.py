@@ -33,7 +33,10 @@ FEWEST_NODES = 3  # in an arm, beyond its least length
 NEAR = 0.15  # distance from the centre, within which a link may be a junction
 OVER_A_LINE = 5.0  # nats by which three arms must be likelier than any line through them
 FEWEST_JOINS = 3  # between the four arms of a whole crossing, which has four unless a link is missing
+WHOLE_CENTRE = 0.2  # distance of two arms' first loci, if it has all four; a long node or a gap may lie between
+AMPLE_NODES = 20  # in each of its arms, from which two with crossovers will do; repeats nearby make short arms
 MOST_AROUND = 0.75  # share of the units around a crossing that must be so near
+MERGED_UNITS = 5  # of a crossing's arm; fewer may lie within a junction
 ARMS = 4
 CENTRE, OUTSIDE = -1, -2  # in place of an arm's number
 
@@ -128,7 +131,9 @@ class _Loci(NamedTuple):
     @classmethod
     def of(cls, study: Study) -> _Loci:
         patterns, of_unit = list[Array](), np.full(len(study.strong), -1)
-        for chain, track in zip(study.chains, study.tracks, strict=True):
+        fragments = [one for one in study.fragments if (study.chain_numbers[one.unit] < 0).all()]
+        tracks = study.tracks + [study.family.track(one) for one in fragments]
+        for chain, track in zip(study.chains + fragments, tracks, strict=True):
             loci, index = np.unique(chain.loci(track.grid), return_inverse=True)
             of_unit[chain.unit] = index + sum(map(len, patterns))
             patterns.append(patterns_at(track, loci)[:, 0])
@@ -219,21 +224,37 @@ def _star_of(study: Study, loci: _Loci, tree: csr_array, inside: Array) -> Star 
 
 
 def _star_at(study: Study, loci: _Loci, crossing: Crossing) -> Star | None:
-    """The two inner arms of an inversion, or between two copies of a repeat, have no crossovers of their own."""
+    """The two inner arms of an inversion, or between two copies of a repeat, have no crossovers of their own.
+
+    They lie opposite each other in the crossing, and so do the two outer ones.
+    """
     if sum(len(pair) == 2 for pair in crossing.joined) < FEWEST_JOINS or not (linked := linked_arms(study, crossing)):
         return None
-    crossing, number = linked[1], study.chain_numbers
-    ends = [loci.of_unit[end[number[end] >= 0]] for end in inner_ends(study, crossing)]
+    crossing = linked[1]
+    joins = [pair for pair in crossing.joined if len(pair) == 2]
+    ends = [loci.of_unit[end][loci.of_unit[end] >= 0] for end in inner_ends(study, crossing)]
     centre = [end[0] for end in ends if len(end)]
-    if len(centre) != ARMS or len(ends) != ARMS or loci.apart[np.ix_(centre, centre)].max() > THIRD_ARM.distance:
+    if len(centre) != ARMS or len(ends) != ARMS:
         return None
-    inside = np.isin(number, loci.chain[centre])
-    distance = np.where(inside, loci.per_unit(loci.apart[centre].min(0), np.inf), np.inf)
+    if loci.apart[np.ix_(centre, centre)].max() > (WHOLE_CENTRE if len(joins) == ARMS else THIRD_ARM.distance):
+        return None
+    inside = loci.per_unit(np.isin(loci.chain, loci.chain[centre]), False)
+    distance = loci.per_unit(loci.apart[centre].min(0), np.inf)
     arm = np.where(inside, CENTRE, OUTSIDE)
-    for own, nodes in enumerate(whole_arms(study, crossing, inside | (study.strong & (number < 0)))[0]):
-        arm[inside & np.isin(study.family.units.node, nodes)] = own
-    long = sum(_reaches(study, arm == own, distance, FOURTH_ARM) for own in range(ARMS))
-    return Star(arm, distance) if long >= 3 else None
+    for own, nodes in enumerate(whole_arms(study, crossing, inside | (study.strong & (study.chain_numbers < 0)))[0]):
+        arm[(inside | (study.chain_numbers < 0)) & np.isin(study.family.units.node, nodes)] = own
+    distance[arm == OUTSIDE] = np.inf
+    long = {own for own in range(ARMS) if _reaches(study, (arm == own) & np.isfinite(distance), distance, FOURTH_ARM)}
+    is_ample = len(joins) == ARMS and min(map(len, crossing.arms)) >= AMPLE_NODES
+    is_star = len(long) >= 3 or (is_ample and long in joins)
+    return Star(arm, distance) if is_star else None
+
+
+def _merges_arms(study: Study, star: Star, crossing: Crossing) -> bool:
+    """Whether one arm of a star has two of a crossing's, as it may where they have crossed over alike by chance."""
+    held = [star.arm[np.isin(study.family.units.node, nodes)] for nodes in crossing.arms]
+    units = np.array([np.bincount(own[own >= 0], minlength=ARMS) for own in held])
+    return bool(((units >= MERGED_UNITS).sum(0) > 1).any())
 
 
 def find_stars(study: Study) -> list[Star]:
@@ -250,9 +271,10 @@ def find_stars(study: Study) -> list[Star]:
     tree = connected_components(forest, directed=False)[1]
     found = (_star_of(study, loci, forest, tree == number) for number in np.flatnonzero(np.bincount(tree) > 3))
     stars = [star for star in found if star]
-    at_crossings = [star for crossing in study.forks.crossings() if (star := _star_at(study, loci, crossing))]
+    at_crossings = [(one, star) for one in study.forks.crossings() if (star := _star_at(study, loci, one))]
+    stars = [star for star in stars if not any(_merges_arms(study, star, crossing) for crossing, _ in at_crossings)]
     kept: list[Star] = []
-    for star in stars + at_crossings:
+    for star in stars + [star for _, star in at_crossings]:
         if all(np.isinf(other.distance[star.arm >= 0]).all() for other in kept):
             kept.append(star)
     return kept

@@ -156,13 +156,22 @@ def _searched(family: Family, strong: Array, chains: list[Chain]) -> list[Piece]
     ]
 
 
+def _are_complete(family: Family, strong: Array, chains: list[Chain], wanted: int | None) -> bool:
+    """Whether hardly anything is outside the chains, and none of them may be an arm of another."""
+    if loose_share(family, strong, chains) > FEW_LOOSE:
+        return False
+    if family.model.ploidy > 2 or wanted == len(chains):
+        return True
+    return len(whole_chains(family, strong, chains, [], wanted=len(chains))) == len(chains)  # however small they are
+
+
 def join_by_sets(family: Family, strong: Array, chains: list[Chain], wanted: int | None = None) -> Joining:
     """Join the chains, and the strong units that are in none, where sets of homologues allow it; and drop fragments.
 
     `wanted` is the hinted number of chromosomes.
     """
     parted = sorted((side for chain in chains for side in _parted(family, chain)), key=len, reverse=True)
-    if not strong.any() or (len(parted) == len(chains) and loose_share(family, strong, chains) <= FEW_LOOSE):
+    if not strong.any() or (len(parted) == len(chains) and _are_complete(family, strong, chains, wanted)):
         kept = distinct(family, chains)
         return Joining(kept, [], [], len(chains) - len(kept))
     pieces = _searched(family, strong, parted)
