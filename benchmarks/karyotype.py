@@ -29,6 +29,7 @@ PLAIN = Design(
 # Per case: what is planted, the ploidy that is given, and the words by which a warning names it.
 PLANTED = {
     "sound": ({"misjoins": 3}, 4, "misjoined"),
+    "sound diploid, 30 offspring": ({"ploidy": 2, "offspring": 30, "misjoins": 3}, 2, "misjoined"),
     "one copy more, one fewer": ({"extra_copies": 1, "missing_copies": 1}, 4, "not every chromosome"),
     "trisomic diploid": ({"ploidy": 2, "extra_copies": 1}, 2, "not every chromosome"),
     "monosomic diploid": ({"ploidy": 2, "missing_copies": 1}, 2, "not every chromosome"),

@@ -78,6 +78,30 @@ def test_faulty_links_near_a_diploids_breakpoints_put_no_arm_on_the_wrong_chromo
     assert len(result.tables["rearrangements"])
 
 
+def score_rough(**settings):
+    cross, _, result = phased(**ROUGH | settings)
+    return score_when_sure(cross, result)
+
+
+# Arms that lie in fragments (219, 238), begin far apart (211, 232), or have crossed over alike (224, 227).
+@pytest.mark.parametrize("seed", [219, 238, 211, 232, 224, 227])
+def test_a_whole_crossing_parts_two_chromosomes_in_few_offspring(seed):
+    score = score_rough(translocations=1, offspring=30, seed=seed)
+    assert score.wrong < 0.01 and score.right > 0.3
+
+
+def test_two_false_links_that_make_a_crossing_are_no_translocation():
+    score = score_rough(misjoins=3, offspring=30, seed=212)
+    assert score.wrong == 0 and score.right > 0.9
+
+
+# The arm has a short map (217), shows linkage (258, 263), or is tied on by the graph alone (358).
+@pytest.mark.parametrize("seed", [217, 258, 263, 358])
+def test_an_arm_of_a_sound_diploid_is_not_named_as_a_chromosome(seed):
+    score = score_rough(offspring=30, seed=seed)
+    assert score.chromosomes == 3 and score.wrong == 0 and score.right > 0.75
+
+
 def test_a_chance_tie_across_a_gap_in_few_offspring_is_no_translocation():
     _, _, result = phased(**ROUGH | {"offspring": 30, "misjoins": 3, "false_links": 12, "seed": 20})
     assert result.phasing.block.max() == 2 and not len(result.tables["rearrangements"])

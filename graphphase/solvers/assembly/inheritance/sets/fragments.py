@@ -9,6 +9,7 @@ import numpy as np
 
 from graphphase.graph.columns import Array
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family
+from graphphase.solvers.assembly.inheritance.repair import END_CM
 from graphphase.solvers.assembly.inheritance.sets.joints import joint_limits, share_outside
 from graphphase.solvers.assembly.inheritance.sets.pieces import Piece, closest_odds
 
@@ -25,6 +26,7 @@ LARGE = 0.7  # from it a diploid's chain may have a short map, since crossovers 
 SUSPECT = 3.5
 SUSPECT_ARM = (-1.0, 2.2)  # in a diploid, for a chain with a map...
 ARM_CM = (20.0, 45.0)  # ...from this short, as an arm has, to about that of one chiasma
+TIED = 3.0  # less for one that is not large, if the graph leads from its end into the other
 SUSPECT_SMALL = 1.0
 SUSPECT_AMONG_MANY = -4.0
 SUSPECT_HALVES = (-3.0, -3.5)  # the offspring must speak against it, and more so...
@@ -63,12 +65,20 @@ def _firm_part(family: Family, chain: Chain, parts: Sequence[Array]) -> Chain:
     return chain.take(firm) if firm.any() else chain
 
 
+def _is_tied_on(piece: Piece, other: Piece) -> bool:
+    """Whether the graph leads from an end of the piece into the other, whose own order may be poor."""
+    cm = piece.chain.cm
+    ends = piece.chain.unit[np.minimum(cm - cm.min(), cm.max() - cm) <= END_CM]
+    return bool(np.isin(piece.family.neighbours.of(ends), other.chain.unit).any())
+
+
 def _suspect_odds(piece: Piece, larger: Piece, size: float, many: bool, loose: float | None) -> float:
     """The log-odds of linkage from which a piece may be part of a larger one. `loose` is None if the hint is met."""
     suspect = SUSPECT if size >= SMALL else SUSPECT_AMONG_MANY if many else SUSPECT_SMALL
     if piece.family.model.ploidy == 2:  # each unit tells the whole inheritance, so an arm shows its linkage
         by_map = np.interp(np.ptp(piece.chain.cm), ARM_CM, SUSPECT_ARM)
-        return float(np.interp(size, (SMALL, LARGE), (by_map, SUSPECT))) if size >= ARM else suspect
+        by_size = float(np.interp(size, (SMALL, LARGE), (by_map, SUSPECT))) if size >= ARM else suspect
+        return by_size - TIED * (size < LARGE and _is_tied_on(piece, larger))
     if loose is None:
         return suspect
     # A polyploid's chains may end in one haplotype each, and then show no linkage however near they are; so there a
