@@ -60,6 +60,13 @@ def test_a_kernel_is_cached_until_a_callee_in_another_file_changes(package, tmp_
     assert call(package, tmp_path / "cache") == (13, False)
 
 
+def test_a_kernel_is_compiled_again_when_our_compiler_changes(package, tmp_path):
+    call(package, tmp_path / "cache")
+    with open(package / "_compiler" / "ranges.py", "a") as source:
+        source.write("# mended\n")
+    assert call(package, tmp_path / "cache") == (21, False)
+
+
 def test_a_run_says_that_it_compiles_only_when_it_does(package, tmp_path, capfd):
     for times in (1, 0):
         call(package, tmp_path / "cache", "import logging; logging.basicConfig(level='INFO')")

@@ -24,7 +24,7 @@ def test_a_kernel_calls_its_own_copy_of_another():
 
     assert caller(4.0) == 4
     copies = re.findall(r"^define (\w+) .*@_ZN\S*halvings", caller.inspect_llvm(caller.signatures[0]), re.MULTILINE)
-    assert set(copies) == {"internal"}
+    assert set(copies) == {"private"}
 
 
 def test_a_kernel_does_not_take_fastmath_from_its_first_caller():

@@ -1,4 +1,6 @@
 import gc
+import subprocess
+import sys
 import tracemalloc
 
 import numba
@@ -89,3 +91,14 @@ def test_a_kernel_frees_what_it_made():
 def test_numbas_switch_leaves_kernels_to_python_as_the_fuzzer_needs(monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
     assert kernel(compact=True)(shuffle_elements) is shuffle_elements
+
+
+def test_other_users_of_numba_do_not_call_a_kernels_own_copies():
+    """In a process of its own, since the first copy to be loaded is the one that would be called."""
+    code = """if True:
+        import numba, numpy as np
+        from graphphase._jit import kernel
+        middle = lambda values: np.median(values)
+        print(*(jit(middle)(np.array([3.0, 1, 2])) for jit in (kernel, numba.njit(error_model="numpy"))))
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["2.0", "2.0"]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.errors import TypingError
 from numba.core.typing.npydecl import parse_dtype, parse_shape
 from numba.extending import intrinsic
 from numba.np.arrayobj import _empty_nd_impl, _parse_empty_args
@@ -45,7 +46,9 @@ def _new_arrays(function: Any, zeroed: bool) -> dict[tuple[Any, int], Any]:
 
     @intrinsic
     def of_type(_: Any, shape: Any, dtype: Any) -> Any:
-        return types.Array(parse_dtype(dtype), parse_shape(shape), "C")(shape, dtype), generate
+        if (kind := parse_dtype(dtype)) is None:
+            raise TypingError("in a kernel, give a new array one of numpy's types, such as np.float64")
+        return types.Array(kind, parse_shape(shape), "C")(shape, dtype), generate
 
     return {(function, 1): of_floats, (function, 2): of_type}
 

@@ -65,6 +65,12 @@ def _source_of(module: str) -> str:
     return inspect.getsource(sys.modules[module]) if _is_ours(module) else ""
 
 
+@cache
+def _own_source() -> list[bytes]:
+    """This package decides what code a kernel becomes."""
+    return [hashlib.sha256(file.read_bytes()).digest() for file in sorted(Path(__file__).parent.glob("*.py"))]
+
+
 def _used_by(function: FunctionType) -> list[Any]:
     """The values outside a function that numba freezes into its code."""
     names = list(dict.fromkeys(_names_in(function.__code__)))
@@ -113,7 +119,7 @@ class KernelCache(NullCache):
         self._dispatcher = dispatcher
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        versions = sys.version, numba.__version__, np.__version__
+        versions = sys.version, numba.__version__, np.__version__, _own_source()
         settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         processor = codegen.magic_tuple()  # unlike nodes of a cluster share a home folder
         key = versions, settings, processor, _described([self._dispatcher, signature], set())

@@ -48,9 +48,10 @@ class _Library(JITCodeLibrary):
             return
         # A copy is a weak symbol, so whichever the process had loaded first would be called. Under `fastmath` copies
         # can round differently, and a run that compiles would differ from one that uses the cache.
+        # An `internal` one would keep its name, and other users' code would then call it by the wrong convention.
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and function.name.startswith(_MANGLED):
-                function.linkage = "internal"
+                function.linkage = "private"
         super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:

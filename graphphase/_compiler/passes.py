@@ -16,7 +16,7 @@ from graphphase._compiler.builtins import IN_PLACE
 _UNUSED = (
     untyped_passes.WithLifting,
     untyped_passes.LiteralUnroll,
-    typed_passes.NopythonRewrites,  # it fuses arithmetic on whole arrays, which kernels write as loops
+    typed_passes.NopythonRewrites,  # it fuses arithmetic on whole arrays, which is rare in kernels
 )
 
 
@@ -41,9 +41,11 @@ class _CallsInPlace(FunctionPass):
             if call.kws or call.vararg or len(code._definitions[call.func.name]) != 1:
                 continue
             step = steps[call.func.name]
-            if call.func.is_temp and (plain := IN_PLACE.get((_named(code, step.value), len(call.args)))):
-                step.value = ir.Global(plain.__name__, plain, step.loc)
-                code._definitions[call.func.name] = [step.value]
+            called = _named(code, step.value) if call.func.is_temp else None
+            for (usual, arguments), plain in IN_PLACE.items():
+                if called is usual and len(call.args) == arguments:
+                    step.value = ir.Global(plain.__name__, plain, step.loc)
+                    code._definitions[call.func.name] = [step.value]
         return True
 
 

@@ -201,7 +201,8 @@ def tally_samples(
                         tally.bases += batch.bases
                     advance(0 if piped else batch.file_bytes)
                     if is_first:
-                        started(sample)
+                        with suppress(OSError):  # a bad file is reported when it is read
+                            started(sample)
                 if schedule.was_last(sample):
                     advance(piped)
                     if schedule.wanted(sample):

@@ -4,7 +4,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from graphphase.errors import EvidenceError
+from graphphase.errors import EvidenceError, FormatError
 from graphphase.evidence.kmers import count_markers, find_markers, kmer_depth, stream
 from graphphase.evidence.kmers.count import index_probe, window_hits
 from graphphase.evidence.kmers.depth import central_means
@@ -55,6 +55,24 @@ def test_a_thread_that_only_unpacks_is_one_of_those_asked_for(tmp_path, threads,
         probe, [paths], lambda _, tally: events.append(tally.reads), label=None, threads=threads, started=events.append
     )
     assert events == [0, 2 * len(NODES)]
+
+
+def test_a_file_that_cannot_be_opened_is_named_after_the_samples_before_it_are_finished(tmp_path):
+    paths = [tmp_path / name for name in ("a.fq", "b1.fq", "b2.fq")]
+    for path in paths[:2]:
+        write_fastq(path, NODES)
+    paths[2].mkdir()
+    samples, done = [paths[:1], paths[1:]], {}
+    with pytest.raises(FormatError, match="b2"):
+        stream.tally_samples(
+            index_probe(find_markers(graph_of(*NODES))),
+            samples,
+            done.__setitem__,
+            label=None,
+            threads=1,
+            started=lambda sample: [path.read_bytes() for path in samples[sample]],
+        )
+    assert list(done) == [0]
 
 
 @pytest.mark.parametrize("depth", [0.5, 30])

@@ -102,6 +102,13 @@ def test_an_arm_of_a_sound_diploid_is_not_named_as_a_chromosome(seed):
     assert score.chromosomes == 3 and score.wrong == 0 and score.right > 0.75
 
 
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_small_chromosome_with_a_whole_map_keeps_its_name(seed):
+    uneven = {"chromosomes": 8, "shortest": 0.15, "length": 20_000_000, "depth": 1.0, "missing_links": 0}
+    score = score_rough(offspring=30, seed=seed, **uneven)
+    assert score.chromosomes == 8 and score.wrong < 0.001
+
+
 def test_a_chance_tie_across_a_gap_in_few_offspring_is_no_translocation():
     _, _, result = phased(**ROUGH | {"offspring": 30, "misjoins": 3, "false_links": 12, "seed": 20})
     assert result.phasing.block.max() == 2 and not len(result.tables["rearrangements"])

@@ -98,7 +98,9 @@ def _are_tied(study: Study, numbers: list[int]) -> bool:
 
 def _parted_at_star(study: Study, star: Star, min_chromosome: float) -> Study:
     node, number = study.family.units.node, study.chain_numbers
-    old = np.unique(number[np.isfinite(star.distance)]).tolist()
+    old = np.setdiff1d(number[np.isfinite(star.distance)], -1).tolist()
+    if not old:  # it lies in fragments
+        return study
     if (copies_by_depth(study.graph, used_roads(study.graph), np.unique(node[np.isin(number, old)])) or 2) > 2:
         return study
     log.info("parting two chromosomes that are inherited together")

@@ -26,7 +26,7 @@ LARGE = 0.7  # from it a diploid's chain may have a short map, since crossovers 
 SUSPECT = 3.5
 SUSPECT_ARM = (-1.0, 2.2)  # in a diploid, for a chain with a map...
 ARM_CM = (20.0, 45.0)  # ...from this short, as an arm has, to about that of one chiasma
-TIED = 3.0  # less for one that is not large, if the graph leads from its end into the other
+TIED = 3.0  # less for a short one that is not large, if the graph leads from its end into the other
 SUSPECT_SMALL = 1.0
 SUSPECT_AMONG_MANY = -4.0
 SUSPECT_HALVES = (-3.0, -3.5)  # the offspring must speak against it, and more so...
@@ -65,6 +65,10 @@ def _firm_part(family: Family, chain: Chain, parts: Sequence[Array]) -> Chain:
     return chain.take(firm) if firm.any() else chain
 
 
+def _is_short(chain: Chain) -> bool:
+    return bool(np.ptp(chain.cm) < ARM_CM[1])
+
+
 def _is_tied_on(piece: Piece, other: Piece) -> bool:
     """Whether the graph leads from an end of the piece into the other, whose own order may be poor."""
     cm = piece.chain.cm
@@ -78,7 +82,7 @@ def _suspect_odds(piece: Piece, larger: Piece, size: float, many: bool, loose: f
     if piece.family.model.ploidy == 2:  # each unit tells the whole inheritance, so an arm shows its linkage
         by_map = np.interp(np.ptp(piece.chain.cm), ARM_CM, SUSPECT_ARM)
         by_size = float(np.interp(size, (SMALL, LARGE), (by_map, SUSPECT))) if size >= ARM else suspect
-        return by_size - TIED * (size < LARGE and _is_tied_on(piece, larger))
+        return by_size - TIED * (size < LARGE and _is_short(piece.chain) and _is_tied_on(piece, larger))
     if loose is None:
         return suspect
     # A polyploid's chains may end in one haplotype each, and then show no linkage however near they are; so there a
@@ -115,3 +119,14 @@ def whole_chains(
         elif whole[number] and all(odds[one] < _suspect_odds(piece, pieces[one], *doubts) for one in named):
             named.append(number)
     return [chains[number] for number in named]
+
+
+def without_arms(family: Family, strong: Array, chains: list[Chain], wanted: int | None) -> list[Chain]:
+    """Chains that hold nearly all units, less those of a diploid that have a short map and may be part of another.
+
+    With few offspring, a stretch with several crossovers is enough to cut an arm off.
+    """
+    if family.model.ploidy > 2 or wanted == len(chains) or not any(map(_is_short, chains)):
+        return chains
+    whole = whole_chains(family, strong, chains, [], wanted=len(chains))  # however small they are
+    return [chain for chain in chains if not _is_short(chain) or any(chain is other for other in whole)]

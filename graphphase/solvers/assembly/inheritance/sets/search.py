@@ -16,7 +16,7 @@ from graphphase.graph.columns import Array
 from graphphase.solvers.assembly.inheritance.chain import Chain, Family
 from graphphase.solvers.assembly.inheritance.growth import MIN_NODES, Grower, grow_scraps
 from graphphase.solvers.assembly.inheritance.repair import distinct, tidy_chain
-from graphphase.solvers.assembly.inheritance.sets.fragments import loose_share, whole_chains
+from graphphase.solvers.assembly.inheritance.sets.fragments import loose_share, whole_chains, without_arms
 from graphphase.solvers.assembly.inheritance.sets.joints import price_among, settled, share_outside, weak_joints
 from graphphase.solvers.assembly.inheritance.sets.pieces import PRICE, Guests, Piece, closest_odds, paired
 
@@ -156,28 +156,23 @@ def _searched(family: Family, strong: Array, chains: list[Chain]) -> list[Piece]
     ]
 
 
-def _are_complete(family: Family, strong: Array, chains: list[Chain], wanted: int | None) -> bool:
-    """Whether hardly anything is outside the chains, and none of them may be an arm of another."""
-    if loose_share(family, strong, chains) > FEW_LOOSE:
-        return False
-    if family.model.ploidy > 2 or wanted == len(chains):
-        return True
-    return len(whole_chains(family, strong, chains, [], wanted=len(chains))) == len(chains)  # however small they are
-
-
 def join_by_sets(family: Family, strong: Array, chains: list[Chain], wanted: int | None = None) -> Joining:
     """Join the chains, and the strong units that are in none, where sets of homologues allow it; and drop fragments.
 
     `wanted` is the hinted number of chromosomes.
     """
     parted = sorted((side for chain in chains for side in _parted(family, chain)), key=len, reverse=True)
-    if not strong.any() or (len(parted) == len(chains) and _are_complete(family, strong, chains, wanted)):
-        kept = distinct(family, chains)
-        return Joining(kept, [], [], len(chains) - len(kept))
-    pieces = _searched(family, strong, parted)
-    parts = [part for piece in pieces for part in piece.parts]
-    groups = distinct(family, [one.chain for one in pieces if _is_group(one)])
-    named = whole_chains(family, strong, groups, parts, wanted)
+    if not strong.any() or (len(parted) == len(chains) and loose_share(family, strong, chains) <= FEW_LOOSE):
+        groups, parts = distinct(family, chains), []
+        named = without_arms(family, strong, groups, wanted)
+        if len(named) == len(groups):
+            return Joining(groups, [], [], len(chains) - len(groups))
+        pieces = [Piece(family, chain) for chain in chains]
+    else:
+        pieces = _searched(family, strong, parted)
+        parts = [part for piece in pieces for part in piece.parts]
+        groups = distinct(family, [one.chain for one in pieces if _is_group(one)])
+        named = whole_chains(family, strong, groups, parts, wanted)
     if not named:
         return Joining([], [], [], 0)
     rest = [piece for piece in pieces if not any(piece.chain is chain for chain in named)]
