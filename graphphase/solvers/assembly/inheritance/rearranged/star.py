@@ -33,8 +33,7 @@ FEWEST_NODES = 3  # in an arm, beyond its least length
 NEAR = 0.15  # distance from the centre, within which a link may be a junction
 OVER_A_LINE = 5.0  # nats by which three arms must be likelier than any line through them
 FEWEST_JOINS = 3  # between the four arms of a whole crossing, which has four unless a link is missing
-WHOLE_CENTRE = 0.2  # distance of two arms' first loci, if it has all four; a long node or a gap may lie between
-AMPLE_NODES = 20  # in each of its arms, from which two with crossovers will do; repeats nearby make short arms
+WIDEST_CENTRE = 0.2  # distance between the first loci of its arms; a long node or a gap may lie before them
 MOST_AROUND = 0.75  # share of the units around a crossing that must be so near
 MERGED_UNITS = 5  # of a crossing's arm; fewer may lie within a junction
 ARMS = 4
@@ -226,28 +225,23 @@ def _star_of(study: Study, loci: _Loci, tree: csr_array, inside: Array) -> Star 
 def _star_at(study: Study, loci: _Loci, crossing: Crossing) -> Star | None:
     """The two inner arms of an inversion, or between two copies of a repeat, have no crossovers of their own.
 
-    They lie opposite each other in the crossing, and so do the two outer ones.
+    Where the arms begin far apart, those two still get no further than halfway from one beginning to the other.
     """
     if sum(len(pair) == 2 for pair in crossing.joined) < FEWEST_JOINS or not (linked := linked_arms(study, crossing)):
         return None
-    crossing = linked[1]
-    joins = [pair for pair in crossing.joined if len(pair) == 2]
+    crossing, unchained = linked[1], study.chain_numbers < 0
     ends = [loci.of_unit[end][loci.of_unit[end] >= 0] for end in inner_ends(study, crossing)]
     centre = [end[0] for end in ends if len(end)]
-    if len(centre) != ARMS or len(ends) != ARMS:
-        return None
-    if loci.apart[np.ix_(centre, centre)].max() > (WHOLE_CENTRE if len(joins) == ARMS else THIRD_ARM.distance):
+    if len(centre) != ARMS or len(ends) != ARMS or (width := loci.apart[np.ix_(centre, centre)].max()) > WIDEST_CENTRE:
         return None
     inside = loci.per_unit(np.isin(loci.chain, loci.chain[centre]), False)
-    distance = loci.per_unit(loci.apart[centre].min(0), np.inf)
     arm = np.where(inside, CENTRE, OUTSIDE)
-    for own, nodes in enumerate(whole_arms(study, crossing, inside | (study.strong & (study.chain_numbers < 0)))[0]):
-        arm[(inside | (study.chain_numbers < 0)) & np.isin(study.family.units.node, nodes)] = own
-    distance[arm == OUTSIDE] = np.inf
-    long = {own for own in range(ARMS) if _reaches(study, (arm == own) & np.isfinite(distance), distance, FOURTH_ARM)}
-    is_ample = len(joins) == ARMS and min(map(len, crossing.arms)) >= AMPLE_NODES
-    is_star = len(long) >= 3 or (is_ample and long in joins)
-    return Star(arm, distance) if is_star else None
+    for own, nodes in enumerate(whole_arms(study, crossing, inside | (study.strong & unchained))[0]):
+        arm[(inside | unchained) & np.isin(study.family.units.node, nodes)] = own
+    distance = np.where(arm == OUTSIDE, np.inf, loci.per_unit(loci.apart[centre].min(0), np.inf))
+    beyond = distance - width / 2 * (width > THIRD_ARM.distance)
+    long = sum(_reaches(study, (arm == own) & np.isfinite(distance), beyond, FOURTH_ARM) for own in range(ARMS))
+    return Star(arm, distance) if long >= 3 else None
 
 
 def _merges_arms(study: Study, star: Star, crossing: Crossing) -> bool:
