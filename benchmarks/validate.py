@@ -36,9 +36,11 @@ def write_reads(path, genome, depth, error_rate, rng):
 def validate(folder, haplotypes):
     with (folder / "assembly.fa").open("wb") as file:
         file.writelines(b">s#%d#c\n%s\n" % (n, LETTERS[codes].tobytes()) for n, codes in enumerate(haplotypes, 1))
-    words = folder / "assembly.fa", "--reads", folder / "reads.fa", "-o", folder / "out", "-q", "-t", 1
+    words = folder / "assembly.fa", "--reads", folder / "reads.fa", "-o", folder / "validated", "-q", "-t", 1
     cost = measure(*GRAPHPHASE, "validate", *words)
-    return json.loads((folder / "out" / "summary.json").read_bytes()), f"{cost.cpu:.1f} CPU s, {cost.peak / 1e6:.0f} MB"
+    return json.loads(
+        (folder / "validated" / "summary.json").read_bytes()
+    ), f"{cost.cpu:.1f} CPU s, {cost.peak / 1e6:.0f} MB"
 
 
 def main():
