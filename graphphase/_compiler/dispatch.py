@@ -1,6 +1,6 @@
 """numba's compiler, without the work that graphphase has no use for.
 
-numba treats every function that a kernel calls, down to its own `np.empty` and `min`, as if Python were to call it too:
+numba treats every function that a kernel calls, down to its own `np.full` and `int`, as if Python were to call it too:
 each gets wrappers, is optimised and becomes machine code, and is then copied into its caller and optimised again.
 Here only what Python calls becomes machine code.
 """

@@ -1,4 +1,4 @@
-"""Loops over a `range` with a step of one, in a tenth of the instructions that numba writes for any step."""
+"""Loops over a `range` with a step of one, in a third of the instructions that numba writes for any step."""
 
 from __future__ import annotations
 

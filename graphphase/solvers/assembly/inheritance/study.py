@@ -191,6 +191,12 @@ class Study:
         return Forks.of(self.graph)
 
     @property
+    def unchained_fragments(self) -> list[Chain]:
+        """Those of which no chain has taken a unit."""
+        chained = self.chain_numbers >= 0
+        return [fragment for fragment in self.fragments if not chained[fragment.unit].any()]
+
+    @property
     def chain_numbers(self) -> Array:
         """Per unit, the number of its chain, or -1."""
         number = np.full(len(self.strong), -1)
@@ -283,8 +289,7 @@ class Study:
         for sample, verdict in zip(used, verdicts, strict=True):
             self.status[sample] = verdict
         # Duplicates make chromosomes seem linked, and so leave them unnamed: those must help to find them.
-        chained = self.chain_numbers >= 0
-        unnamed = [self.family.track(chain) for chain in self.fragments if not chained[chain.unit].any()]
+        unnamed = [self.family.track(chain) for chain in self.unchained_fragments]
         original = find_duplicates(self.tracks + unnamed, self.depth, np.array(verdicts) == "ok", known)
         if (original >= 0).any():
             self._pool(used[original >= 0], used[original[original >= 0]])

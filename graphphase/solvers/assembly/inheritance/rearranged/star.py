@@ -120,17 +120,17 @@ def _grown_over_gaps(arm: Array, waiting: Array, apart: Array, offspring: int) -
 
 
 class _Loci(NamedTuple):
-    """Those of all chains that have a unit."""
+    """Those that have a unit, of all chains and unchained fragments."""
 
     chain: Array
     patterns: Array  # loci x offspring
     apart: Array  # loci x loci: the distances
-    of_unit: Array  # per unit of the family; -1 if it is in no chain
+    of_unit: Array  # per unit of the family; -1 if it is in none of them
 
     @classmethod
     def of(cls, study: Study) -> _Loci:
         patterns, of_unit = list[Array](), np.full(len(study.strong), -1)
-        fragments = [one for one in study.fragments if (study.chain_numbers[one.unit] < 0).all()]
+        fragments = study.unchained_fragments
         tracks = study.tracks + [study.family.track(one) for one in fragments]
         for chain, track in zip(study.chains + fragments, tracks, strict=True):
             loci, index = np.unique(chain.loci(track.grid), return_inverse=True)
