@@ -17,7 +17,7 @@ from _kmers import GRAPHPHASE, measure
 import graphphase as gp
 from graphphase.models.assignment import agreements, cheapest_assignment
 
-sys.path.append(str(Path(__file__).parent.parent))
+sys.path.insert(0, str(Path(__file__).parent.parent))  # first, since gfapy installs a package `tests` too
 from tests.helpers.crosses import diallel, pedigree
 
 MISCALLED, MISSING = 0.02, 0.1  # of the calls
